@@ -1,0 +1,78 @@
+import { EntitySchema, type EntitySchemaColumnOptions as ColumnOptions, type ValueTransformer } from "typeorm";
+import type { EntityVersion } from "./entity-version";
+
+export const FORMAT = 1;
+export const MAX_NAME_LENGTH = 128;
+/** What fits, beside the entity type, in the 3,072 bytes of a MySQL index entry. */
+export const MAX_KEY_LENGTH = 600;
+
+/** The column types of the version table on one kind of database. */
+export interface VersionColumnTypes {
+  id: ColumnOptions;
+  uuid: ColumnOptions;
+  json: ColumnOptions;
+  text: ColumnOptions;
+  instant: ColumnOptions;
+  /** Text that compares exactly. */
+  exact(length: number): ColumnOptions;
+  partialIndexes: boolean;
+}
+
+export interface VersionSchemaOptions {
+  target: new () => EntityVersion;
+  name: string;
+  schema?: string;
+  extraColumns: Record<string, ColumnOptions>;
+}
+
+// Drivers differ in whether a 64-bit number arrives as a number or as text.
+const asText: ValueTransformer = {
+  to: (value: unknown) => value,
+  from: (value: string | number | null | undefined) => (typeof value === "number" ? String(value) : value),
+};
+
+export function versionSchema(types: VersionColumnTypes, table: VersionSchemaOptions): EntitySchema<EntityVersion> {
+  const nullable = true;
+  const columns: Record<string, ColumnOptions> = {
+    id: { ...types.id, primary: true, generated: "increment", transformer: asText },
+    createdAt: types.instant,
+    sourceId: { ...types.id, nullable, transformer: asText },
+    trashedAt: { ...types.instant, nullable },
+    changesetId: types.uuid,
+    version: { type: "integer", nullable },
+    baseVersion: { type: "integer", nullable },
+    format: { type: "smallint", default: FORMAT },
+    pinned: { type: Boolean, default: false },
+    inherited: { type: Boolean, default: false },
+    entityType: types.exact(MAX_NAME_LENGTH),
+    entityId: types.exact(MAX_KEY_LENGTH),
+    event: types.exact(16),
+    actorType: { ...types.exact(MAX_NAME_LENGTH), nullable },
+    actorId: { ...types.exact(MAX_KEY_LENGTH), nullable },
+    label: { ...types.exact(MAX_NAME_LENGTH), nullable },
+    comment: { ...types.text, nullable },
+    metadata: { ...types.json, nullable },
+    previous: { ...types.json, nullable },
+    state: types.json,
+  };
+  const named = Object.entries(columns).map(([property, column]): [string, ColumnOptions] => [
+    property,
+    { ...column, name: property.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`) },
+  ]);
+  const whereSet = (column: string): { where?: string } =>
+    types.partialIndexes ? { where: `${column} IS NOT NULL` } : {};
+
+  return new EntitySchema<EntityVersion>({
+    name: table.target.name,
+    target: table.target,
+    tableName: table.name,
+    schema: table.schema,
+    columns: { ...Object.fromEntries(named), ...table.extraColumns },
+    indices: [
+      { name: `${table.name}_record`, columns: ["entityType", "entityId", "version"], unique: true },
+      { name: `${table.name}_changeset`, columns: ["changesetId"] },
+      { name: `${table.name}_actor`, columns: ["actorId", "id"], ...whereSet("actor_id") },
+      { name: `${table.name}_source`, columns: ["sourceId"], ...whereSet("source_id") },
+    ],
+  });
+}

@@ -1,0 +1,67 @@
+import type { Command } from "commander";
+import { type Connected, dryRun, examples, yes } from "../define";
+import { EXIT } from "../exit-codes";
+import type { Session } from "../session";
+import { type Screen, styled } from "../terminal";
+
+export function addTriggers(program: Command, connected: Connected): void {
+  const triggers = program
+    .command("triggers")
+    .description('manage the triggers of `capture: "triggers"`')
+    .addHelpText("after", examples("triggers check", "triggers install", "triggers sql > triggers.sql"));
+
+  triggers.command("check").description("report missing and outdated triggers").action(connected(check));
+
+  triggers
+    .command("install")
+    .description("create the triggers, or bring them up to date")
+    .action(
+      connected(async (session) => {
+        await session.versions.installTriggers();
+        await session.report({ installed: true }, (screen) => screen.line("The triggers are installed."));
+      }),
+    );
+
+  triggers
+    .command("uninstall")
+    .description("remove the triggers; history stays")
+    .addOption(dryRun())
+    .addOption(yes())
+    .action(
+      connected(async (session) => {
+        const statements = session.versions.triggerSql().uninstall;
+        const agreed = await session.confirm({ statements }, (screen) => {
+          screen.line(styled("bold", "After these statements, the database records no more versions by itself"));
+          printSql(screen, statements);
+        });
+        if (!agreed) return;
+        await session.versions.uninstallTriggers();
+        await session.report({ installed: false }, (screen) => screen.line("The triggers are removed."));
+      }),
+    );
+
+  triggers
+    .command("sql")
+    .description("print the SQL, for a migration")
+    .option("--uninstall", "the SQL that removes them")
+    .action(
+      connected(async (session, { uninstall }: { uninstall?: boolean }) => {
+        const sql = session.versions.triggerSql();
+        await session.report(sql, (screen) => printSql(screen, uninstall ? sql.uninstall : sql.install));
+      }),
+    );
+}
+
+async function check(session: Session): Promise<void> {
+  const result = await session.versions.checkTriggers();
+  if (!result.ok) session.exitCode = EXIT.disagreement;
+  await session.report(result, (screen) => {
+    if (result.ok) return screen.line(styled("green", "The triggers are up to date."));
+    for (const problem of result.problems) screen.line(problem);
+    screen.line("To repair them, run: triggers install");
+  });
+}
+
+function printSql(screen: Screen, statements: readonly string[]): void {
+  for (const statement of statements) for (const line of `${statement};`.split("\n")) screen.line(line);
+}

@@ -1,0 +1,116 @@
+import type { DataSource } from "typeorm";
+import type { Connection } from "../../sql/connection";
+import { NOTHING, raw, type Sql, sql } from "../../sql/sql";
+import type { Dialect, Failure, Unit, UnitRequest } from "../dialect";
+import { driverError } from "../driver-error";
+import { amongTuples, columnList } from "../tuples";
+import { wallClock } from "../value-text";
+import { mysqlCodec } from "./codec";
+import { fencedHeads } from "./heads";
+import { sendInPieces } from "./long-values";
+import { asText, quote, state } from "./syntax";
+import { writeOnMysql } from "./write";
+
+const FAILURES: Record<string, Failure | undefined> = {
+  ER_NO_SUCH_TABLE: "missingTable",
+  ER_BAD_FIELD_ERROR: "missingColumn",
+  ER_LOCK_DEADLOCK: "deadlock",
+  ER_DUP_ENTRY: "unique",
+  ER_NO_REFERENCED_ROW_2: "foreignKey",
+  ER_ROW_IS_REFERENCED_2: "foreignKey",
+  ER_BAD_NULL_ERROR: "notNull",
+  ER_NO_DEFAULT_FOR_FIELD: "notNull",
+};
+
+export function mysqlDialect(dataSource: DataSource): Dialect {
+  return {
+    name: "mysql",
+    numbersParameters: false,
+    sharesConnection: false,
+    errorAbortsTransaction: false,
+    locksGaps: true,
+    reportsStrangers: true,
+    conflictsOnAnyKey: true,
+    now: raw("UTC_TIMESTAMP(3)"),
+    onNumberTaken: NOTHING,
+    byPrimaryKey: " FORCE INDEX (PRIMARY)",
+    currentRead: " FOR UPDATE",
+    supplyingGenerated: NOTHING,
+
+    quote,
+    state,
+    asText,
+    codec: (column) => mysqlCodec(dataSource, column),
+    instant: (date) => sql`CAST(${wallClock(date, 0).replace("T", " ")} AS DATETIME(3))`,
+    latest: (first, second) => sql`GREATEST(${first}, CAST(${second} AS DATETIME(3)))`,
+    among: amongTuples,
+    lock: () => " FOR UPDATE",
+    deliver: sendInPieces,
+    begin,
+
+    // Servers with sql_require_primary_key refuse even a temporary table that has none.
+    async stage(db, name, { template, rows, key }) {
+      await db.query(sql`CREATE TEMPORARY TABLE ${name} (PRIMARY KEY (${columnList(key)})) ${template}`);
+      // MySQL allows no FOR UPDATE in the query that creates a table.
+      if (rows) await db.query(sql`INSERT INTO ${name} ${rows}`);
+    },
+    unstage: (db, name) => db.query(sql`DROP TEMPORARY TABLE IF EXISTS ${name}`),
+
+    write: writeOnMysql,
+    heads: (db, table, entityType, entityIds) =>
+      fencedHeads(db, { sql: table, recordIndex: recordIndex(dataSource, table) }, entityType, entityIds),
+
+    async keepingInsertId(db, work) {
+      const [{ id }] = await db.rows<{ id: string }>(sql`SELECT CAST(LAST_INSERT_ID() AS CHAR) AS id`);
+      await work();
+      await db.query(sql`DO LAST_INSERT_ID(${id})`);
+    },
+
+    // TRUNCATE commits by itself, so no version could be written with it. These two statements have its effect.
+    async clear(db, table, _cascade, record) {
+      const { database, tableName } = dataSource.driver.parseTableName(table.metadata);
+      const referrers = await db.rows(sql`
+        SELECT 1 FROM information_schema.REFERENTIAL_CONSTRAINTS
+        WHERE UNIQUE_CONSTRAINT_SCHEMA = ${database} AND REFERENCED_TABLE_NAME = ${tableName}
+          AND TABLE_NAME <> REFERENCED_TABLE_NAME AND @@foreign_key_checks`);
+      // The server refuses this one, with the error that the caller knows.
+      if (referrers.length > 0) await db.query(sql`TRUNCATE TABLE ${table.sql}`);
+      await record([table], async (inside) => {
+        await inside.query(sql`SET @versioning_checks = @@foreign_key_checks, foreign_key_checks = 0`);
+        await inside
+          .query(sql`DELETE FROM ${table.sql}`)
+          .finally(() => inside.query(sql`SET foreign_key_checks = @versioning_checks`));
+      });
+      await db.query(sql`ALTER TABLE ${table.sql} AUTO_INCREMENT = 1`);
+    },
+
+    advanceGenerator: () => Promise.resolve(),
+    failureOf: (error) => FAILURES[driverError(error)?.code ?? ""],
+  };
+}
+
+function recordIndex(dataSource: DataSource, versionTable: Sql): Sql {
+  const { text } = versionTable;
+  const { indices } = dataSource.entityMetadatas.find(({ tableName }) => `.${text}`.endsWith(`.${quote(tableName)}`))!;
+  return raw(quote(indices.find((index) => index.isUnique && index.name.endsWith("_record"))!.name));
+}
+
+const IN_TRANSACTION = 1;
+const AUTOCOMMIT = 2;
+
+async function begin(db: Connection, { inTransaction, savepoint }: UnitRequest): Promise<Unit> {
+  if (inTransaction) {
+    // DDL and deadlocks end a transaction without a word, so the server is believed and not the caller.
+    const { serverStatus } = (await db.query(sql`SAVEPOINT ${savepoint}`)).raw as { serverStatus: number };
+    if (serverStatus & IN_TRANSACTION || !(serverStatus & AUTOCOMMIT)) {
+      // The next savepoint of this name replaces it, which saves a round trip to release it.
+      return {
+        outermost: false,
+        commit: () => Promise.resolve(),
+        abort: () => db.query(sql`ROLLBACK TO SAVEPOINT ${savepoint}`),
+      };
+    }
+  }
+  await db.query(sql`START TRANSACTION`);
+  return { outermost: true, commit: () => db.query(sql`COMMIT`), abort: () => db.query(sql`ROLLBACK`) };
+}

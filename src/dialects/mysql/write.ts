@@ -1,0 +1,171 @@
+import type { State } from "../../../entities/state";
+import { VersioningError } from "../../errors";
+import type { Column } from "../../model/column";
+import type { Table } from "../../model/table";
+import type { Connection } from "../../sql/connection";
+import { PAGE_SIZE, pagesOf } from "../../sql/pages";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../sql/sql";
+import { type Statement, writeSql } from "../../sql/statement";
+import type { Expected, Written } from "../dialect";
+import { matchIncoming } from "../incoming";
+import { writeReturningKeys } from "../returning";
+import { amongTuples } from "../tuples";
+import { discountWarnings, notingConflicts } from "./conflicts";
+
+/** MySQL has no RETURNING, so the written keys are worked out from the statement and checked against its count. */
+export async function writeOnMysql(db: Connection, statement: Statement, expected: Expected): Promise<Written> {
+  if (statement.kind === "update") return updateKeys(db, statement);
+  const { table, conflict } = statement;
+  const overwrites = Boolean(conflict?.overwrite.length);
+  // TypeORM adds RETURNING only where the server has it.
+  const named = statement.returning ? [] : namedRows(statement);
+  const candidates = "query" in statement.incoming! ? await incomingKeys(db, statement) : named;
+  const existing = new Set(expected.keys().map((key) => table.keyText(key)));
+  if (conflict && !overwrites) {
+    // A second try means that the plain read was stale. By then the rows exist, so locking them locks no gap.
+    for (const key of await keysWhere(db, table, candidates, expected.retried)) existing.add(table.keyText(key));
+  }
+
+  if (overwrites || !statement.returning) {
+    await db.query(sql`SET @versioning_met = '', @versioning_id = LAST_INSERT_ID(), @versioning_0 = LAST_INSERT_ID(0)`);
+  }
+  const { statement: noting, warnings } = overwrites ? notingConflicts(statement) : { statement, warnings: 0 };
+  const written: Written = statement.returning
+    ? await writeReturningKeys(db, noting)
+    : { result: await db.query(writeSql(noting)), keys: [] };
+  if (statement.returning && !overwrites) return written;
+
+  const [after] = await db.rows<Aftermath>(sql`
+    SELECT CAST(@versioning_met AS CHAR) AS met, CAST(LAST_INSERT_ID() AS CHAR) AS first,
+      CAST(@@auto_increment_increment AS CHAR) AS step, CAST(@@innodb_autoinc_lock_mode AS CHAR) AS mode,
+      VERSION() AS server,
+      LAST_INSERT_ID(IF(LAST_INSERT_ID(), LAST_INSERT_ID(), @versioning_id)) AS restored`);
+  if (after.met === null) throw unrecordable(table, "it overwrites too many rows at once. Split it");
+  if (!after.server.includes("MariaDB")) discountWarnings(written.result, warnings);
+  const met = JSON.parse(`[${after.met.slice(1)}]`) as State[];
+  const strangers = met.filter((key) => !expected.has(key) && !isJustGenerated(statement, after, key));
+  if (statement.returning || strangers.length > 0) return { ...written, strangers };
+
+  const { affectedRows, info } = written.result.raw as { affectedRows: number; info?: string };
+  const inserted = overwrites ? Number(/\d+/.exec(info ?? "")?.[0] ?? 1) - met.length : affectedRows;
+  const found = await keysWhere(db, table, chain(candidates, generatedRows(statement, after, inserted)));
+  const keys = found.filter((key) => !existing.has(table.keyText(key)));
+  const rekeys = conflict?.overwrite.some((column) => table.primary.includes(column));
+  if (keys.length === inserted || (rekeys && keys.length > inserted)) return { ...written, keys };
+  if (conflict && !expected.retried) return { ...written, strangers: keys };
+  throw unrecordable(table, "MySQL does not tell which keys it wrote. Supply the primary keys as plain values");
+}
+
+interface Aftermath {
+  met: string | null;
+  first: string;
+  step: string;
+  mode: string;
+  server: string;
+}
+
+/** Conditions for the inserted rows that carry their primary key or, if no number is generated, another unique key. */
+function namedRows(statement: Statement): Sql[] {
+  const { table } = statement;
+  const matches = table.uniqueKeys.map((key) => matchIncoming(amongTuples, statement, key));
+  return ((!generatedColumn(table) && matches.find((match) => match.complete)) || matches[0]).conditions;
+}
+
+/** The keys that an INSERT … SELECT brings are read first, since the insert may change what its query finds. */
+async function incomingKeys(db: Connection, statement: Statement): Promise<Iterable<Sql>> {
+  const { table, incoming, prefix = raw("") } = statement;
+  if (statement.returning || !incoming || !("query" in incoming)) return [];
+  if (!table.primary.every(({ name }) => incoming.columns.includes(name))) return [];
+  const names = join(incoming.columns.map((name) => table.column(name)!.sql));
+  const rows = await db.rows<{ key: string }>(sql`${prefix}SELECT * FROM (
+    WITH incoming(${names}) AS (${incoming.query}) SELECT ${raw(table.keySql)} AS \`key\` FROM incoming) incoming`);
+  return amongKeys(table, rows);
+}
+
+/** Conditions for the rows that have these keys. There may be millions, so they wait as text, and `rows` is emptied. */
+function amongKeys(table: Table, rows: { key: string }[]): Iterable<Sql> {
+  const pages: string[] = [];
+  while (rows.length > 0)
+    pages.unshift(
+      rows
+        .splice(-PAGE_SIZE)
+        .map(({ key }) => key)
+        .join(),
+    );
+  return {
+    *[Symbol.iterator]() {
+      for (const page of pages) yield table.among(JSON.parse(`[${page}]`) as State[]);
+    },
+  };
+}
+
+function* chain<T>(...parts: Iterable<T>[]): Generator<T> {
+  for (const part of parts) yield* part;
+}
+
+function generatedRows({ table, incoming }: Statement, after: Aftermath, inserted: number): Sql[] {
+  const column = generatedColumn(table);
+  if (!column || !incoming || after.first === "0") return [];
+  const step = BigInt(after.step);
+  let next = BigInt(after.first);
+  if ("query" in incoming) {
+    // In lock mode 2 the numbers of an INSERT … SELECT may interleave with those of other statements.
+    const end = next + BigInt(inserted) * step;
+    return [sql`${column.sql} >= ${next} AND ${after.mode === "2" ? ALL_ROWS : sql`${column.sql} < ${end}`}`];
+  }
+  const ids: Sql[][] = [];
+  for (let row = 0; row < incoming.count; row++) {
+    const given = Number(incoming.value(row, column)?.plain ?? 0);
+    if (given === 0) {
+      ids.push([sql`${next}`]);
+      next += step;
+    } else if (ids.length > 0 && Number.isSafeInteger(given) && given >= next) {
+      next += ((BigInt(given) - next) / step + 1n) * step;
+    }
+  }
+  return [...pagesOf(ids)].map((page) => amongTuples([column], page));
+}
+
+/** Whether the statement met a row that it had inserted itself. A list of rows reserves its numbers in one block. */
+function isJustGenerated({ table, incoming }: Statement, after: Aftermath, key: State): boolean {
+  const id = key[generatedColumn(table)?.name ?? ""];
+  if (id === undefined || !incoming || "query" in incoming || after.first === "0") return false;
+  const offset = BigInt(id as number | string) - BigInt(after.first);
+  return offset >= 0n && offset < BigInt(incoming.count) * BigInt(after.step);
+}
+
+function generatedColumn(table: Table): Column | undefined {
+  return table.columns.find((column) => column.isIncrement);
+}
+
+async function updateKeys(db: Connection, statement: Statement): Promise<Written> {
+  const { table, prefix = raw(""), where = ALL_ROWS } = statement;
+  const future = table.primary.map((column) => sql`${statement.assigned?.(column) ?? column.sql} AS ${column.sql}`);
+  const rows = await db.rows<{ key: string }>(sql`${prefix}SELECT ${raw(table.keySql)} AS \`key\`
+    FROM (SELECT ${join(future)} FROM ${table.sql} WHERE ${where} FOR UPDATE) future`);
+  const count = rows.length;
+  const conditions = amongKeys(table, rows);
+  const result = await db.query(writeSql(statement));
+  const keys = await keysWhere(db, table, conditions, true);
+  if (keys.length === count) return { result, keys };
+  throw unrecordable(table, "its new primary keys cannot be foreseen. Set them to plain values");
+}
+
+async function keysWhere(db: Connection, table: Table, conditions: Iterable<Sql>, lock = false): Promise<State[]> {
+  const keys = new Map<string, State>();
+  for (const condition of conditions) {
+    const rows = await db.rows<{ key: string }>(
+      sql`SELECT ${raw(table.keySql)} AS \`key\` FROM ${table.sql} WHERE ${condition}${raw(lock ? " FOR UPDATE" : "")}`,
+    );
+    // Each text is let go once it is parsed.
+    for (rows.reverse(); rows.length > 0;) {
+      const key = JSON.parse(rows.pop()!.key) as State;
+      keys.set(table.keyText(key), key);
+    }
+  }
+  return [...keys.values()];
+}
+
+function unrecordable(table: Table, reason: string): VersioningError {
+  return new VersioningError("UNRECORDABLE_WRITE", `Cannot record this write to ${table.entityName}: ${reason}.`);
+}

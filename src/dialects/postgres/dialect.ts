@@ -1,0 +1,150 @@
+import type { DataSource } from "typeorm";
+import type { State } from "../../../entities/state";
+import type { VersionColumnTypes } from "../../../entities/version-schema";
+import type { Table } from "../../model/table";
+import type { Connection } from "../../sql/connection";
+import { pagesOf } from "../../sql/pages";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../sql/sql";
+import type { Dialect, Head, Unit, UnitRequest } from "../dialect";
+import { driverError } from "../driver-error";
+import { headColumns } from "../head-columns";
+import { writeReturningKeys } from "../returning";
+import { amongTuples, columnList } from "../tuples";
+import { postgresCodec } from "./codec";
+import { failureOf } from "./failures";
+import { postgresInline } from "./inline";
+import { createPartitioned } from "./partitions";
+import { NOW } from "./recording";
+import { quote, state } from "./syntax";
+import { CHANGESET } from "./triggers/settings";
+import { postgresTriggers } from "./triggers/trigger-dialect";
+
+export const postgresColumnTypes: VersionColumnTypes = {
+  id: { type: "bigint" },
+  uuid: { type: "uuid" },
+  json: { type: "jsonb" },
+  text: { type: "text" },
+  instant: { type: "timestamptz", precision: 3 },
+  exact: (length) => ({ type: "varchar", length, collation: "C" }),
+  partialIndexes: true,
+};
+
+const asText = (value: string): string => `${value}::text`;
+
+export function postgresDialect(dataSource: DataSource): Dialect {
+  return {
+    name: "postgres",
+    numbersParameters: true,
+    sharesConnection: false,
+    errorAbortsTransaction: true,
+    locksGaps: false,
+    reportsStrangers: true,
+    conflictsOnAnyKey: false,
+    now: raw(NOW),
+    onNumberTaken: raw(" ON CONFLICT DO NOTHING"),
+    byPrimaryKey: "",
+    currentRead: "",
+    supplyingGenerated: raw(" OVERRIDING SYSTEM VALUE"),
+
+    triggers: postgresTriggers,
+    inline: postgresInline,
+    createPartitioned,
+
+    quote,
+    state,
+    asText,
+    codec: (column) => postgresCodec(dataSource, column),
+    instant: (date) => sql`${date.toISOString()}::timestamptz`,
+    latest: (first, second) => sql`greatest(${first}, ${second})`,
+    among: amongTuples,
+    lock: (lock) => (lock === "keys" ? " FOR UPDATE" : " FOR NO KEY UPDATE"),
+    begin,
+
+    async stage(db, name, { template, rows = template, key }) {
+      await db.query(sql`CREATE TEMPORARY TABLE ${name} ON COMMIT DROP AS ${rows}`);
+      await db.query(sql`CREATE INDEX ON ${name} (${columnList(key)})`);
+      await db.query(sql`ANALYZE ${name} (${columnList(key)})`);
+    },
+    unstage: (db, name) => db.query(sql`DROP TABLE ${name}`),
+
+    async write(db, statement, expected) {
+      const written = await writeReturningKeys(db, statement);
+      if (!statement.conflict?.overwrite.length) return written;
+      const unexpected = written.keys.filter((key) => !expected.has(key));
+      const { table, conflict } = statement;
+      const strangers = await rowsAmong(db, table, unexpected, raw("xmax <> 0"));
+      if (strangers.length === 0 || !table.primary.some((column) => conflict.overwrite.includes(column))) {
+        return { ...written, strangers };
+      }
+      // A held row that was given another key looks like a stranger, but leaves its old key vacant.
+      const held = expected.keys();
+      const vacated = held.length - (await rowsAmong(db, table, held, ALL_ROWS)).length;
+      return vacated === strangers.length ? written : { ...written, strangers };
+    },
+
+    heads: (db, versionTable, entityType, entityIds) =>
+      db.rows<Head>(sql`
+        SELECT head.* FROM unnest(${entityIds}::text[]) AS wanted(id), LATERAL (
+          SELECT ${headColumns(asText, quote)}, v.changeset_id = ${raw(CHANGESET)} AS triggered FROM ${versionTable} v
+          WHERE v.entity_type = ${entityType} AND v.entity_id = wanted.id AND v.version IS NOT NULL
+          ORDER BY v.version DESC LIMIT 1
+        ) head`),
+
+    keepingInsertId: (_db, work) => work(),
+
+    clear(_db, table, cascade, record) {
+      const tables = new Set([table]);
+      if (cascade) for (const { referrers } of tables) referrers.forEach(({ child }) => tables.add(child));
+      return record(
+        [...tables],
+        (db) => db.query(sql`TRUNCATE TABLE ${table.sql}${raw(cascade ? " CASCADE" : "")}`),
+        sql`LOCK TABLE ${join([...tables].map((each) => each.sql))}`,
+      );
+    },
+
+    async advanceGenerator(db, table, column) {
+      await db.query(sql`
+        SELECT setval(generator, top)
+        FROM (SELECT max(${column.sql}) AS top FROM ${table.sql}) keys,
+          pg_get_serial_sequence(${table.sql.text}, ${column.name}) AS generator
+        WHERE top > coalesce(pg_sequence_last_value(generator::regclass), 0)`);
+    },
+
+    failureOf,
+  };
+}
+
+async function begin(db: Connection, { inTransaction, recoverable, savepoint }: UnitRequest): Promise<Unit> {
+  if (!inTransaction) {
+    await db.query(sql`START TRANSACTION`);
+    return { outermost: true, commit: () => db.query(sql`COMMIT`), abort: () => db.query(sql`ROLLBACK`) };
+  }
+  // Savepoints are dear here, and mostly needless: the database's own errors abort the transaction anyway.
+  if (recoverable) await db.query(sql`SAVEPOINT ${savepoint}`);
+  const commit = (): Promise<unknown> =>
+    recoverable ? db.query(sql`RELEASE SAVEPOINT ${savepoint}`) : Promise.resolve();
+  return {
+    outermost: false,
+    commit,
+    async abort(error) {
+      if (driverError(error)) return;
+      // Without a savepoint, failing on purpose is what keeps an unrecorded write from being committed.
+      if (!recoverable) return db.query(sql`SELECT 'history was not written'::integer`);
+      await db.query(sql`ROLLBACK TO SAVEPOINT ${savepoint}`);
+      return commit();
+    },
+  };
+}
+
+/** `xmax` tells which rows an upsert updated. It is asked apart: a partitioned table has none in RETURNING. */
+async function rowsAmong(db: Connection, table: Table, keys: State[], condition: Sql): Promise<State[]> {
+  const found: State[] = [];
+  for (const page of pagesOf(keys)) {
+    const among = amongTuples(table.primary, table.tuples(page));
+    const rows = await db.rows<{ key: string }>(
+      sql`SELECT ${raw(table.keySql)} AS key FROM ${table.sql} WHERE ${among} AND ${condition}`,
+    );
+    found.push(...rows.map((row) => JSON.parse(row.key) as State));
+  }
+  return found;
+}

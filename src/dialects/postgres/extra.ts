@@ -1,0 +1,17 @@
+import type { Sql } from "../../sql/sql";
+import type { BuiltStatement } from "../../sql/statement";
+import { Numbered } from "./compiled";
+
+/** The column that the plugin adds to a statement's result. */
+export const EXTRA = "versioning_extra";
+
+/** A list of result columns: the caller's, and then `extras` under one name, so that the last hides the others. */
+export function resultColumns(returning: string, extras: readonly string[]): string {
+  return [returning, ...extras.map((extra) => `${extra} AS ${EXTRA}`)].filter(Boolean).join(", ");
+}
+
+/** An insert that also returns `extra`, without going through its rows again. It can bind `more` after its own values. */
+export function insertReturning({ rendered, returning }: BuiltStatement, extra: string, more: unknown[] = []): Sql {
+  const [text, values] = rendered;
+  return new Numbered(`${text}${returning ? "," : " RETURNING"} ${extra} AS ${EXTRA}`, values.concat(more));
+}

@@ -1,0 +1,80 @@
+import type { QueryResult } from "typeorm";
+import type { State } from "../../../entities/state";
+import type { Connection } from "../../sql/connection";
+import { sql } from "../../sql/sql";
+import { type BuiltStatement, rowCount } from "../../sql/statement";
+import { usesTriggers } from "../../triggers/triggers";
+import { prepareStatements } from "../../typeorm/prepared-statements";
+import { driverError } from "../driver-error";
+import type { InlineDialect, InlineRequest, InlineResult } from "../inline-dialect";
+import { withoutColumn } from "../returning";
+import { EXTRA, insertReturning } from "./extra";
+import { recordingInserted, recordingWrite, withoutTriggers } from "./inline-sql";
+import { enteringWrite } from "./triggers/entry";
+
+/** Planning a long list of values inside a common table expression costs more than a second round trip. */
+const MOST_ROWS_INLINE = 50;
+const COLUMN_LIST = /^\s*("(?:[^"]|"")+"\s*(?:,\s*|$))*$/;
+
+export const postgresInline: InlineDialect = {
+  keepPlans: prepareStatements,
+
+  async plainTables(db, tables) {
+    const triggered = tables.map((table) => usesTriggers(table.model!));
+    // Bit 2 of a trigger's type means BEFORE.
+    const rows = await db.rows<{ place: number }>(sql`
+      SELECT place::int FROM unnest(${tables.map((table) => table.sql.text)}::text[], ${triggered}::boolean[])
+        WITH ORDINALITY AS tables(name, triggered, place)
+      JOIN pg_catalog.pg_class c ON c.oid = to_regclass(tables.name)
+      WHERE relkind = 'r' AND NOT (relhasrules OR relhassubclass OR relrowsecurity)
+        AND has_table_privilege(c.oid, 'SELECT') AND NOT EXISTS (
+        SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal AND tgtype & 3 <> 3
+          AND NOT (triggered AND tgname LIKE 'versioning_rows_%'))`);
+    return new Set(rows.map(({ place }) => tables[Number(place) - 1]));
+  },
+
+  async writeAndRecord(db, statement, request) {
+    const { kind, table, returning } = statement;
+    if (returning && !COLUMN_LIST.test(returning.text)) return undefined;
+    if (request.inTransaction && rowCount(statement) > MOST_ROWS_INLINE)
+      return insertThenRecord(db, statement, request);
+    let result: QueryResult;
+    try {
+      result = await db.query(recordingWrite(statement, request));
+    } catch (error) {
+      // Someone else took a number, in one of the rare ways that leave the row unchanged.
+      const { code, table: name = "" } = (driverError(error) ?? {}) as { code?: string; table?: string };
+      if (!request.inTransaction && code === "23505" && name.startsWith(table.model!.store.metadata.tableName)) return;
+      throw error;
+    }
+    const rows = result.records as Record<string, string | null>[];
+    if (rows.length === 0 && kind !== "insert") return undefined;
+    const unrecorded = rows.filter((row) => row[EXTRA]).map((row) => JSON.parse(row[EXTRA]!) as State);
+    return { result: inDriverShape(withoutColumn(result, EXTRA, statement), statement), unrecorded };
+  },
+
+  async writeUnderTriggers(db, statement, request) {
+    const result = await db.query(enteringWrite(statement, request));
+    return inDriverShape(withoutColumn(result, EXTRA, statement), statement);
+  },
+};
+
+/** TypeORM's `raw` for an UPDATE or a DELETE has the count too. */
+function inDriverShape(result: QueryResult, { kind }: BuiltStatement): QueryResult {
+  if (kind !== "insert") result.raw = [result.records, result.affected];
+  return result;
+}
+
+async function insertThenRecord(
+  db: Connection,
+  statement: BuiltStatement,
+  request: InlineRequest,
+): Promise<InlineResult> {
+  const { table } = statement;
+  // No subquery: for that, the planner would copy the whole list of values.
+  const result = await db.query(insertReturning(statement, `CASE WHEN ${withoutTriggers(table)} THEN ctid END`));
+  const places: string[] = [];
+  withoutColumn(result, EXTRA, statement, (text) => places.push(text));
+  await db.query(recordingInserted(table.model!, places, request));
+  return { result, unrecorded: [] };
+}

@@ -1,0 +1,125 @@
+import type { DataSource } from "typeorm";
+import type { VersionColumnTypes } from "../../../entities/version-schema";
+import type { Connection } from "../../sql/connection";
+import { join, NOTHING, raw, sql } from "../../sql/sql";
+import type { Dialect, Failure, Head, Unit, UnitRequest } from "../dialect";
+import { driverError } from "../driver-error";
+import { headColumns } from "../head-columns";
+import { writeReturningKeys } from "../returning";
+import { amongTuples, columnList } from "../tuples";
+import { wallClock } from "../value-text";
+import { sqliteCodec } from "./codec";
+import { quote, state } from "./syntax";
+import { sqliteTriggers } from "./triggers/trigger-dialect";
+
+export const sqliteColumnTypes: VersionColumnTypes = {
+  id: { type: "integer" },
+  uuid: { type: "varchar", length: 36 },
+  json: { type: "simple-json" },
+  text: { type: "text" },
+  instant: { type: "datetime" },
+  exact: (length) => ({ type: "varchar", length }),
+  partialIndexes: true,
+};
+
+const FAILURES: [RegExp, Failure][] = [
+  [/no such column: (r|link|OLD|NEW)\.|no such table: main\.versioning_/, "outdatedTriggers"],
+  [/This history has a later format/, "laterFormat"],
+  [/no such table/, "missingTable"],
+  [/no such column|has no column named/, "missingColumn"],
+  [/UNIQUE constraint failed/, "unique"],
+  [/FOREIGN KEY constraint failed/, "foreignKey"],
+  [/NOT NULL constraint failed/, "notNull"],
+];
+
+const asText = (value: string): string => `CAST(${value} AS TEXT)`;
+
+export function sqliteDialect(dataSource: DataSource): Dialect {
+  return {
+    name: "sqlite",
+    numbersParameters: false,
+    sharesConnection: true,
+    errorAbortsTransaction: false,
+    locksGaps: false,
+    reportsStrangers: false,
+    conflictsOnAnyKey: false,
+    now: raw("strftime('%Y-%m-%d %H:%M:%f', 'now')"),
+    onNumberTaken: NOTHING,
+    byPrimaryKey: "",
+    currentRead: "",
+    supplyingGenerated: NOTHING,
+
+    triggers: sqliteTriggers,
+
+    quote,
+    state,
+    asText,
+    foldTableName: (name) => name.toLowerCase().replace(/^main\./, ""),
+    codec: (column) => sqliteCodec(dataSource, column),
+    instant: (date) => sql`${wallClock(date, 0).replace("T", " ")}`,
+    latest: (first, second) => sql`max(${first}, ${second})`,
+    among(columns, tuples) {
+      if (columns.length === 1 || tuples.length === 1) return amongTuples(columns, tuples);
+      // Only the subquery form uses an index.
+      const rows = tuples.map((tuple) => sql`(${join(tuple)})`);
+      return sql`(${columnList(columns)}) IN (SELECT * FROM (VALUES ${join(rows)}))`;
+    },
+    lock: () => "",
+    begin,
+
+    async stage(db, name, { template, rows = template, key }) {
+      await db.query(sql`CREATE TEMPORARY TABLE ${name} AS ${rows}`);
+      await db.query(sql`CREATE INDEX ${name}_key ON ${name} (${columnList(key)})`);
+    },
+    unstage: (db, name) => db.query(sql`DROP TABLE IF EXISTS ${name}`),
+
+    async write(db, statement) {
+      // With the sqlite3 driver, TypeORM returns no rows for a statement that starts with its verb.
+      const written = await writeReturningKeys(db, { ...statement, prefix: sql` ${statement.prefix ?? NOTHING}` });
+      const [{ id }] = await db.rows<{ id: number }>(sql`SELECT last_insert_rowid() AS id`);
+      Object.assign(written.result, { raw: id, affected: written.keys.length });
+      return written;
+    },
+
+    heads: (db, versionTable, entityType, entityIds) =>
+      db.rows<Head>(sql`
+        SELECT ${headColumns(asText, quote)} FROM json_each(${JSON.stringify(entityIds)}) wanted
+        CROSS JOIN ${versionTable} v ON v.id = (
+          SELECT id FROM ${versionTable}
+          WHERE entity_type = ${entityType} AND entity_id = wanted.value AND version IS NOT NULL
+          ORDER BY version DESC LIMIT 1
+        )`),
+
+    keepingInsertId,
+    clear: (_db, table, _cascade, record) => record([table], (db) => db.query(sql`DELETE FROM ${table.sql}`)),
+    advanceGenerator: () => Promise.resolve(),
+
+    failureOf(error) {
+      const message = driverError(error)?.message ?? "";
+      return FAILURES.find(([pattern]) => pattern.test(message))?.[1];
+    },
+  };
+}
+
+// A savepoint works both inside and outside a transaction, and TypeORM's own count of them is left alone.
+async function begin(db: Connection, { inTransaction, savepoint, versionTable }: UnitRequest): Promise<Unit> {
+  const commit = (): Promise<unknown> => db.query(sql`RELEASE ${savepoint}`);
+  const abort = (): Promise<unknown> => db.query(sql`ROLLBACK TO ${savepoint}`).then(commit);
+  await db.query(sql`SAVEPOINT ${savepoint}`);
+  try {
+    // Takes the write lock first: a transaction that has read already fails on a busy file instead of waiting.
+    await db.query(sql`DELETE FROM ${versionTable} WHERE 0`);
+  } catch (error) {
+    await abort();
+    throw error;
+  }
+  return { outermost: !inTransaction, commit, abort };
+}
+
+// TypeORM reads last_insert_rowid() even after an upsert that inserted nothing, and only an insert can set it.
+async function keepingInsertId(db: Connection, work: () => Promise<void>): Promise<void> {
+  const [{ id }] = await db.rows<{ id: string }>(sql`SELECT CAST(last_insert_rowid() AS TEXT) AS id`);
+  await work();
+  await db.query(sql`CREATE TEMPORARY TABLE IF NOT EXISTS versioning_last_insert (slot UNIQUE)`);
+  await db.query(sql`REPLACE INTO versioning_last_insert (rowid, slot) VALUES (${id}, 1)`);
+}

@@ -1,0 +1,39 @@
+/** Why a call failed. The codes are stable; docs/errors.md explains each. */
+export type VersioningErrorCode =
+  | "CONFLICT"
+  | "FOREIGN_VERSION"
+  | "FORMAT_TOO_NEW"
+  | "INVALID_ARGUMENT"
+  | "INVALID_OPTION"
+  | "LIMIT_EXCEEDED"
+  | "LISTENER_FAILED"
+  | "MISSING_KEY"
+  | "MISSING_RELATION"
+  | "MISSING_TABLE"
+  | "MISSING_VALUE"
+  | "NOT_SET_UP"
+  | "NOT_SUPPORTED"
+  | "NOT_VERSIONED"
+  | "PROTECTED_VERSION"
+  | "RECORD_NOT_FOUND"
+  | "SCHEMA_MISMATCH"
+  | "STILL_REFERENCED"
+  | "TRIGGERS_OUTDATED"
+  | "UNIQUE_CONFLICT"
+  | "UNKNOWN_FIELD"
+  | "UNRECORDABLE_WRITE"
+  | "UNSUPPORTED_DRIVER"
+  | "VERSION_NOT_FOUND";
+
+/** The base of every error that this package throws. Tell them apart by `code`. */
+export class VersioningError extends Error {
+  override readonly name: string = "VersioningError";
+
+  constructor(
+    readonly code: VersioningErrorCode,
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+  }
+}

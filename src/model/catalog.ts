@@ -1,0 +1,124 @@
+import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from "typeorm";
+import type { VersionedOptions } from "../../decorators/options";
+import { MAX_NAME_LENGTH } from "../../entities/version-schema";
+import type { Dialect } from "../dialects/dialect";
+import { VersioningError } from "../errors";
+import { invalidOption } from "../options-check";
+import type { VersionStore } from "../store/version-store";
+import { rootOf } from "../typeorm/metadata";
+import { type Field, fieldsOf } from "./field";
+import { connectTables, markWatched } from "./foreign-keys";
+import { Model } from "./model";
+import { Table } from "./table";
+
+export interface CatalogSource {
+  /** `undefined` for an entity that is not versioned. */
+  optionsOf(metadata: EntityMetadata): VersionedOptions | undefined;
+  storeOf(metadata: EntityMetadata): VersionStore;
+}
+
+/** The tables of one DataSource, and the models of those that are versioned. */
+export class Catalog {
+  readonly tables: Table[];
+  readonly models: Model[] = [];
+
+  readonly #byPath = new Map<string, Table>();
+  readonly #byMetadata = new Map<EntityMetadata, Table>();
+  readonly #byType = new Map<string, Model>();
+  readonly #fields = new Map<Table, Field[]>();
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly dialect: Dialect,
+    source: CatalogSource,
+  ) {
+    const groups = new Map<string, EntityMetadata[]>();
+    for (const metadata of dataSource.entityMetadatas) {
+      if (metadata.tableType === "view") continue;
+      const path = this.#canonical(metadata.tablePath);
+      groups.set(path, [...(groups.get(path) ?? []), metadata]);
+    }
+    for (const [path, mappings] of groups) {
+      const main = mappings.find((each) => source.optionsOf(each)) ?? mappings.find((each) => !each.isJunction);
+      const table = new Table(dialect, rootOf(main ?? mappings[0]), mappings);
+      this.#byPath.set(path, table);
+      for (const mapping of mappings) this.#byMetadata.set(mapping, table);
+    }
+    this.tables = [...this.#byPath.values()];
+    connectTables(this.tables, this.tableOf);
+    for (const table of this.tables) this.#addModel(table, source);
+    markWatched(this.tables);
+  }
+
+  readonly tableOf = (metadata: EntityMetadata): Table | undefined => this.#byMetadata.get(metadata);
+
+  tableAt(path: string): Table | undefined {
+    return this.#byPath.get(this.#canonical(path));
+  }
+
+  /** All fields of a table's entity, versioned or not. */
+  fieldsOf(table: Table): Field[] {
+    if (!this.#fields.has(table)) this.#fields.set(table, fieldsOf(table, this.tableOf));
+    return this.#fields.get(table)!;
+  }
+
+  modelOfType(entityType: string): Model | undefined {
+    return this.#byType.get(entityType);
+  }
+
+  metadataOf(target: unknown): EntityMetadata {
+    const entity = target as EntityTarget<ObjectLiteral>;
+    if (target && this.dataSource.hasMetadata(entity)) return this.dataSource.getMetadata(entity);
+    const name = typeof target === "function" ? target.name : typeof target === "string" ? target : "This";
+    throw new VersioningError(
+      "NOT_VERSIONED",
+      `${name} is not an entity of this DataSource. Pass an entity instance, or [Entity, key].`,
+    );
+  }
+
+  modelOf(target: unknown): Model {
+    const metadata = this.metadataOf(target);
+    const model = this.tableOf(metadata)?.model;
+    const family = [metadata, ...metadata.childEntityMetadatas];
+    if (model && family.some((each) => model.classes?.includes(String(each.discriminatorValue)) ?? true)) return model;
+    throw new VersioningError(
+      "NOT_VERSIONED",
+      `${metadata.name} is not versioned. Add @Versioned() to it, or list it in the "entities" of withVersioning().`,
+    );
+  }
+
+  #addModel(table: Table, source: CatalogSource): void {
+    const family = [table.metadata, ...table.metadata.childEntityMetadatas];
+    const versioned = family.filter((each) => source.optionsOf(each));
+    if (versioned.length === 0) return;
+    const options = versioned.map((each) => source.optionsOf(each)!).reduce(combine);
+    const classes = versioned.length < family.length ? versioned.map((c) => String(c.discriminatorValue)) : undefined;
+    const model = new Model(table, this.fieldsOf(table), options, source.storeOf(versioned[0]), classes);
+    const { entityType, entityName } = model;
+    if (typeof entityType !== "string" || !entityType || entityType.length > MAX_NAME_LENGTH) {
+      throw invalidOption(entityName, `its "name" must be a text of 1 to ${MAX_NAME_LENGTH} characters`);
+    }
+    const twin = this.#byType.get(entityType);
+    if (twin) throw invalidOption(entityName, `${twin.entityName} has the name "${entityType}" too. Give it another`);
+    table.model = model;
+    for (const link of model.links) link.junction.link = link;
+    this.models.push(model);
+    this.#byType.set(entityType, model);
+  }
+
+  #canonical(path: string): string {
+    const { database, schema, tableName } = this.dataSource.driver.parseTableName(
+      this.dialect.foldTableName?.(path) ?? path,
+    );
+    return JSON.stringify([database, schema, tableName]);
+  }
+}
+
+/** A subclass in the same table adds to the field lists of its hierarchy. */
+function combine(base: VersionedOptions, own: VersionedOptions): VersionedOptions {
+  const combined = { ...own, ...base };
+  for (const list of ["only", "except", "minor", "include"] as const) {
+    if (base[list] && own[list]) combined[list] = [...base[list], ...own[list]];
+  }
+  return combined;
+}

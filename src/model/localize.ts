@@ -1,0 +1,26 @@
+import type { State } from "../../entities/state";
+import type { Connection } from "../sql/connection";
+import { pagesOf } from "../sql/pages";
+import { join, raw, sql } from "../sql/sql";
+import type { Table } from "./table";
+
+export function needsLocalizing(table: Table): boolean {
+  return table.columns.some(({ codec }) => codec.localize !== undefined);
+}
+
+/** Copies of rows for decoding, in which values whose text depends on the connection have that connection's text. */
+export async function localize(db: Connection, table: Table, rows: readonly State[]): Promise<State[]> {
+  const copies = rows.map((row) => ({ ...row }));
+  const cells = table.columns.flatMap(({ name, codec }) =>
+    copies.flatMap((row) => {
+      const value = row[name] ?? null;
+      return value !== null && codec.localize ? [{ row, name, text: codec.localize(value) }] : [];
+    }),
+  );
+  for (const page of pagesOf(cells)) {
+    const list = join(page.map(({ text }, index) => sql`${text} AS ${raw(`c${index}`)}`));
+    const [texts] = await db.rows<Record<string, string>>(sql`SELECT ${list}`);
+    page.forEach(({ row, name }, index) => (row[name] = texts[`c${index}`]));
+  }
+  return copies;
+}

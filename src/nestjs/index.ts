@@ -1,0 +1,3 @@
+export type { VersioningModuleOptions } from "./module-options";
+export { getVersionRepositoryToken, InjectVersionRepository } from "./repository-token";
+export { VersioningModule } from "./versioning-module";

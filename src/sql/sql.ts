@@ -1,0 +1,65 @@
+/** A bound value. One instance used twice is one parameter where the database numbers them. */
+export class Parameter {
+  constructor(readonly value: unknown) {}
+}
+
+/** A piece of SQL whose values stay apart from its text. */
+export class Sql {
+  constructor(readonly parts: readonly (string | Parameter | Sql)[]) {}
+
+  /** `numbered` gives `$1, $2…`; otherwise placeholders are `?`. */
+  render(numbered: boolean): [text: string, values: unknown[]] {
+    const values: unknown[] = [];
+    const numbers = new Map<Parameter, number>();
+    let text = "";
+    const visit = (part: string | Parameter | Sql): void => {
+      if (typeof part === "string") text += part;
+      else if (part instanceof Sql) part.parts.forEach(visit);
+      else if (numbered) {
+        let number = numbers.get(part);
+        if (!number) numbers.set(part, (number = values.push(part.value)));
+        text += `$${number}`;
+      } else {
+        values.push(part.value);
+        text += "?";
+      }
+    };
+    visit(this);
+    return [text, values];
+  }
+
+  /** The text of SQL that binds nothing. */
+  get text(): string {
+    const [first] = this.parts;
+    return this.parts.length === 1 && typeof first === "string" ? first : this.render(false)[0];
+  }
+}
+
+/** Splices in `Sql` and binds everything else. */
+export function sql(texts: TemplateStringsArray, ...items: unknown[]): Sql {
+  const parts: (string | Parameter | Sql)[] = [];
+  texts.forEach((text, index) => {
+    parts.push(text);
+    const item = items[index];
+    if (index < items.length) parts.push(item instanceof Sql ? item : new Parameter(item));
+  });
+  return new Sql(parts);
+}
+
+/** Text that is SQL already: keywords and escaped identifiers, never a user's value. */
+export function raw(text: string): Sql {
+  return new Sql([text]);
+}
+
+export function join(items: readonly Sql[], separator = ", "): Sql {
+  const parts: (string | Sql)[] = [];
+  for (const item of items) {
+    if (parts.length > 0) parts.push(separator);
+    parts.push(item);
+  }
+  return new Sql(parts);
+}
+
+export const NOTHING = raw("");
+export const NO_ROWS = raw("1 = 0");
+export const ALL_ROWS = raw("1 = 1");

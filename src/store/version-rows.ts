@@ -1,0 +1,60 @@
+import { byId } from "../dialects/version-access";
+import type { Connection } from "../sql/connection";
+import { pagesOf } from "../sql/pages";
+import { raw, type Sql } from "../sql/sql";
+import type { VersionStore } from "./version-store";
+
+/** What it takes to mark or remove a version, as it is under its lock. */
+export interface LockedVersion {
+  id: string;
+  entityId: string;
+  /** 0 for a draft. */
+  version: number;
+  baseVersion: number | null;
+  pinned: boolean;
+  trashed: boolean;
+}
+
+/** Locks versions, and returns those that still exist, by number. */
+export async function lockVersions(
+  db: Connection,
+  store: VersionStore,
+  ids: readonly string[],
+): Promise<LockedVersion[]> {
+  const columns = raw(
+    `${store.dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.pinned, ` +
+      `v.trashed_at IS NOT NULL AS trashed`,
+  );
+  const locked: LockedVersion[] = [];
+  for (const page of pagesOf(new Set(ids))) {
+    for (const row of await db.rows<Record<string, unknown>>(byId(store, page).lock(columns))) {
+      locked.push({
+        id: row.id as string,
+        entityId: row.entity_id as string,
+        version: Number(row.version),
+        baseVersion: row.base_version === null ? null : Number(row.base_version),
+        pinned: Number(row.pinned) === 1,
+        trashed: Number(row.trashed) === 1,
+      });
+    }
+  }
+  return locked.sort((first, second) => first.version - second.version);
+}
+
+export async function updateVersions(
+  db: Connection,
+  store: VersionStore,
+  versions: readonly { id: string }[],
+  assignments: Sql,
+): Promise<void> {
+  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(byId(store, page).update(assignments));
+}
+
+/** Only for versions on which no other is a patch. */
+export async function deleteVersions(
+  db: Connection,
+  store: VersionStore,
+  versions: readonly { id: string }[],
+): Promise<void> {
+  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(byId(store, page).delete());
+}

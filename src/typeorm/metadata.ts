@@ -1,0 +1,40 @@
+import type { DataSource, EntityMetadata } from "typeorm";
+
+export type ColumnMetadata = EntityMetadata["columns"][number];
+export type RelationMetadata = EntityMetadata["relations"][number];
+
+/** The DataSource of a query builder, a query runner, a manager or metadata: TypeORM 1 renamed the property. */
+export function dataSourceOf(owner: any): DataSource {
+  return owner.dataSource ?? owner.connection;
+}
+
+/** The function by which `pg` turns the text of a type into a value on this DataSource. */
+export function postgresParser(dataSource: DataSource, typeId: number): (text: string) => unknown {
+  const types = dataSource.options.extra?.types ?? (dataSource.driver as any).postgres.types;
+  return types.getTypeParser(typeId, "text");
+}
+
+/** Whether TypeORM maintains this column to find a row's place in a tree. */
+export function isTreeBookkeeping(column: ColumnMetadata): boolean {
+  return column.isMaterializedPath || column.isNestedSetLeft || column.isNestedSetRight;
+}
+
+/** TypeORM's own list of these is drawn up before it knows the owners, and so is often empty. */
+export function ownedManyToMany({ relations }: EntityMetadata): RelationMetadata[] {
+  return relations.filter((relation) => relation.isManyToManyOwner);
+}
+
+/** The entity at the top of a single-table hierarchy. */
+export function rootOf(metadata: EntityMetadata): EntityMetadata {
+  return metadata.tableType === "entity-child" ? rootOf(metadata.parentEntityMetadata) : metadata;
+}
+
+/** Sets a relation as TypeORM's loader would, which for a lazy one spares the query. */
+export function setRelation(relation: RelationMetadata, entity: object, value: unknown): void {
+  relation.setEntityValue(entity, value);
+}
+
+/** A relation's value; `undefined` for a lazy one that was neither loaded nor set. */
+export function getRelation(relation: RelationMetadata, entity: object): unknown {
+  return relation.getEntityValue(entity);
+}

@@ -1,0 +1,175 @@
+import {
+  type DataSource,
+  type EntityMetadata,
+  type ObjectLiteral,
+  type QueryRunner,
+  SelectQueryBuilder,
+} from "typeorm";
+import { VersioningError } from "../errors";
+import { Parameter, type Sql } from "../sql/sql";
+import type { ColumnMetadata, RelationMetadata } from "./metadata";
+
+/** One place where a query reads a table. */
+export interface TableUse {
+  path: string;
+  /** Escaped. */
+  alias: string;
+  /** How the builder writes one of its columns. */
+  reference(column: { name: string }): string;
+  metadata?: EntityMetadata;
+  /** For a join along a relation: its `own` columns equal the `theirs` of an earlier use. */
+  via?: { from: TableUse; own: ColumnMetadata[]; theirs: ColumnMetadata[] };
+}
+
+/** A query as its builder wrote it. */
+export interface BuiltQuery {
+  text: string;
+  /** Its WHERE condition; empty for a subquery, whose parameters may yet change. */
+  where: string;
+  parameters: ObjectLiteral;
+  /** Whether it reads a single table a single time. */
+  isSimple: boolean;
+  /** Whether TypeORM made it to load the keys of a relation. */
+  isLoader: boolean;
+}
+
+/** What a builder reads in place of tables. */
+export interface Redirection {
+  /** For messages, such as `asOf()`. */
+  call: string;
+  /** A query to read instead, and a condition to add to its join. `undefined` leaves the table. */
+  rowsOf(use: TableUse, query: BuiltQuery): { rows: Sql; on?: string } | undefined;
+  /** Whether selecting a whole entity leaves this column out. */
+  lacks(metadata: EntityMetadata, column: ColumnMetadata): boolean;
+  /** Sends a query. */
+  send<T>(runner: QueryRunner, query: () => Promise<T>): Promise<T>;
+}
+
+const MARK = /\0([0-9a-f]*)\0 /g;
+const WRITES = ["insert", "update", "delete", "softDelete", "restore", "relation"];
+
+let named = 0;
+
+/**
+ * A builder whose tables are replaced by derived ones. Its clones and subqueries are of its own class, and the builders
+ * that load relations for it come from its stand-in for the DataSource, so all of them read the same.
+ */
+export function redirectedBuilder(
+  dataSource: DataSource,
+  runner: QueryRunner | undefined,
+  redirection: Redirection,
+): SelectQueryBuilder<any> {
+  const names = new Map<unknown, string>();
+  const textOf = (part: string | Parameter | Sql): string => {
+    if (typeof part === "string") return part;
+    if (!(part instanceof Parameter)) return part.parts.map(textOf).join("");
+    if (!names.has(part.value)) names.set(part.value, `versioning_past_${named++}`);
+    return `:${names.get(part.value)}`;
+  };
+
+  class Redirected extends (SelectQueryBuilder as any) {
+    getTableName(path: string): string {
+      return `\0${Buffer.from(path).toString("hex")}\0`;
+    }
+
+    getQuery(): string {
+      const text: string = super.getQuery();
+      const { subQuery, parameters } = this.expressionMap;
+      const places = placesIn(this, text);
+      const where: string = subQuery ? "" : this.replacePropertyNamesForTheWholeQuery(this.createWhereExpression());
+      const isSimple = !subQuery && places.length === 1;
+      const query = { text, where: where.replace(/^ WHERE /, ""), parameters, isSimple, isLoader: this.isLoader };
+      let [result, done] = ["", 0];
+      for (const { use, start, end } of places) {
+        const { rows, on } = redirection.rowsOf(use, query) ?? {};
+        const table = rows ? `(${spacedCasts(textOf(rows))})` : super.getTableName(use.path);
+        result += `${text.slice(done, start)}${table} ${use.alias}${on ? ` ON ${on} AND` : ""}`;
+        done = end + (on ? " ON".length : 0);
+      }
+      return result + text.slice(done);
+    }
+
+    getParameters(): ObjectLiteral {
+      // An outer builder may ask for these before it asks for the text.
+      if (this.expressionMap.mainAlias) this.getQuery();
+      return { ...super.getParameters(), ...Object.fromEntries([...names].map(([value, name]) => [name, value])) };
+    }
+
+    buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): unknown {
+      const asked = new Set(this.expressionMap.selects.map((select: any) => select.selection));
+      const columns = metadata.columns.filter(
+        (column) => !redirection.lacks(metadata, column) || asked.has(`${alias}.${column.propertyPath}`),
+      );
+      return super.buildEscapedEntityColumnSelects(alias, Object.create(metadata, { columns: { value: columns } }));
+    }
+
+    loadRawResults(on: QueryRunner): Promise<unknown> {
+      return redirection.send(on, () => super.loadRawResults(on));
+    }
+  }
+  for (const method of WRITES) {
+    Redirected.prototype[method] = (): never => {
+      const message = `The builder of ${redirection.call} only reads, so it has no ${method}(). To write, use revert().`;
+      throw new VersioningError("NOT_SUPPORTED", message);
+    };
+  }
+
+  const create = (on?: QueryRunner): any => new (Redirected as any)(standIn, on);
+  const standIn: DataSource = Object.create(dataSource, {
+    createQueryBuilder: { value: (on?: QueryRunner) => Object.assign(create(on), { isLoader: true }) },
+    createQueryRunner: { value: dataSource.createQueryRunner.bind(dataSource) },
+  });
+  return create(runner);
+}
+
+/** TypeORM would take the type in `::text` for a parameter, if the query had one of that name. */
+function spacedCasts(text: string): string {
+  return text.replace(/'[^']*'|"[^"]*"|`[^`]*`|::/g, (match) => (match === "::" ? ":: " : match));
+}
+
+/** Where the marks of tables and their aliases are in a builder's text. */
+function placesIn(builder: any, text: string): { use: TableUse; start: number; end: number }[] {
+  const { aliases, joinAttributes } = builder.expressionMap;
+  const uses = new Map<string, TableUse>();
+  const places = [...text.matchAll(MARK)].map(({ 0: mark, 1: hex, index: start }) => {
+    const after = start + mark.length;
+    const found = aliases.find(({ name }: any) => {
+      const escaped: string = builder.escape(name);
+      return text.startsWith(escaped, after) && /^[ ,)]?$/.test(text.charAt(after + escaped.length));
+    });
+    const alias: string = builder.escape(found.name);
+    const use: TableUse = {
+      path: Buffer.from(hex, "hex").toString(),
+      alias,
+      reference: ({ name }) => `${alias}.${builder.escape(name)}`,
+      metadata: found.hasMetadata ? found.metadata : undefined,
+    };
+    uses.set(found.name, use);
+    return { use, start, end: after + alias.length };
+  });
+
+  for (const join of joinAttributes) {
+    const relation: RelationMetadata | undefined = join.parentAlias && join.relation;
+    const [from, to] = [uses.get(join.parentAlias), uses.get(join.alias.name)];
+    if (!relation || !from || !to) continue;
+    const owning = relation.isOwning ? relation : relation.inverseRelation!;
+    const toParent = (child: TableUse, columns: ColumnMetadata[]): TableUse["via"] => ({
+      from: child,
+      own: referenced(columns),
+      theirs: columns,
+    });
+    if (relation.isManyToMany) {
+      const sides = [owning.joinColumns, owning.inverseJoinColumns];
+      const [near, far] = relation.isOwning ? sides : sides.reverse();
+      const junction = uses.get(join.junctionAlias)!;
+      junction.via = { from, own: near, theirs: referenced(near) };
+      to.via = toParent(junction, far);
+    } else if (relation.isOwning) to.via = toParent(from, owning.joinColumns);
+    else to.via = { from, own: owning.joinColumns, theirs: referenced(owning.joinColumns) };
+  }
+  return places;
+}
+
+function referenced(columns: ColumnMetadata[]): ColumnMetadata[] {
+  return columns.map((column) => column.referencedColumn!);
+}

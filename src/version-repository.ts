@@ -1,0 +1,424 @@
+import type { DataSource, EntityManager, EntityTarget, ObjectLiteral, SelectQueryBuilder } from "typeorm";
+import type { FieldPath } from "../decorators/field-path";
+import type { EntityVersion } from "../entities/entity-version";
+import type { Actor } from "./context/version-context";
+import { clone, type CloneOptions } from "./copy/clone";
+import { move, type MoveManyOptions, type MoveOptions } from "./copy/move";
+import { followMove, type MovedRecord } from "./copy/move-trail";
+import type { VersionDiff } from "./diff/version-diff";
+import { VersioningError } from "./errors";
+import { listenersOf, type VersionEvents, type VersionListener } from "./events/listeners";
+import { byActor, type ByActorOptions, loadActor } from "./history/actors";
+import { backfill } from "./history/backfill";
+import { compare, type CompareOptions, diff, type DiffTarget } from "./history/compare";
+import {
+  discard,
+  draft,
+  type DraftOptions,
+  drafts,
+  publish,
+  type PublishOptions,
+  type PublishResult,
+} from "./history/drafts";
+import { count, history, type HistoryOptions, iterate } from "./history/history";
+import { loadEntity } from "./history/live-record";
+import { modelOfVersion } from "./history/loaded-versions";
+import { type RecordRef, type ResolvedRecord, resolveRecord, resolveSubject } from "./history/record";
+import type { Scope } from "./history/scope";
+import { findVersion, neighbour, type VersionSelector } from "./history/selector";
+import { snapshot, type SnapshotOptions } from "./history/snapshot";
+import { hasChanges } from "./history/unsaved";
+import { subjectQuery, tableQuery } from "./history/version-query";
+import type { BatchOptions } from "./history/walk";
+import { blame, type Blame, type BlameOptions } from "./lineage/blame";
+import { offshoots, origin } from "./lineage/origin";
+import { search, type SearchOptions } from "./lineage/search";
+import { merge, type MergeOptions, type MergeResult } from "./merge/merge";
+import type { Model } from "./model/model";
+import { checkChoice } from "./options-check";
+import { anonymize, type AnonymizeOptions } from "./privacy/anonymize";
+import { redact, redactions, type RedactOptions } from "./privacy/redact";
+import { replay, type ReplayOptions } from "./repair/replay";
+import { verify, type VerifyOptions, type VerifyResult } from "./repair/verify";
+import { type BranchOptions, offshoot } from "./restore/offshoot";
+import { preview, type PreviewOptions, revert, type RevertOptions } from "./restore/revert";
+import { erase, type EraseOptions, purge } from "./retention/erase";
+import { setLabel, setPinned, trash, untrash } from "./retention/marks";
+import { prune, type PruneOptions } from "./retention/prune";
+import type { VersionSelection } from "./retention/selection";
+import { runtimeOf } from "./setup/runtime";
+import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./travel/all-versions";
+import { asOf } from "./travel/as-of";
+import { changeset, type Changeset, type ChangesetPage, changesets, type ChangesetsOptions } from "./travel/changesets";
+import type { When } from "./travel/when";
+import { changeTriggers, checkTriggers, type TriggerCheck, triggerSql, type TriggerSql } from "./triggers/install";
+import { dataSourceOf } from "./typeorm/metadata";
+import { undo, type UndoOptions, type UndoResult } from "./undo/undo";
+
+/** Reads, compares and restores history. */
+export class VersionRepository {
+  readonly #source: DataSource | EntityManager;
+
+  /** Given an `EntityManager`, it works inside that manager's transaction. */
+  constructor(source: DataSource | EntityManager) {
+    if (typeof (source as Partial<DataSource> | undefined)?.createQueryBuilder !== "function") {
+      throw new VersioningError("INVALID_ARGUMENT", "A VersionRepository needs a DataSource or an EntityManager.");
+    }
+    this.#source = source;
+  }
+
+  /** A record's versions, oldest first. */
+  async history<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<EntityVersion<T>[]> {
+    return (await history(this.scope, this.resolve(record), options)) as EntityVersion<T>[];
+  }
+
+  /** `history()` for `for await`, with only a page in memory. */
+  async *iterate<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): AsyncGenerator<EntityVersion<T>> {
+    yield* iterate(this.scope, this.resolve(record), options) as AsyncGenerator<EntityVersion<T>>;
+  }
+
+  /** How many versions `history()` would return. */
+  async count<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<number> {
+    return count(this.scope, this.resolve(record), options);
+  }
+
+  /** One version, or `null`. */
+  async get<T>(record: RecordRef<T>, selector: VersionSelector): Promise<EntityVersion<T> | null> {
+    return (await findVersion(this.scope, this.resolve(record), selector)) as EntityVersion<T> | null;
+  }
+
+  /** The version before this one, or `null`. */
+  async previous<T>(version: EntityVersion<T>): Promise<EntityVersion<T> | null> {
+    return (await neighbour(this.scope, version, "previous")) as EntityVersion<T> | null;
+  }
+
+  /** The version after this one, or `null`. */
+  async next<T>(version: EntityVersion<T>): Promise<EntityVersion<T> | null> {
+    return (await neighbour(this.scope, version, "next")) as EntityVersion<T> | null;
+  }
+
+  /** What an actor changed, in all entities, newest first. */
+  async byActor(actor: Actor | null, options?: ByActorOptions): Promise<EntityVersion[]> {
+    return byActor(this.scope, actor, options);
+  }
+
+  /** The entity that made a version; `null` if the actor was no entity or no longer exists. */
+  async loadActor<A = ObjectLiteral>(version: EntityVersion): Promise<A | null> {
+    return (await loadActor(this.scope, version)) as A | null;
+  }
+
+  /** A version's record as it is now, soft-deleted or not; `null` if it has no row. */
+  async loadRecord<T>(version: EntityVersion<T>): Promise<T | null> {
+    const model = modelOfVersion(this.scope.runtime, version);
+    return (await loadEntity(this.scope, model.table, model.keyOfId(version.entityId))) as T | null;
+  }
+
+  /** TypeORM's own builder over the version table, or over the part of it that is of one entity or record. */
+  createQueryBuilder<T = unknown>(
+    alias = "version",
+    subject?: EntityTarget<T> | RecordRef<T>,
+  ): SelectQueryBuilder<EntityVersion<T>> {
+    const { scope } = this;
+    const query =
+      subject === undefined
+        ? tableQuery(scope, scope.runtime.stores[0], alias)
+        : subjectQuery(scope, resolveSubject(scope.runtime, subject), alias);
+    return query as SelectQueryBuilder<EntityVersion<T>>;
+  }
+
+  /** What changed between two states of a record. */
+  async diff<T>(
+    record: RecordRef<T>,
+    from: DiffTarget<NoInfer<T>>,
+    to: DiffTarget<NoInfer<T>> = "latest",
+    options?: CompareOptions<NoInfer<T>>,
+  ): Promise<VersionDiff<T>> {
+    return await diff(this.scope, this.resolve(record), from, to, options);
+  }
+
+  /** How two versions, or the rows of two records, of one entity differ. */
+  async compare<T>(
+    first: EntityVersion<T> | RecordRef<T>,
+    second: EntityVersion<NoInfer<T>> | RecordRef<NoInfer<T>>,
+    options?: CompareOptions<NoInfer<T>>,
+  ): Promise<VersionDiff<T>> {
+    return await compare(this.scope, first, second, options);
+  }
+
+  /** Writes a version's state back, as a new version. A deleted record comes back under its own key. */
+  async revert<T>(record: RecordRef<T>, selector: VersionSelector, options?: RevertOptions<NoInfer<T>>): Promise<T> {
+    return (await revert(this.scope, this.resolve(record), selector, options)) as T;
+  }
+
+  /** The entity that `revert()` would leave, unsaved. */
+  async preview<T>(record: RecordRef<T>, selector: VersionSelector, options?: PreviewOptions<NoInfer<T>>): Promise<T> {
+    return (await preview(this.scope, this.resolve(record), selector, options)) as T;
+  }
+
+  /** A new record in a version's state, with a copy of the history up to it. */
+  async branch<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
+    return (await offshoot("branch", this.scope, this.resolve(record), selector, options)) as T;
+  }
+
+  /** A new record in a version's state, whose history starts there. */
+  async fork<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
+    return (await offshoot("fork", this.scope, this.resolve(record), selector, options)) as T;
+  }
+
+  /** Gives each row that has no history a `baseline` version, in one entity or in all. Safe to run again. */
+  async backfill(entity?: EntityTarget<ObjectLiteral>, options?: BatchOptions): Promise<{ recorded: number }> {
+    return backfill(this.scope, this.models(entity), options);
+  }
+
+  /** Calls `listener` for each such event of this DataSource, after the commit. Returns a function that stops it. */
+  on<E extends keyof VersionEvents>(event: E, listener: VersionListener<E>): () => void {
+    return listenersOf(this.dataSource).add(event, listener);
+  }
+
+  /** Switches recording on or off for the whole DataSource. */
+  setEnabled(enabled: boolean): void {
+    checkChoice("setEnabled()", "enabled", enabled ?? null, [true, false]);
+    this.scope.runtime.enabled = enabled;
+  }
+
+  /** Makes a version of a record's row as it is now, or returns the latest one if that has this state already. */
+  async snapshot<T>(record: RecordRef<T>, options?: SnapshotOptions<NoInfer<T>>): Promise<EntityVersion<T>> {
+    return (await snapshot(this.scope, this.resolve(record), options as SnapshotOptions)) as EntityVersion<T>;
+  }
+
+  /** Whether saving this entity would make a version. */
+  async hasChanges(entity: object): Promise<boolean> {
+    return hasChanges(this.scope, entity);
+  }
+
+  /** Gives a version a label, by which `{ label }` selects it. `null` removes the label. */
+  async label<T>(record: RecordRef<T>, selector: VersionSelector, label: string | null): Promise<void> {
+    return setLabel(this.scope, this.resolve(record), selector, label);
+  }
+
+  /** Stores an entity's unsaved state, and leaves its row and its history alone. */
+  async draft<T extends object>(entity: T, options?: DraftOptions): Promise<EntityVersion<T>> {
+    return (await draft(this.scope, entity, options)) as EntityVersion<T>;
+  }
+
+  /** A record's drafts, oldest first. */
+  async drafts<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
+    return (await drafts(this.scope, this.resolve(record))) as EntityVersion<T>[];
+  }
+
+  /** Deletes a draft. */
+  async discard(draft: EntityVersion): Promise<void> {
+    return discard(this.scope, draft);
+  }
+
+  /** Applies a draft and deletes it, unless a field that it changes has been given another value since. */
+  async publish<T>(draft: EntityVersion<T>, options?: PublishOptions): Promise<PublishResult<T>> {
+    return (await publish(this.scope, draft, options)) as PublishResult<T>;
+  }
+
+  /** Spares versions from retention, and from erasing without `force`. */
+  async pin<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
+    return setPinned(this.scope, this.resolve(record), which, true);
+  }
+
+  /** Leaves pinned versions to retention again. */
+  async unpin<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
+    return setPinned(this.scope, this.resolve(record), which, false);
+  }
+
+  /** Hides versions from the history. `withTrashed` lists them, and `untrash()` brings them back. */
+  async trash<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
+    return trash(this.scope, this.resolve(record), which);
+  }
+
+  /** Puts trashed versions back in the history. */
+  async untrash<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
+    return untrash(this.scope, this.resolve(record), which);
+  }
+
+  /** Deletes versions for good, all or none of those named. The record's row stays as it is. */
+  async erase<T>(record: RecordRef<T>, which: VersionSelection, options?: EraseOptions): Promise<{ erased: number }> {
+    return erase(this.scope, this.resolve(record), which, options);
+  }
+
+  /** Deletes a record's row together with all its versions and drafts, and records nothing of that. */
+  async purge<T>(record: RecordRef<T>, options?: EraseOptions): Promise<{ erased: number }> {
+    return purge(this.scope, this.resolve(record), options);
+  }
+
+  /** Deletes the versions that are past the limits of `keep`: of one record, of one entity, or of all. */
+  async prune<T>(subject?: EntityTarget<T> | RecordRef<T>, options?: PruneOptions): Promise<{ pruned: number }> {
+    const { scope } = this;
+    const all = scope.runtime.catalog.models.map((model) => ({ model }));
+    return prune(scope, subject === undefined ? all : [resolveSubject(scope.runtime, subject)], options);
+  }
+
+  /** TypeORM's own builder over the data as it was at a time, or right after a changeset. Joins see that moment too. */
+  asOf<T extends ObjectLiteral>(entity: EntityTarget<T>, when: When, alias?: string): SelectQueryBuilder<T> {
+    return asOf(this.scope, entity, when, alias) as SelectQueryBuilder<T>;
+  }
+
+  /** TypeORM's own builder with a row for each version of an entity, which has `version`, `validFrom` and `validTo`. */
+  allVersions<T extends ObjectLiteral, const Names extends ValidityNames = object>(
+    entity: EntityTarget<T>,
+    alias?: string,
+    options?: AllVersionsOptions<Names>,
+  ): SelectQueryBuilder<VersionRow<T, Names>> {
+    return allVersions(this.scope, entity, alias, options) as SelectQueryBuilder<VersionRow<T, Names>>;
+  }
+
+  /** A page of the transactions that changed versioned records, newest first. */
+  async changesets(options?: ChangesetsOptions): Promise<ChangesetPage> {
+    return changesets(this.scope, options);
+  }
+
+  /** All that one transaction changed, in order; empty for an unknown id. */
+  async changeset(id: string | Changeset, options?: { take?: number; skip?: number }): Promise<EntityVersion[]> {
+    return changeset(this.scope, id, options);
+  }
+
+  /** Reverses one transaction, as a new one. Where that would destroy later changes, it lists them and writes nothing. */
+  async undo(id: string | Changeset, options?: UndoOptions): Promise<UndoResult> {
+    return undo(this.scope, id, options);
+  }
+
+  /** Reports where the table of one entity, or of each, disagrees with its history. */
+  async verify(entity?: EntityTarget<ObjectLiteral>, options?: VerifyOptions): Promise<VerifyResult> {
+    return verify(this.scope, this.models(entity), options);
+  }
+
+  /** Rebuilds the tables of some entities, or of all, from history. Safe to run again after an interruption. */
+  async replay(
+    entities?: EntityTarget<ObjectLiteral> | readonly EntityTarget<ObjectLiteral>[],
+    options?: ReplayOptions,
+  ): Promise<{ written: number }> {
+    const { scope } = this;
+    const { catalog } = scope.runtime;
+    const models = entities === undefined ? catalog.models : [entities].flat().map((each) => catalog.modelOf(each));
+    return replay(scope, models, options);
+  }
+
+  /** For each field of a record, its value and the version that last set it. */
+  async blame<T>(record: RecordRef<T>, options?: BlameOptions): Promise<Blame<T>> {
+    return (await blame(this.scope, this.resolve(record), options)) as Blame<T>;
+  }
+
+  /** The versions of an entity, or of one record, that changed a field, perhaps from or to a value. Newest first. */
+  async search<T>(subject: EntityTarget<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
+  async search<T>(subject: RecordRef<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
+  async search(subject: unknown, options: SearchOptions): Promise<EntityVersion[]> {
+    return search(this.scope, resolveSubject(this.scope.runtime, subject), options);
+  }
+
+  /** The version that a branch or a fork was made from; `null` for any other record. */
+  async origin<T>(record: RecordRef<T>): Promise<EntityVersion<T> | null> {
+    return (await origin(this.scope, this.resolve(record))) as EntityVersion<T> | null;
+  }
+
+  /** The `branch` or `fork` version of each record that was made from this one, oldest first. */
+  async offshoots<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
+    return (await offshoots(this.scope, this.resolve(record))) as EntityVersion<T>[];
+  }
+
+  /** Writes to `target` what `branch` has changed since their common version. With a conflict, writes nothing. */
+  async merge<T>(
+    branch: RecordRef<T>,
+    target: RecordRef<NoInfer<T>>,
+    options?: MergeOptions<NoInfer<T>>,
+  ): Promise<MergeResult<T>> {
+    const result = await merge(this.scope, this.resolve(branch), this.resolve(target), options);
+    return result as MergeResult<T>;
+  }
+
+  /** Removes fields from a record's versions, its drafts and the copies that its branches inherited, for good. */
+  async redact<T>(
+    record: RecordRef<T>,
+    fields: readonly FieldPath<NoInfer<T>>[],
+    options?: RedactOptions<NoInfer<T>>,
+  ): Promise<{ versions: number }> {
+    return redact(this.scope, this.resolve(record), fields, options);
+  }
+
+  /** Who redacted a record and when, oldest first. Each note's `metadata` has `fields` and `versions`. */
+  async redactions(record: RecordRef<unknown>): Promise<EntityVersion[]> {
+    return redactions(this.scope, this.resolve(record));
+  }
+
+  /** Replaces an actor in all versions of all entities, for good. */
+  async anonymize(actor: Actor, options?: AnonymizeOptions): Promise<{ versions: number }> {
+    return anonymize(this.scope, actor, options);
+  }
+
+  /** Copies a record, versioned or not, with the children that `relations` names. All or nothing. */
+  async clone<T>(record: RecordRef<T>, options?: CloneOptions<NoInfer<T>>): Promise<T> {
+    return (await clone(this.scope, record, options as CloneOptions)) as T;
+  }
+
+  /** Moves the rows that match `where` to another entity's table. `moved` does not count their children. */
+  move<Source, Target>(
+    source: EntityTarget<Source>,
+    target: EntityTarget<Target>,
+    options: MoveManyOptions<NoInfer<Source>, NoInfer<Target>>,
+  ): Promise<{ moved: number }>;
+  /** Moves a record, versioned or not, to another entity's table, and returns it as it is there. */
+  move<Source, Target = ObjectLiteral>(
+    source: RecordRef<Source>,
+    target: EntityTarget<Target>,
+    options?: MoveOptions<NoInfer<Source>, NoInfer<Target>>,
+  ): Promise<Target>;
+  async move(source: unknown, target: unknown, options?: unknown): Promise<unknown> {
+    return move(this.scope, source, target, options as MoveOptions);
+  }
+
+  /** Where a record was moved to, as `[Entity, key]`; `null` unless its history ends with a move. */
+  async movedTo<T>(record: RecordRef<T>): Promise<MovedRecord | null> {
+    return followMove(this.scope, this.resolve(record), "movedTo");
+  }
+
+  /** Where a record was moved from, as `[Entity, key]`; `null` if it was not made by a move. */
+  async movedFrom<T>(record: RecordRef<T>): Promise<MovedRecord | null> {
+    return followMove(this.scope, this.resolve(record), "movedFrom");
+  }
+
+  /** Makes the database's triggers those that the options ask for. Safe to run again. */
+  async installTriggers(): Promise<void> {
+    return changeTriggers(this.scope, "install");
+  }
+
+  /** Removes the triggers and all that came with them. History stays. Safe to run again. */
+  async uninstallTriggers(): Promise<void> {
+    return changeTriggers(this.scope, "uninstall");
+  }
+
+  /** Reports the triggers that are missing, outdated or no longer asked for. */
+  async checkTriggers(): Promise<TriggerCheck> {
+    return checkTriggers(this.scope);
+  }
+
+  /** The SQL of `installTriggers()` and `uninstallTriggers()`, for a migration. */
+  triggerSql(): TriggerSql {
+    return triggerSql(this.scope.runtime);
+  }
+
+  private get dataSource(): DataSource {
+    return "driver" in this.#source ? this.#source : dataSourceOf(this.#source);
+  }
+
+  // Asked at each call: libraries such as typeorm-transactional swap a DataSource's manager during a transaction.
+  private get scope(): Scope {
+    return {
+      runtime: runtimeOf(this.dataSource),
+      manager: "driver" in this.#source ? this.#source.manager : this.#source,
+    };
+  }
+
+  private resolve(record: unknown): ResolvedRecord {
+    return resolveRecord(this.scope.runtime, record);
+  }
+
+  /** One entity's model, or all. */
+  private models(entity: unknown): Model[] {
+    const { catalog } = this.scope.runtime;
+    return entity === undefined ? catalog.models : [catalog.modelOf(entity)];
+  }
+}
