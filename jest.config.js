@@ -1,0 +1,46 @@
+const os = require("node:os");
+const path = require("node:path");
+
+// TYPEORM_PATH names the folder of another 0.3 release, to check the oldest one that the peer range admits.
+const olderTypeorm = path.resolve(process.env.TYPEORM_PATH || path.dirname(require.resolve("typeorm-0.3")));
+
+// TEST_SHORT runs these on TypeORM 1.x alone. They test mostly the plugin's own SQL, and take a third of the time.
+const SLOW_ON_OLDER_TYPEORM = [
+  "<rootDir>/test/(control|copy|lineage|model|scaling|tools|triggers)/",
+  "<rootDir>/test/(concurrency/(races|faults)|travel/(repair|undo|changesets))",
+];
+
+function project(displayName, { modules = {}, ignore = [] } = {}) {
+  return {
+    displayName,
+    testEnvironment: "node",
+    // Looking up a global is slow inside Jest's sandbox.
+    sandboxInjectedGlobals: ["Array", "Boolean", "JSON", "Map", "Math", "Number", "Object", "Promise", "Set", "String"],
+    setupFilesAfterEnv: ["<rootDir>/test/support/release-storages.ts"],
+    testMatch: ["<rootDir>/test/**/*.test.ts"],
+    testPathIgnorePatterns: ["/node_modules/", ...ignore],
+    modulePathIgnorePatterns: ["<rootDir>/dist/"],
+    transform: { "\\.ts$": ["ts-jest", { tsconfig: "<rootDir>/tsconfig.jest.json" }] },
+    moduleNameMapper: {
+      "^typeorm-versioned$": "<rootDir>/src/index.ts",
+      "^typeorm-versioned/(nestjs|viewer)$": "<rootDir>/src/$1/index.ts",
+      ...modules,
+    },
+  };
+}
+
+/** @type {import("jest").Config} */
+module.exports = {
+  globalSetup: "<rootDir>/test/support/global-setup.ts",
+  globalTeardown: "<rootDir>/test/support/global-teardown.ts",
+  // Tests wait for databases, so each core gets a worker; more than four would use up a server's connections.
+  maxWorkers: Math.min(os.availableParallelism(), 4),
+  testTimeout: 30_000,
+  projects: [
+    project("typeorm-1"),
+    project("typeorm-0.3", {
+      modules: { "^typeorm$": olderTypeorm, "^typeorm/(.*)$": `${olderTypeorm}/$1` },
+      ignore: ["<rootDir>/test/(unit|docs|types)/", ...(process.env.TEST_SHORT ? SLOW_ON_OLDER_TYPEORM : [])],
+    }),
+  ],
+};

@@ -1,0 +1,103 @@
+import { type DataSource, EntitySchema } from "typeorm";
+import { describeEachDatabase } from "../support/databases";
+
+const Reading = new EntitySchema<any>({
+  name: "reading",
+  columns: { id: { type: Number, primary: true }, level: { type: "real" }, amount: { type: Number, default: 0 } },
+});
+const PRECISE = 0.123456789012;
+
+describeEachDatabase(
+  "prepared statements",
+  (db) => {
+    async function open(options = {}) {
+      const opened = await db.open([Reading], { entities: "all", ...options }, { poolSize: 1 });
+      const readings = opened.dataSource.getRepository(Reading);
+      await readings.insert({ id: 1, level: 0 });
+      await readings.update(1, { level: 1, amount: 1 });
+      return { ...opened, readings, elsewhere: await db.connectPlain([]) };
+    }
+    const prepared = async (dataSource: DataSource) =>
+      (await dataSource.query("SELECT name FROM pg_prepared_statements")).length;
+
+    it("serve writes of one row, and add nothing to their results", async () => {
+      const { dataSource, readings, versions, elsewhere } = await open();
+      for (let amount = 2; amount <= 100; amount++) await readings.update(1, { level: 1, amount });
+      await readings.update({ amount: 100 }, { amount: 101 });
+      expect(await prepared(dataSource)).toBe(2);
+      expect(await versions.count([Reading, 1])).toBe(102);
+
+      const write = (on: DataSource, amount: number) =>
+        on
+          .createQueryBuilder()
+          .update("reading")
+          .set({ amount })
+          .where('"id" = :id', { id: 1 })
+          .returning('"id"')
+          .execute();
+      expect(await write(dataSource, 102)).toEqual(await write(elsewhere, 103));
+    });
+
+    it("keep the former value of each column that a trigger changes", async () => {
+      const { readings, versions, elsewhere } = await open();
+      await elsewhere.query(`
+        CREATE FUNCTION count_up() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.amount := OLD.amount + 1; RETURN NEW; END';
+        CREATE TRIGGER count_up BEFORE UPDATE ON reading FOR EACH ROW EXECUTE FUNCTION count_up()`);
+      await readings.update(1, { level: 2 });
+      expect((await versions.get([Reading, 1], 3))!.previous).toEqual({ level: 1, amount: 1 });
+    });
+
+    it("can be switched off", async () => {
+      const { dataSource, versions } = await open({ preparedStatements: false });
+      expect([await prepared(dataSource), await versions.count([Reading, 1])]).toEqual([0, 2]);
+    });
+
+    it("do not pile up on a connection that also changes the schema", async () => {
+      const { dataSource, readings } = await open();
+      for (let amount = 2; amount < 6; amount++) {
+        await dataSource.query(`CREATE TEMPORARY TABLE scratch_${amount} ()`);
+        await readings.update(1, { amount });
+      }
+      expect(await prepared(dataSource)).toBe(1);
+    });
+
+    it.each(["DISCARD ALL", "DEALLOCATE ALL", "SELECT 1; DEALLOCATE ALL"])("outlast %s", async (text) => {
+      const { dataSource, readings, versions } = await open();
+      await dataSource.query(text);
+      await readings.update(1, { level: 2, amount: 2 });
+      expect(await versions.count([Reading, 1])).toBe(3);
+    });
+
+    it("cut no value to fit the type that a column had before another program changed it", async () => {
+      const { readings, versions, elsewhere } = await open();
+      await elsewhere.query("ALTER TABLE reading ALTER level TYPE double precision");
+      await readings.insert({ id: 2, level: PRECISE });
+      await readings.update(1, { level: 1, amount: 2 });
+      await elsewhere.query("ALTER TABLE reading ALTER amount TYPE bigint");
+      await readings.update(1, { level: PRECISE, amount: 2 ** 40 });
+
+      expect(await elsewhere.query("SELECT level, amount FROM reading ORDER BY id")).toEqual([
+        { level: PRECISE, amount: String(2 ** 40) },
+        { level: PRECISE, amount: "0" },
+      ]);
+      expect((await versions.get([Reading, 2], 1))!.state.level).toBe(PRECISE);
+    });
+
+    it("fail one transaction after such a change, and work in the next", async () => {
+      const { readings, elsewhere } = await open();
+      await readings.save({ id: 1, level: 2 });
+      await elsewhere.query("ALTER TABLE reading ALTER level TYPE double precision");
+      await expect(readings.save({ id: 1, level: PRECISE })).rejects.toThrow("cached plan must not change result type");
+      await readings.save({ id: 1, level: PRECISE });
+      expect(await elsewhere.query("SELECT level FROM reading")).toEqual([{ level: PRECISE }]);
+    });
+
+    it("leave the database's own errors as they are", async () => {
+      const { readings, versions } = await open();
+      await expect(readings.update(1, { level: 1, amount: "many" })).rejects.toMatchObject({ code: "22P02" });
+      await expect(readings.save({ id: 1, amount: "many" })).rejects.toMatchObject({ code: "22P02" });
+      expect(await versions.count([Reading, 1])).toBe(2);
+    });
+  },
+  ["postgres"],
+);

@@ -1,0 +1,82 @@
+import type { DataSource, DeepPartial, EntityTarget, FindManyOptions, ObjectLiteral } from "typeorm";
+import { EntityVersion, type VersionRepository } from "typeorm-versioned";
+import { expectError } from "../core/blog";
+import type { TestDatabase } from "../support/databases";
+
+type OpenArguments = Parameters<TestDatabase["open"]>;
+
+/** One DataSource, which all tests of a block share. */
+export class Fixture {
+  dataSource!: DataSource;
+  versions!: VersionRepository;
+
+  constructor(db: TestDatabase, ...given: OpenArguments) {
+    beforeAll(async () => {
+      Object.assign(this, await db.open(...given));
+      if (db.kind === "sqlite") await this.dataSource.query("PRAGMA synchronous = OFF");
+    }, 120_000);
+  }
+
+  get manager() {
+    return this.dataSource.manager;
+  }
+
+  save<T extends ObjectLiteral>(entity: EntityTarget<T>, values: DeepPartial<T>): Promise<T> {
+    return this.manager.save(entity, this.manager.create(entity, values));
+  }
+
+  /** In the order of `id`, soft-deleted or not. */
+  find<T extends ObjectLiteral>(
+    entity: EntityTarget<T>,
+    where: FindManyOptions<T>["where"],
+    relations?: FindManyOptions<T>["relations"],
+  ): Promise<T[]> {
+    return this.manager.find(entity, { where, relations, withDeleted: true, order: { id: "ASC" } as never });
+  }
+
+  /** The versions that `work` makes. */
+  async recorded(work: () => Promise<unknown>): Promise<EntityVersion[]> {
+    const [last] = await this.manager.find(EntityVersion, { order: { id: "DESC" }, take: 1 });
+    await work();
+    const query = this.versions.createQueryBuilder("v").where("v.id > :id", { id: last?.id ?? 0 });
+    return query.orderBy("v.id").getMany();
+  }
+
+  async queries(work: () => Promise<unknown>): Promise<number> {
+    const spy = jest.spyOn(this.dataSource.logger, "logQuery");
+    try {
+      await work();
+      return spy.mock.calls.length;
+    } finally {
+      spy.mockRestore();
+    }
+  }
+
+  /** Expects a VersioningError with this code and these words, and every table as it was. */
+  async expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
+    const before = await dump(this.dataSource);
+    await expectError(call, code, ...words);
+    expect(await dump(this.dataSource)).toEqual(before);
+  }
+}
+
+export async function dump(dataSource: DataSource): Promise<Record<string, string[]>> {
+  const tables: Record<string, string[]> = {};
+  for (const { tableName } of dataSource.entityMetadatas) {
+    const rows: unknown[] = await dataSource.query(`SELECT * FROM ${dataSource.driver.escape(tableName)}`);
+    tables[tableName] = rows.map((row) => JSON.stringify(row)).sort();
+  }
+  return tables;
+}
+
+/** Such as `{ "post create": 2 }`. */
+export function tally(versions: EntityVersion[]): Record<string, number> {
+  const counts: Record<string, number> = {};
+  for (const { entityType, event } of versions)
+    counts[`${entityType} ${event}`] = (counts[`${entityType} ${event}`] ?? 0) + 1;
+  return counts;
+}
+
+export function ids(records: { id: unknown }[]): unknown[] {
+  return records.map(({ id }) => id).sort();
+}

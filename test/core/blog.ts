@@ -1,0 +1,126 @@
+import {
+  Column,
+  type DataSource,
+  DeleteDateColumn,
+  Entity,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  PrimaryColumn,
+  PrimaryGeneratedColumn,
+} from "typeorm";
+import { Versioned, VersionIgnore, VersioningError, type VersionRepository } from "typeorm-versioned";
+import { isMysql } from "../support/database-kinds";
+import type { TestDatabase } from "../support/databases";
+
+@Entity()
+export class Author {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() name!: string;
+}
+
+@Entity()
+export class Tag {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() name!: string;
+}
+
+@Entity()
+@Versioned()
+export class Post {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() title!: string;
+  @Column("text", { nullable: true }) body!: string | null;
+  @Column("varchar", { nullable: true, unique: true }) slug!: string | null;
+  @Column({ default: 0 }) @VersionIgnore() views!: number;
+  @DeleteDateColumn() deletedAt!: Date | null;
+  @ManyToOne(() => Author, { nullable: true }) author!: Author | null;
+  @ManyToMany(() => Tag) @JoinTable() tags!: Tag[];
+}
+
+@Entity()
+@Versioned()
+export class Translation {
+  @PrimaryColumn({ length: 20 }) page!: string;
+  @PrimaryColumn({ length: 20 }) language!: string;
+  @Column() text!: string;
+}
+
+@Entity()
+@Versioned()
+export class Account {
+  @PrimaryGeneratedColumn("uuid") id!: string;
+  @Column() name!: string;
+  @Column() @VersionIgnore() password!: string;
+}
+
+export const entities = [Author, Tag, Post, Translation, Account];
+
+/** For tests that compare schemas: as type "mysql", TypeORM finds every nullable column of a MariaDB table changed. */
+export function exactDriver(db: TestDatabase): { type?: "mariadb" } {
+  return db.kind === "mariadb" && !isMysql() ? { type: "mariadb" } : {};
+}
+
+/** The entities above on one database, which all tests of the block share. */
+export class Blog {
+  dataSource!: DataSource;
+  versions!: VersionRepository;
+
+  constructor(db: TestDatabase) {
+    beforeAll(async () => void Object.assign(this, await db.open(entities)));
+  }
+
+  get manager() {
+    return this.dataSource.manager;
+  }
+
+  /** A new post with one version for each state. A string stands for a title. */
+  async post(...states: (string | Partial<Post>)[]): Promise<Post> {
+    const post = new Post();
+    for (const state of states) {
+      await this.manager.save(Object.assign(post, typeof state === "string" ? { title: state } : state));
+    }
+    return post;
+  }
+
+  row(post: Post): Promise<Post | null> {
+    return this.manager.findOne(Post, {
+      where: { id: post.id },
+      relations: { author: true, tags: true },
+      order: { tags: { id: "ASC" } },
+    });
+  }
+
+  /** A history in short: `["1 create A", "2 update B"]`. */
+  async story(post: Post): Promise<string[]> {
+    return (await this.versions.history(post)).map((v) => `${v.version} ${v.event} ${v.toEntity().title}`);
+  }
+
+  /** Expects a VersioningError with this code and these words, and every table as it was. */
+  async expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
+    const before = await this.dump();
+    await expectError(call, code, ...words);
+    expect(await this.dump()).toEqual(before);
+  }
+
+  async dump(): Promise<Record<string, string[]>> {
+    const tables: Record<string, string[]> = {};
+    for (const { tableName } of this.dataSource.entityMetadatas) {
+      const rows: unknown[] = await this.dataSource.query(`SELECT * FROM ${this.dataSource.driver.escape(tableName)}`);
+      tables[tableName] = rows.map((row) => JSON.stringify(row)).sort();
+    }
+    return tables;
+  }
+}
+
+export async function expectError(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
+  const error = await Promise.resolve()
+    .then(call)
+    .then(
+      () => "no error",
+      (thrown) => thrown,
+    );
+  expect(error).toEqual(expect.any(VersioningError));
+  expect({ code: error.code, message: error.message }).toEqual({ code, message: expect.any(String) });
+  for (const word of words) expect(error.message).toMatch(word);
+}

@@ -1,0 +1,119 @@
+import { randomBytes } from "node:crypto";
+import { mkdirSync, readdirSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createConnection } from "mysql2/promise";
+import { Client } from "pg";
+import { DataSource, type DataSourceOptions } from "typeorm";
+import { type DatabaseKind, isMysql } from "./database-kinds";
+
+/** A database under a random name, so that several runs can share a server. */
+export interface ThrowawayDatabase {
+  options(): DataSourceOptions;
+  create(): Promise<void>;
+  /** `inUse` says that connections are open, and have to keep working. */
+  empty(inUse: boolean): Promise<void>;
+  countConnections(): Promise<number>;
+  drop(): Promise<void>;
+}
+
+export function throwawayDatabase(kind: DatabaseKind, typeormMajor: 0 | 1): ThrowawayDatabase {
+  const name = `versioned_test_${randomBytes(8).toString("hex")}`;
+  // Each TypeORM release gets another driver type, which covers both of TypeORM's code paths.
+  if (kind === "sqlite") return sqlite(name, typeormMajor === 0 ? "sqlite" : "better-sqlite3");
+  if (kind === "mariadb") return mariadb(name, typeormMajor === 0 || isMysql() ? "mysql" : "mariadb");
+  return postgres(name);
+}
+
+function sqlite(name: string, type: string): ThrowawayDatabase {
+  const folder = join(tmpdir(), name);
+  const options = () => ({ type, database: join(folder, "test.sqlite") }) as DataSourceOptions;
+  return {
+    options,
+    create: async () => mkdirSync(folder),
+    async empty(inUse) {
+      if (!inUse) return readdirSync(folder).forEach((file) => rmSync(join(folder, file), { recursive: true }));
+      // An open connection would go on reading a deleted file.
+      await (await new DataSource({ ...options(), dropSchema: true }).initialize()).destroy();
+    },
+    countConnections: async () => 0,
+    drop: async () => rmSync(folder, { recursive: true, force: true }),
+  };
+}
+
+function postgres(name: string): ThrowawayDatabase {
+  const server = () => serverOptions("TEST_POSTGRES_URL", 5432);
+  async function query(sql: string, database = server().database || "postgres") {
+    const { host, port, username, password } = server();
+    const client = new Client({ host, port, user: username, password, database });
+    await client.connect();
+    try {
+      return (await client.query(sql)).rows;
+    } finally {
+      await client.end();
+    }
+  }
+  return {
+    options: () => ({ type: "postgres", ...server(), database: name }),
+    async create() {
+      await query(`CREATE DATABASE ${name} TEMPLATE template0`);
+      await query(`ALTER DATABASE ${name} SET synchronous_commit = off`);
+    },
+    async empty() {
+      await query(
+        `SET lock_timeout = '10s';
+         DO $$ DECLARE name text; BEGIN
+           FOR name IN SELECT nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' LOOP
+             EXECUTE format('DROP SCHEMA %I CASCADE', name);
+           END LOOP;
+         END $$;
+         CREATE SCHEMA public`,
+        name,
+      );
+    },
+    countConnections: async () =>
+      (await query(`SELECT 1 FROM pg_stat_activity WHERE datname = '${name}' AND backend_type = 'client backend'`))
+        .length,
+    drop: async () => void (await query(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`)),
+  };
+}
+
+function mariadb(name: string, type: "mysql" | "mariadb"): ThrowawayDatabase {
+  const server = () => serverOptions("TEST_MARIADB_URL", 3306);
+  async function query(sql: string) {
+    const { host, port, username, password } = server();
+    const connection = await createConnection({ host, port, user: username, password, multipleStatements: true });
+    try {
+      return (await connection.query(sql))[0];
+    } finally {
+      await connection.end();
+    }
+  }
+  const create = `CREATE DATABASE ${name} CHARACTER SET utf8mb4`;
+  const drop = `SET lock_wait_timeout = 10; DROP DATABASE IF EXISTS ${name}`;
+  const connections = async () =>
+    (await query(`SELECT id FROM information_schema.processlist WHERE db = '${name}'`)) as { id: number }[];
+  return {
+    // TypeORM 0.3 calls spatial functions by names that MySQL 8 has dropped, unless it is told not to.
+    options: () => ({ type, ...server(), database: name, ...(isMysql() && { legacySpatialSupport: false }) }),
+    create: async () => void (await query(create)),
+    empty: async () => void (await query(`${drop}; ${create}`)),
+    countConnections: async () => (await connections()).length,
+    async drop() {
+      // A leaked transaction would block the drop. KILL fails only if the connection has closed in the meantime.
+      for (const { id } of await connections()) await query(`KILL ${id}`).catch(() => undefined);
+      await query(drop);
+    },
+  };
+}
+
+function serverOptions(variable: string, defaultPort: number) {
+  const url = new URL(process.env[variable] ?? "");
+  return {
+    host: url.hostname,
+    port: Number(url.port || defaultPort),
+    username: decodeURIComponent(url.username),
+    password: decodeURIComponent(url.password),
+    database: decodeURIComponent(url.pathname.slice(1)),
+  };
+}
