@@ -1,0 +1,6 @@
+/** Prints a table in Markdown, as docs/performance.md holds it. */
+export function printTable(title: string, head: string[], rows: string[][]): void {
+  const widths = head.map((_, column) => Math.max(3, ...[head, ...rows].map((row) => row[column].length)));
+  const line = (cells: string[]) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`;
+  console.log(["", title, "", ...[head, widths.map((width) => "-".repeat(width)), ...rows].map(line)].join("\n"));
+}

@@ -1,0 +1,29 @@
+import { Column, CreateDateColumn, Entity, PrimaryGeneratedColumn, UpdateDateColumn } from "typeorm";
+
+abstract class NineColumns {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() title!: string;
+  @Column() slug!: string;
+  @Column("text") body!: string;
+  @Column() status!: string;
+  @Column() score!: number;
+  @Column() featured!: boolean;
+  @CreateDateColumn() createdAt!: Date;
+  @UpdateDateColumn() updatedAt!: Date;
+}
+
+@Entity()
+export class Article extends NineColumns {}
+
+/** The same, but no contender keeps its history. */
+@Entity()
+export class Notice extends NineColumns {}
+
+let made = 0;
+
+export function newArticle(): Article {
+  const words = Array.from({ length: 80 }, (_, place) => ((++made * 2654435761 + place) % 36 ** 5).toString(36));
+  const body = words.join(" ").padEnd(480, ".");
+  const values = { title: `Title ${made}`, slug: `title-${made}`, body, status: "draft", score: 0, featured: false };
+  return Object.assign(new Article(), values);
+}
