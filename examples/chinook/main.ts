@@ -2,6 +2,7 @@
 // It works on a temporary copy of the file, and fails if any of its checks does.
 import { existsSync } from "node:fs";
 import { addHistory } from "./add-history";
+import { archiveFirstYear, cloneArtist } from "./clone-and-move";
 import { proveChanged, proveRestored } from "./compare";
 import { deleteInvoice, raiseRockPrices } from "./edit";
 import { showPastRevenue } from "./revenue";
@@ -18,6 +19,8 @@ const steps: [title: string, run: (store: Store) => Promise<void>][] = [
   ["Ask for the revenue as it was", showPastRevenue],
   ["Revert it all", revertEverything],
   ["Compare with the original again", proveRestored],
+  ["Clone an artist", cloneArtist],
+  ["Archive the first year's invoices", archiveFirstYear],
 ];
 
 const path = process.argv[2];

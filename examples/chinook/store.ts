@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DataSource } from "typeorm";
 import { VersionRepository, withVersioning } from "typeorm-versioned";
+import { AddArchive1700000000001, ArchivedInvoice, ArchivedInvoiceLine } from "./archive";
 import { Album, Artist, Genre, MediaType, Playlist, Track } from "./catalogue";
 import { AddHistory1700000000000 } from "./migration";
 import { Customer, Employee, Invoice, InvoiceLine } from "./sales";
@@ -24,7 +25,12 @@ export async function withStore(path: string, work: (store: Store) => Promise<vo
   const type = "better-sqlite3";
   const original = new DataSource({ type, database: path, readonly: true, entities });
   const dataSource = new DataSource(
-    withVersioning({ type, database, entities, migrations: [AddHistory1700000000000] }),
+    withVersioning({
+      type,
+      database,
+      entities: [...entities, ArchivedInvoice, ArchivedInvoiceLine],
+      migrations: [AddHistory1700000000000, AddArchive1700000000001],
+    }),
   );
   try {
     copyFileSync(path, database);
