@@ -23,9 +23,8 @@ import {
   VirtualColumn,
 } from "typeorm";
 import { type EntityVersion, Versioned } from "typeorm-versioned";
-import { isMysql } from "../support/database-kinds";
 import { describeEachCapture } from "../support/capture-modes";
-import { createIfPartitioned } from "../support/databases";
+import { createIfPartitioned, exactDriver } from "../support/databases";
 import { useTwins, type Write } from "../support/twins";
 
 @Entity()
@@ -462,7 +461,7 @@ describeEachCapture("naming", (db) => {
   it("records under a naming strategy, a prefix and a schema, with a generated column", async () => {
     const options = { namingStrategy: new ShoutingNames(), entityPrefix: "app_", synchronize: false };
     // TypeORM 0.3 writes a generated column that MariaDB accepts only under this type.
-    const type = db.kind === "mariadb" && !isMysql() ? { type: "mariadb" as const } : {};
+    const type = exactDriver(db);
     const { dataSource, versions } = await db.connect([Item, Label], {}, { ...options, ...type });
     if (schema) await dataSource.query(`CREATE SCHEMA "${schema}"`);
     await dataSource.synchronize();

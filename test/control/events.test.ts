@@ -1,6 +1,6 @@
 import { VersionRepository } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { describeEachDatabase } from "../support/databases";
+import { expectError } from "../support/refusals";
 import { Note, type Notebook, notebooks } from "./notes";
 
 function listen({ versions }: Notebook): string[] {

@@ -1,7 +1,7 @@
 import { Entity, ManyToOne, PrimaryGeneratedColumn } from "typeorm";
 import { VersionRepository, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { describeEachDatabase } from "../support/databases";
+import { expectError } from "../support/refusals";
 import { BODY, Note, notebooks } from "./notes";
 
 @Entity()

@@ -1,6 +1,6 @@
 import { withoutVersioning, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { describeEachDatabase } from "../support/databases";
+import { expectError } from "../support/refusals";
 import { BODY, Note, notebooks, Topic } from "./notes";
 
 describeEachDatabase("explicit versions", (db) => {

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { Column, Entity, PrimaryGeneratedColumn } from "typeorm";
 import { EntityVersion, Versioned, VersionRepository, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { describeEachDatabase } from "../support/databases";
+import { expectError } from "../support/refusals";
 import { BODY, DAY, Note, Notebook, notebooks, Topic } from "./notes";
 
 describeEachDatabase("diff storage", (db) => {

@@ -1,10 +1,11 @@
 import { DataSource, EntitySchema, type EntitySchemaColumnOptions } from "typeorm";
 import { type RecordCopied, VersionRepository, withVersioning } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { type DatabaseKind, selectedKinds } from "../support/database-kinds";
 import { describeEachDatabase, typeormMajor } from "../support/databases";
+import { expectError } from "../support/refusals";
+import { rawRows } from "../support/table-dump";
 import { throwawayDatabase } from "../support/throwaway-database";
-import { dump, Fixture, ids } from "./fixture";
+import { Fixture, ids } from "./fixture";
 import { Article, Page, publishing, Topic, Writer } from "./publishing";
 
 /** One entity, as an application declares it for each kind of database. */
@@ -60,7 +61,7 @@ describeEachDatabase("clone() into another DataSource", (db) => {
 
   it.each(["with", "without"])("copies a graph to a DataSource %s the plugin", async (plugin) => {
     const writer = await family();
-    const before = await dump(on.dataSource);
+    const before = await rawRows(on.dataSource);
     const events: RecordCopied[] = [];
     const stop = on.versions.on("cloned", (event) => events.push(event));
     const { id } = await on.versions
@@ -79,29 +80,29 @@ describeEachDatabase("clone() into another DataSource", (db) => {
     expect(await other.query(`SELECT password FROM writer WHERE id = ${id}`)).toEqual([{ password: "#secret" }]);
     expect(await new VersionRepository(other).count(copy)).toBe(plugin === "with" ? 1 : 0);
     expect(events.map(({ target }) => target.entity)).toEqual(["Writer", "Article", "Page"]);
-    expect(await dump(on.dataSource)).toEqual(before);
+    expect(await rawRows(on.dataSource)).toEqual(before);
   });
 
   it.each(["with", "without"])("leaves nothing behind in a DataSource %s the plugin when it fails", async (plugin) => {
     const article = await on.save(Article, { title: "A", cover: "a" });
-    const before = await dump(other);
+    const before = await rawRows(other);
     const cover = { copy: () => "b", remove: jest.fn() };
     const afterClone = () => Promise.reject(new Error("No"));
     const into = plugin === "with" ? other : plain;
     await expect(on.versions.clone(article, { into, files: { cover }, afterClone })).rejects.toThrow("No");
-    expect(await dump(other)).toEqual(before);
+    expect(await rawRows(other)).toEqual(before);
     expect(cover.remove.mock.calls).toEqual([["b"]]);
   });
 
   it("joins the transaction of a manager that has the plugin", async () => {
     const writer = await family();
-    const before = await dump(other);
+    const before = await rawRows(other);
     const failing = other.transaction(async (into) => {
       const { id } = await on.versions.clone(writer, { into, relations });
       throw new Error(`Found ${await into.countBy(Writer, { id })}`);
     });
     await expect(failing).rejects.toThrow("Found 1");
-    expect(await dump(other)).toEqual(before);
+    expect(await rawRows(other)).toEqual(before);
     await plain.transaction((into) =>
       expectError(() => on.versions.clone(writer, { into }), "NOT_SET_UP", "transaction"),
     );
@@ -148,7 +149,7 @@ describeEachDatabase("clone() into another DataSource", (db) => {
     });
 
     it("fails and names it", async () => {
-      const before = await dump(other);
+      const before = await rawRows(other);
       const clone = (except: ("writer" | "topics")[]) => () => on.versions.clone(article, { into: other, except });
       await expectError(
         clone(["topics"]),
@@ -158,7 +159,7 @@ describeEachDatabase("clone() into another DataSource", (db) => {
         "unlink",
       );
       await expectError(clone(["writer"]), "MISSING_RELATION", "Article.topics", `Topic ${article.topics[1].id}`);
-      expect(await dump(other)).toEqual(before);
+      expect(await rawRows(other)).toEqual(before);
     });
 
     it("leaves it out on request, and keeps the links whose targets are there", async () => {

@@ -7,7 +7,8 @@ import {
   withVersionContext,
 } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
-import { dump, Fixture, ids, tally } from "./fixture";
+import { rawRows } from "../support/table-dump";
+import { Fixture, ids, tally } from "./fixture";
 import { Article, Page, Profile, publishing, Remark, Topic, Writer } from "./publishing";
 
 describeEachDatabase("clone()", (db) => {
@@ -51,7 +52,7 @@ describeEachDatabase("clone()", (db) => {
         [1, 2].map((number) => ({ articleId: id, number, text: title + number })),
       );
     }
-    const before = await dump(on.dataSource);
+    const before = await rawRows(on.dataSource);
     const copy = await on.versions.clone(writer, { relations: { articles: { pages: true } } });
 
     const copies = await on.find(Article, { writerId: copy.id }, { pages: true });
@@ -59,7 +60,7 @@ describeEachDatabase("clone()", (db) => {
       ["A", "A1", "A2"],
       ["B", "B1", "B2"],
     ]);
-    const after = await dump(on.dataSource);
+    const after = await rawRows(on.dataSource);
     for (const table in before) expect(after[table]).toEqual(expect.arrayContaining(before[table]));
   });
 
@@ -253,13 +254,13 @@ describeEachDatabase("clone()", (db) => {
 
   it("writes nothing, not even what a hook wrote, when a hook throws", async () => {
     const { writer } = await writerOf({});
-    const before = await dump(on.dataSource);
+    const before = await rawRows(on.dataSource);
     const afterClone = async ({ manager, isChild }: CloneEvent) => {
       await manager.insert(Topic, { name: "from a hook" });
       if (isChild) throw new Error("No");
     };
     await expect(on.versions.clone(writer, { relations: { articles: true }, afterClone })).rejects.toThrow("No");
-    expect(await dump(on.dataSource)).toEqual(before);
+    expect(await rawRows(on.dataSource)).toEqual(before);
   });
 
   it("announces each copy after the commit, and none after a rollback", async () => {

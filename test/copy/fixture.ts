@@ -1,7 +1,7 @@
 import type { DataSource, DeepPartial, EntityTarget, FindManyOptions, ObjectLiteral } from "typeorm";
 import { EntityVersion, type VersionRepository } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import type { TestDatabase } from "../support/databases";
+import { expectRefusal } from "../support/refusals";
 
 type OpenArguments = Parameters<TestDatabase["open"]>;
 
@@ -52,21 +52,9 @@ export class Fixture {
     }
   }
 
-  /** Expects a VersioningError with this code and these words, and every table as it was. */
-  async expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
-    const before = await dump(this.dataSource);
-    await expectError(call, code, ...words);
-    expect(await dump(this.dataSource)).toEqual(before);
+  expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
+    return expectRefusal(this.dataSource, call, code, ...words);
   }
-}
-
-export async function dump(dataSource: DataSource): Promise<Record<string, string[]>> {
-  const tables: Record<string, string[]> = {};
-  for (const { tableName } of dataSource.entityMetadatas) {
-    const rows: unknown[] = await dataSource.query(`SELECT * FROM ${dataSource.driver.escape(tableName)}`);
-    tables[tableName] = rows.map((row) => JSON.stringify(row)).sort();
-  }
-  return tables;
 }
 
 /** Such as `{ "post create": 2 }`. */

@@ -6,7 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { In, LessThan, Like } from "typeorm";
 import { type Progress, type RecordCopied, VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachDatabase, typeormMajor } from "../support/databases";
-import { dump, Fixture, ids, tally } from "./fixture";
+import { rawRows } from "../support/table-dump";
+import { Fixture, ids, tally } from "./fixture";
 import {
   ArchivedLine,
   ArchivedOrder,
@@ -246,7 +247,7 @@ describeEachDatabase("move()", (db) => {
 
   it("rolls back with the caller's transaction", async () => {
     await batchOf("outer", 2);
-    const before = await dump(on.dataSource);
+    const before = await rawRows(on.dataSource);
     const failing = on.dataSource.transaction(async (manager) => {
       const { moved } = await new VersionRepository(manager).move(Order, ArchivedOrder, {
         where: { batch: "outer" },
@@ -255,7 +256,7 @@ describeEachDatabase("move()", (db) => {
       throw new Error(`Moved ${moved}`);
     });
     await expect(failing).rejects.toThrow("Moved 2");
-    expect(await dump(on.dataSource)).toEqual(before);
+    expect(await rawRows(on.dataSource)).toEqual(before);
   });
 
   // On MariaDB, racing batches often deadlock.

@@ -1,7 +1,8 @@
 import { Column, DataSource, Entity, PrimaryGeneratedColumn } from "typeorm";
 import { Versioned, VersionRepository, withVersionContext, withVersioning } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
-import { Author, Blog, entities, expectError, Post, Translation } from "./blog";
+import { expectError } from "../support/refusals";
+import { Author, Blog, entities, Post, Translation } from "./blog";
 
 describeEachDatabase("bad use, which writes nothing", (db) => {
   const blog = new Blog(db);

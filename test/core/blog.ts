@@ -9,9 +9,9 @@ import {
   PrimaryColumn,
   PrimaryGeneratedColumn,
 } from "typeorm";
-import { Versioned, VersionIgnore, VersioningError, type VersionRepository } from "typeorm-versioned";
-import { isMysql } from "../support/database-kinds";
+import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
 import type { TestDatabase } from "../support/databases";
+import { expectRefusal } from "../support/refusals";
 
 @Entity()
 export class Author {
@@ -56,11 +56,6 @@ export class Account {
 
 export const entities = [Author, Tag, Post, Translation, Account];
 
-/** For tests that compare schemas: as type "mysql", TypeORM finds every nullable column of a MariaDB table changed. */
-export function exactDriver(db: TestDatabase): { type?: "mariadb" } {
-  return db.kind === "mariadb" && !isMysql() ? { type: "mariadb" } : {};
-}
-
 /** The entities above on one database, which all tests of the block share. */
 export class Blog {
   dataSource!: DataSource;
@@ -96,31 +91,7 @@ export class Blog {
     return (await this.versions.history(post)).map((v) => `${v.version} ${v.event} ${v.toEntity().title}`);
   }
 
-  /** Expects a VersioningError with this code and these words, and every table as it was. */
-  async expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
-    const before = await this.dump();
-    await expectError(call, code, ...words);
-    expect(await this.dump()).toEqual(before);
+  expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
+    return expectRefusal(this.dataSource, call, code, ...words);
   }
-
-  async dump(): Promise<Record<string, string[]>> {
-    const tables: Record<string, string[]> = {};
-    for (const { tableName } of this.dataSource.entityMetadatas) {
-      const rows: unknown[] = await this.dataSource.query(`SELECT * FROM ${this.dataSource.driver.escape(tableName)}`);
-      tables[tableName] = rows.map((row) => JSON.stringify(row)).sort();
-    }
-    return tables;
-  }
-}
-
-export async function expectError(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
-  const error = await Promise.resolve()
-    .then(call)
-    .then(
-      () => "no error",
-      (thrown) => thrown,
-    );
-  expect(error).toEqual(expect.any(VersioningError));
-  expect({ code: error.code, message: error.message }).toEqual({ code, message: expect.any(String) });
-  for (const word of words) expect(error.message).toMatch(word);
 }

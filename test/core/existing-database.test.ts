@@ -1,7 +1,7 @@
 import type { QueryRunner } from "typeorm";
 import { createVersionTable, dropVersionTable, withVersionContext } from "typeorm-versioned";
-import { partitionsOn, describeEachDatabase } from "../support/databases";
-import { entities, exactDriver, Post, Tag, Translation } from "./blog";
+import { partitionsOn, describeEachDatabase, exactDriver } from "../support/databases";
+import { entities, Post, Tag, Translation } from "./blog";
 
 class AddHistory1700000000000 {
   up = (queryRunner: QueryRunner) => createVersionTable(queryRunner);

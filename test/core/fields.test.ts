@@ -1,7 +1,7 @@
 import { Column, type DataSource, Entity, PrimaryGeneratedColumn } from "typeorm";
 import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
-import { expectError } from "./blog";
+import { expectError } from "../support/refusals";
 
 class Address {
   @Column({ default: "city-1" }) city!: string;

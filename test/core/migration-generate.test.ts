@@ -4,8 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import ts from "typescript";
-import { describeEachDatabase } from "../support/databases";
-import { exactDriver } from "./blog";
+import { describeEachDatabase, exactDriver } from "../support/databases";
 
 const ROOT = join(__dirname, "../..");
 const TYPEORM = dirname(require.resolve("typeorm"));

@@ -1,5 +1,6 @@
 import { VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
+import { rawRows } from "../support/table-dump";
 import { Account, Author, Blog, Post, Tag, Translation } from "./blog";
 
 describeEachDatabase("restoring", (db) => {
@@ -147,25 +148,25 @@ describeEachDatabase("restoring", (db) => {
     it("rolls back with the caller's transaction, and leaves that usable when it fails", async () => {
       const post = await blog.post({ title: "A", slug: "wanted" }, { title: "B", slug: null }, "C");
       await blog.post({ title: "Other", slug: "wanted" });
-      const before = await blog.dump();
+      const before = await rawRows(blog.dataSource);
       const rolledBack = blog.dataSource.transaction(async (manager) => {
         const versions = new VersionRepository(manager);
         await expect(versions.revert(post, 1)).rejects.toMatchObject({ code: "UNIQUE_CONFLICT" });
         throw new Error(`Reverted to ${(await versions.revert(post, 2)).title}`);
       });
       await expect(rolledBack).rejects.toThrow("Reverted to B");
-      expect(await blog.dump()).toEqual(before);
+      expect(await rawRows(blog.dataSource)).toEqual(before);
     });
 
     it("has a preview that writes nothing", async () => {
       const post = await blog.post({ title: "A", body: "1" }, { title: "B", body: "2", views: 4 });
-      const before = await blog.dump();
+      const before = await rawRows(blog.dataSource);
       expect(await blog.versions.preview(post, 1, { fields: ["title"] })).toMatchObject({
         title: "A",
         body: "2",
         views: 4,
       });
-      expect(await blog.dump()).toEqual(before);
+      expect(await rawRows(blog.dataSource)).toEqual(before);
     });
   });
 

@@ -3,8 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { DataSource } from "typeorm";
 import { EntityVersion, type VersionRepository } from "typeorm-versioned";
-import { exactDriver } from "../core/blog";
-import { describeEachDatabase } from "../support/databases";
+import { describeEachDatabase, exactDriver } from "../support/databases";
 import { BLURB, Book, Copy, entitiesOn, Member } from "./library";
 
 describeEachDatabase("a database in format 1", (db) => {

@@ -1,5 +1,5 @@
 import { type Blame, type EntityVersion, withoutVersioning } from "typeorm-versioned";
-import { expectError } from "../core/blog";
+import { expectError } from "../support/refusals";
 import { describeWiki, Page, Writer } from "./wiki";
 
 const brief = (blame: Blame<Page>, field: string) => {

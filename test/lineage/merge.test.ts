@@ -1,5 +1,5 @@
 import { type MergeOptions, withoutVersioning, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
+import { expectError } from "../support/refusals";
 import { describeWiki, Page, Writer } from "./wiki";
 
 describeWiki("merging", (wiki) => {

@@ -1,5 +1,5 @@
 import { type EntityVersion, VersionRepository, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
+import { expectError } from "../support/refusals";
 import { describeWiki, Page, Writer } from "./wiki";
 
 const titles = (versions: EntityVersion<Page>[]) => versions.map((version) => version.toEntity().title);

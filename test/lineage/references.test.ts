@@ -1,8 +1,7 @@
 import { Column, Entity, Index, JoinTable, ManyToMany, ManyToOne, PrimaryGeneratedColumn } from "typeorm";
 import { createVersionTable, EntityVersion, Versioned, VersionRepository, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
-import { describeEachDatabase } from "../support/databases";
-import { STORAGES } from "./wiki";
+import { describeEachDatabase, STORAGES } from "../support/databases";
+import { expectError } from "../support/refusals";
 
 @Entity()
 @Versioned({ keep: { count: 2 } })

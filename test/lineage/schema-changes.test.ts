@@ -1,8 +1,7 @@
 import { EntitySchema, type EntitySchemaColumnOptions, type QueryRunner } from "typeorm";
 import { type HistoryMigration, migrateHistory, type VersionedOptions } from "typeorm-versioned";
-import { expectError } from "../core/blog";
-import { describeEachDatabase } from "../support/databases";
-import { STORAGES } from "./wiki";
+import { describeEachDatabase, STORAGES } from "../support/databases";
+import { expectError } from "../support/refusals";
 
 type Row = Record<string, unknown>;
 type Columns = Record<string, EntitySchemaColumnOptions>;

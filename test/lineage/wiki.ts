@@ -11,7 +11,7 @@ import {
   UpdateDateColumn,
 } from "typeorm";
 import { Versioned, VersionIgnore, type VersionRepository, withVersionContext } from "typeorm-versioned";
-import { describeEachDatabase, type TestDatabase, typeormMajor } from "../support/databases";
+import { describeEachDatabase, STORAGES, type TestDatabase } from "../support/databases";
 
 /** Stores one value differently each time, as encryption does. */
 const salted = {
@@ -56,9 +56,6 @@ export class Page {
   @ManyToOne(() => Writer, { nullable: true }) writer!: Writer | null;
   @ManyToMany(() => Topic) @JoinTable() topics!: Topic[];
 }
-
-/** TypeORM never sees how states are stored, so its older line runs only the more demanding kind. */
-export const STORAGES = typeormMajor === 1 ? (["snapshot", "diff"] as const) : (["diff"] as const);
 
 export class Wiki {
   dataSource!: DataSource;

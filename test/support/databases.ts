@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DataSource, type DataSourceOptions } from "typeorm";
 import type * as Plugin from "typeorm-versioned";
-import { DATABASE_KINDS, type DatabaseKind, selectedKinds } from "./database-kinds";
+import { DATABASE_KINDS, type DatabaseKind, isMysql, selectedKinds } from "./database-kinds";
 import { type ThrowawayDatabase, throwawayDatabase } from "./throwaway-database";
 
 type Entities = NonNullable<DataSourceOptions["entities"]>;
@@ -35,6 +35,9 @@ const typeormManifest = readFileSync(join(dirname(require.resolve("typeorm")), "
 
 /** The major version of the TypeORM that this Jest project loads. */
 export const typeormMajor: 0 | 1 = JSON.parse(typeormManifest).version.startsWith("0.") ? 0 : 1;
+
+/** TypeORM never sees how states are stored, so its older line runs only the more demanding kind. */
+export const STORAGES = typeormMajor === 1 ? (["snapshot", "diff"] as const) : (["diff"] as const);
 
 /** Declares the tests of `body` once for each database of this run, each time on a throwaway database. */
 export function describeEachDatabase(
@@ -104,6 +107,11 @@ function testDatabase(kind: DatabaseKind, database: ThrowawayDatabase, dataSourc
     connectPlain: async (entities, overrides) => initialize(merge(entities, overrides)),
   };
   return db;
+}
+
+/** For tests that compare schemas: as type "mysql", TypeORM finds every nullable column of a MariaDB table changed. */
+export function exactDriver(db: TestDatabase): { type?: "mariadb" } {
+  return db.kind === "mariadb" && !isMysql() ? { type: "mariadb" } : {};
 }
 
 /** TEST_PARTITIONS runs the suite on a hash-partitioned version table, which TypeORM's schema builder leaves alone. */

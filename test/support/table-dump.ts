@@ -1,4 +1,4 @@
-import type { EntityManager, EntityMetadata, EntityTarget } from "typeorm";
+import type { DataSource, EntityManager, EntityMetadata, EntityTarget } from "typeorm";
 
 type ColumnMetadata = EntityMetadata["columns"][number];
 
@@ -47,6 +47,19 @@ export async function dumpTables(manager: EntityManager, { entities, ignored = [
     }
   }
   return dump;
+}
+
+/** Each table's rows as the driver gives them, as sorted JSON: enough to tell whether anything has changed. */
+export async function rawRows(
+  dataSource: DataSource,
+  names = dataSource.entityMetadatas.map(({ tableName }) => tableName),
+): Promise<Record<string, string[]>> {
+  const tables: Record<string, string[]> = {};
+  for (const name of names) {
+    const rows: unknown[] = await dataSource.query(`SELECT * FROM ${dataSource.driver.escape(name)}`);
+    tables[name] = rows.map((row) => JSON.stringify(row)).sort();
+  }
+  return tables;
 }
 
 export function tableSql(manager: EntityManager, table: EntityMetadata): string {

@@ -1,6 +1,6 @@
 import { Brackets, In, type SelectQueryBuilder } from "typeorm";
 import { VersionRepository } from "typeorm-versioned";
-import { expectError } from "../core/blog";
+import { expectError } from "../support/refusals";
 import { describeShop, Label, Maker, Product, Region, Review } from "./shop";
 
 const names = async (query: SelectQueryBuilder<{ name: string }>) => (await query.getMany()).map((p) => p.name).sort();

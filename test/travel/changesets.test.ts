@@ -1,6 +1,6 @@
 import { type ChangesetsOptions, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { describeEachDatabase } from "../support/databases";
+import { expectError } from "../support/refusals";
 import { entities, Maker, Product, Region, Shop } from "./shop";
 
 describeEachDatabase("changesets()", (db) => {

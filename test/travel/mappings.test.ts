@@ -15,9 +15,9 @@ import {
   VersionColumn,
 } from "typeorm";
 import { createVersionTable, Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
-import { expectError } from "../core/blog";
 import { describeEachCapture } from "../support/capture-modes";
 import { describeEachDatabase } from "../support/databases";
+import { expectError } from "../support/refusals";
 import { availableCases } from "../values/catalogue";
 import { bentSamples, insertSamples, invalidDatesAreEqual, specimenSchema } from "../values/column-cases";
 

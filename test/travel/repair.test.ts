@@ -1,5 +1,5 @@
 import type { Progress } from "typeorm-versioned";
-import { expectError } from "../core/blog";
+import { expectError } from "../support/refusals";
 import { describeShop, Label, Maker, Product, Region, Review, type Shop } from "./shop";
 
 /** Options that stop the work after some batches. */

@@ -15,7 +15,8 @@ import {
   RelationId,
 } from "typeorm";
 import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
-import { describeEachDatabase, type TestDatabase, typeormMajor } from "../support/databases";
+import { describeEachDatabase, STORAGES, type TestDatabase } from "../support/databases";
+import { rawRows } from "../support/table-dump";
 
 @Entity()
 export class Region {
@@ -134,19 +135,13 @@ export class Shop {
   }
 
   /** The versioned tables, read without entities. */
-  async dump() {
-    const tables: Record<string, string[]> = {};
-    for (const table of TABLES) {
-      const rows: unknown[] = await this.dataSource.query(`SELECT * FROM ${table}`);
-      tables[table] = rows.map((row) => JSON.stringify(row)).sort();
-    }
-    return tables;
+  dump() {
+    return rawRows(this.dataSource, TABLES);
   }
 }
 
 export function describeShop(title: string, body: (shop: Shop) => void) {
-  // Diff storage holds full states too, so it is enough for the second TypeORM line.
-  for (const storage of typeormMajor === 1 ? (["snapshot", "diff"] as const) : (["diff"] as const)) {
+  for (const storage of STORAGES) {
     describeEachDatabase(`${title}, with ${storage} storage`, (db) => body(new Shop(db, storage)));
   }
 }

@@ -1,5 +1,5 @@
 import { VersionRepository, withVersionContext } from "typeorm-versioned";
-import { expectError } from "../core/blog";
+import { expectError } from "../support/refusals";
 import { describeShop, Label, Maker, Product, Region, Review } from "./shop";
 
 describeShop("undo()", (shop) => {
