@@ -3,7 +3,7 @@ import { getHeapStatistics } from "node:v8";
 import { type DataSource, EntitySchema } from "typeorm";
 import { VersionRepository } from "../src";
 import type { DatabaseKind } from "../test/support/database-kinds";
-import { inBenchDatabase } from "./databases";
+import { inBenchDatabase, multiplyRow } from "./databases";
 import { timed } from "./measures";
 
 // V8 adds three semi-spaces for new objects to the limit that it is given.
@@ -42,17 +42,13 @@ const Note = new EntitySchema<Row>({
 
 /** The numbers from 1 to `rows` in the table `source`, a hundred shelves, and nothing else. */
 async function seed(dataSource: DataSource, kind: DatabaseKind, rows: number): Promise<void> {
-  await dataSource.query("CREATE TABLE source (n integer PRIMARY KEY, title varchar(40), code varchar(36))");
+  await dataSource.query("CREATE TABLE source (id integer PRIMARY KEY, title varchar(40), code varchar(36))");
   await dataSource.query("INSERT INTO source VALUES (1, 'An item with a title', NULL)");
-  for (let count = 1; count < rows; count *= 2) {
-    await dataSource.query(
-      `INSERT INTO source SELECT n + ${count}, title, code FROM source WHERE n + ${count} <= ${rows}`,
-    );
-  }
-  const [prefix, number] = ["'00000000-0000-4000-8000-00'", "(1000000000 + n)"];
+  await multiplyRow(dataSource, "source", ["title", "code"], rows);
+  const [prefix, number] = ["'00000000-0000-4000-8000-00'", "(1000000000 + id)"];
   const text = kind === "mariadb" ? `CONCAT(${prefix}, ${number})` : `${prefix} || ${number}`;
   await dataSource.query(`UPDATE source SET code = ${text}`);
-  await dataSource.query("INSERT INTO shelf SELECT n FROM source WHERE n <= 100");
+  await dataSource.query("INSERT INTO shelf SELECT id FROM source WHERE id <= 100");
 }
 
 async function measure(versions: VersionRepository, statement: string, expected: number, run: () => Promise<unknown>) {
@@ -81,7 +77,7 @@ export async function measureMillion(kind: DatabaseKind, rows = 1_000_000): Prom
       builder()
         .insert()
         .into(Item, ["id", "shelf_id", "title"])
-        .valuesFromSelect(builder().select(["code", "n % 100 + 1 AS shelf", "title"]).from("source", "source"))
+        .valuesFromSelect(builder().select(["code", "id % 100 + 1 AS shelf", "title"]).from("source", "source"))
         .execute(),
     );
     await measure(versions, "UPDATE", rows, () =>
@@ -91,7 +87,7 @@ export async function measureMillion(kind: DatabaseKind, rows = 1_000_000): Prom
         .where("stock = 0")
         .execute(),
     );
-    await dataSource.query("INSERT INTO note (id, item_id) SELECT n, code FROM source WHERE n % 100 = 0");
+    await dataSource.query("INSERT INTO note (id, item_id) SELECT id, code FROM source WHERE id % 100 = 0");
     await measure(versions, "DELETE with two levels of cascade", 100 + rows + Math.floor(rows / 100), () =>
       builder().delete().from(Shelf).execute(),
     );
