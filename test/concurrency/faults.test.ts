@@ -6,8 +6,8 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { EntityManager } from "typeorm";
 import { describeEachCapture } from "../support/capture-modes";
+import { compilePlugin, NODE_PATH } from "../support/compile-plugin";
 import { disagreements } from "./agreement";
-import { compileWriter, NODE_PATH } from "./compile-writer";
 import { interruptedAt } from "./interruptions";
 import { Account, ALL, deposit, Entry, LEDGER, range } from "./ledger";
 
@@ -16,7 +16,10 @@ const WRITERS = Number(process.env.TEST_WRITERS ?? 3);
 
 let folder: string;
 let program: string;
-beforeAll(() => void (program = compileWriter((folder = mkdtempSync(join(tmpdir(), "versioned-writer-"))))), 120_000);
+beforeAll(() => {
+  folder = mkdtempSync(join(tmpdir(), "versioned-writer-"));
+  [program] = compilePlugin(folder, join(__dirname, "writer"));
+}, 120_000);
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
 describeEachCapture("writers in several processes", (db) => {

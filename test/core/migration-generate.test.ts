@@ -1,31 +1,17 @@
 import { spawnSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import ts from "typescript";
+import { compilePlugin, TYPEORM } from "../support/compile-plugin";
 import { describeEachDatabase, exactDriver } from "../support/databases";
 
-const ROOT = join(__dirname, "../..");
-const TYPEORM = dirname(require.resolve("typeorm"));
 let project: string;
 
 // A project of its own, so that TypeORM's real command line finds today's source and this run's TypeORM.
 beforeAll(() => {
   project = mkdtempSync(join(tmpdir(), "versioned-migration-"));
-  const modules = join(project, "node_modules");
-  const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2021, esModuleInterop: true };
-  for (const folder of ["decorators", "entities", "subscribers", "src"]) {
-    for (const file of readdirSync(join(ROOT, folder), { recursive: true, encoding: "utf8" })) {
-      if (!file.endsWith(".ts")) continue;
-      const target = join(modules, "typeorm-versioned", folder, file.replace(/ts$/, "js"));
-      mkdirSync(dirname(target), { recursive: true });
-      writeFileSync(target, ts.transpile(readFileSync(join(ROOT, folder, file), "utf8"), compilerOptions));
-    }
-  }
-  writeFileSync(join(modules, "typeorm-versioned/package.json"), JSON.stringify({ main: "src/index.js" }));
-  symlinkSync(TYPEORM, join(modules, "typeorm"), "junction");
-  symlinkSync(join(ROOT, "node_modules/diff"), join(modules, "diff"), "junction");
+  compilePlugin(project);
 }, 120_000);
 afterAll(() => rmSync(project, { recursive: true, force: true }));
 
