@@ -1,24 +1,17 @@
-import type { DataSource, DeepPartial, EntityTarget, FindManyOptions, ObjectLiteral } from "typeorm";
-import { EntityVersion, type VersionRepository } from "typeorm-versioned";
+import type { DeepPartial, EntityTarget, FindManyOptions, ObjectLiteral } from "typeorm";
+import { EntityVersion } from "typeorm-versioned";
 import type { TestDatabase } from "../support/databases";
-import { expectRefusal } from "../support/refusals";
+import { SharedConnection } from "../support/shared-connection";
 
 type OpenArguments = Parameters<TestDatabase["open"]>;
 
-/** One DataSource, which all tests of a block share. */
-export class Fixture {
-  dataSource!: DataSource;
-  versions!: VersionRepository;
-
+export class Fixture extends SharedConnection {
   constructor(db: TestDatabase, ...given: OpenArguments) {
+    super();
     beforeAll(async () => {
       Object.assign(this, await db.open(...given));
       if (db.kind === "sqlite") await this.dataSource.query("PRAGMA synchronous = OFF");
     }, 120_000);
-  }
-
-  get manager() {
-    return this.dataSource.manager;
   }
 
   save<T extends ObjectLiteral>(entity: EntityTarget<T>, values: DeepPartial<T>): Promise<T> {
@@ -50,10 +43,6 @@ export class Fixture {
     } finally {
       spy.mockRestore();
     }
-  }
-
-  expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
-    return expectRefusal(this.dataSource, call, code, ...words);
   }
 }
 

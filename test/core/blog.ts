@@ -1,6 +1,5 @@
 import {
   Column,
-  type DataSource,
   DeleteDateColumn,
   Entity,
   JoinTable,
@@ -9,9 +8,9 @@ import {
   PrimaryColumn,
   PrimaryGeneratedColumn,
 } from "typeorm";
-import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
+import { Versioned, VersionIgnore } from "typeorm-versioned";
 import type { TestDatabase } from "../support/databases";
-import { expectRefusal } from "../support/refusals";
+import { SharedConnection } from "../support/shared-connection";
 
 @Entity()
 export class Author {
@@ -57,16 +56,10 @@ export class Account {
 export const entities = [Author, Tag, Post, Translation, Account];
 
 /** The entities above on one database, which all tests of the block share. */
-export class Blog {
-  dataSource!: DataSource;
-  versions!: VersionRepository;
-
+export class Blog extends SharedConnection {
   constructor(db: TestDatabase) {
+    super();
     beforeAll(async () => void Object.assign(this, await db.open(entities)));
-  }
-
-  get manager() {
-    return this.dataSource.manager;
   }
 
   /** A new post with one version for each state. A string stands for a title. */
@@ -89,9 +82,5 @@ export class Blog {
   /** A history in short: `["1 create A", "2 update B"]`. */
   async story(post: Post): Promise<string[]> {
     return (await this.versions.history(post)).map((v) => `${v.version} ${v.event} ${v.toEntity().title}`);
-  }
-
-  expectRefusal(call: () => unknown, code: string, ...words: (string | RegExp)[]): Promise<void> {
-    return expectRefusal(this.dataSource, call, code, ...words);
   }
 }

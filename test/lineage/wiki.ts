@@ -2,7 +2,6 @@ import { randomBytes } from "node:crypto";
 import {
   Column,
   CreateDateColumn,
-  type DataSource,
   Entity,
   JoinTable,
   ManyToMany,
@@ -10,8 +9,9 @@ import {
   PrimaryGeneratedColumn,
   UpdateDateColumn,
 } from "typeorm";
-import { Versioned, VersionIgnore, type VersionRepository, withVersionContext } from "typeorm-versioned";
-import { describeEachDatabase, STORAGES, type TestDatabase } from "../support/databases";
+import { Versioned, VersionIgnore, withVersionContext } from "typeorm-versioned";
+import { describeEachDatabase, STORAGES } from "../support/databases";
+import { SharedConnection } from "../support/shared-connection";
 
 /** Stores one value differently each time, as encryption does. */
 const salted = {
@@ -57,14 +57,7 @@ export class Page {
   @ManyToMany(() => Topic) @JoinTable() topics!: Topic[];
 }
 
-export class Wiki {
-  dataSource!: DataSource;
-  versions!: VersionRepository;
-
-  get manager() {
-    return this.dataSource.manager;
-  }
-
+export class Wiki extends SharedConnection {
   /** A new page with one version for each state. */
   async page(first: Partial<Page>, ...edits: Partial<Page>[]): Promise<Page> {
     const page = await this.manager.save(Object.assign(new Page(), { title: "Untitled" }, first));
@@ -93,13 +86,13 @@ export class Wiki {
 }
 
 /** Declares the tests for each database and each kind of storage. Those of one block share their tables. */
-export function describeWiki(title: string, body: (wiki: Wiki, db: TestDatabase) => void): void {
+export function describeWiki(title: string, body: (wiki: Wiki) => void): void {
   describeEachDatabase(title, (db) => {
     describe.each(STORAGES)("with %s storage", (storage) => {
       const wiki = new Wiki();
       beforeAll(async () => void Object.assign(wiki, await db.open([Writer, Topic, Page], { storage })));
       afterAll(() => wiki.dataSource.destroy());
-      body(wiki, db);
+      body(wiki);
     });
   });
 }

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   Column,
-  type DataSource,
   DeleteDateColumn,
   Entity,
   type EntityManager,
@@ -14,8 +13,9 @@ import {
   type Relation,
   RelationId,
 } from "typeorm";
-import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
+import { Versioned, VersionIgnore } from "typeorm-versioned";
 import { describeEachDatabase, STORAGES, type TestDatabase } from "../support/databases";
+import { SharedConnection } from "../support/shared-connection";
 import { rawRows } from "../support/table-dump";
 
 @Entity()
@@ -76,23 +76,14 @@ export const entities = [Region, Maker, Label, Product, Review];
 const TABLES = ["review", "product_labels_label", "product", "label", "maker_partners_maker", "maker"];
 
 /** The entities above on one database, emptied before each test. */
-export class Shop {
-  dataSource!: DataSource;
-  versions!: VersionRepository;
-
-  constructor(
-    readonly db: TestDatabase,
-    storage: "snapshot" | "diff",
-  ) {
+export class Shop extends SharedConnection {
+  constructor(db: TestDatabase, storage: "snapshot" | "diff") {
+    super();
     beforeAll(async () => void Object.assign(this, await db.open(entities, { storage })));
     beforeEach(async () => {
       await this.emptyTables();
       for (const table of ["region", "entity_version"]) await this.dataSource.query(`DELETE FROM ${table}`);
     });
-  }
-
-  get manager() {
-    return this.dataSource.manager;
   }
 
   /** Behind history's back. */
