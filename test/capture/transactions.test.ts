@@ -1,15 +1,16 @@
 import { setImmediate as tick } from "node:timers/promises";
 import type { EntityManager } from "typeorm";
-import { VersioningError, VersionRepository, withoutVersioning, withVersionContext } from "typeorm-versioned";
-import { Author, blog, Post, Tag, Team } from "../support/blog";
+import { VersionRepository, withoutVersioning, withVersionContext } from "typeorm-versioned";
+import { Author, blog, blogEntities, Post, Tag, Team } from "../support/blog";
 import { describeEachCapture } from "../support/capture-modes";
 import { typeormMajor } from "../support/databases";
-import { checkHistory, observe, summary } from "../support/history-check";
-import { useTwins } from "../support/twins";
+import { addedBy, summary } from "../support/history-check";
+import { expectError } from "../support/refusals";
+import { useTwins, type Write } from "../support/twins";
 
 const retitle = (m: EntityManager, id: number, title: string) => m.update(Post, id, { title });
 const undone = new Error("undone");
-const abandon = (m: EntityManager, work: (m: EntityManager) => Promise<unknown>) =>
+const abandon = (m: EntityManager, work: Write) =>
   m
     .transaction(async (inner) => {
       await work(inner);
@@ -19,14 +20,11 @@ const abandon = (m: EntityManager, work: (m: EntityManager) => Promise<unknown>)
 
 describeEachCapture("transactions and context", (db) => {
   const twins = useTwins(db, blog);
-  const entities = [...blog.entities, Team] as any[];
 
   /** For work whose order is not fixed, and so cannot be compared with a twin. */
-  async function recordedBy(work: (m: EntityManager) => Promise<unknown>) {
+  function recordedBy(work: Write) {
     const { manager } = twins.dataSource;
-    const before = await observe(manager, blog);
-    await work(manager);
-    return checkHistory(before, await observe(manager, blog));
+    return addedBy(manager, blog, () => work(manager));
   }
 
   it("gives the versions of one transaction one changeset, savepoints included", async () => {
@@ -199,7 +197,7 @@ describeEachCapture("transactions and context", (db) => {
     ["save()", (m: EntityManager, name: string) => m.save(Post, { slug: name, title: name, tags: [{ id: 1 }] })],
   ])("gives each of many parallel %s calls its own actor, or none", async (_call, write) => {
     const pool = db.kind === "sqlite" ? {} : { poolSize: 2 };
-    const { dataSource } = await db.connect(entities, {}, pool);
+    const { dataSource } = await db.connect(blogEntities, {}, pool);
     const names = Array.from({ length: 12 }, (_, at) => `${["a", "b", "nobody"][at % 3]}-${at}`);
     const actorOf = (name: unknown) => (String(name).startsWith("nobody") ? null : String(name));
     const added = await recordedBy(() =>
@@ -281,17 +279,12 @@ describeEachCapture("transactions and context", (db) => {
   }
 
   describe("a write that cannot be recorded", () => {
-    async function refuses(work: (m: EntityManager) => Promise<unknown>, code: string) {
-      const added = await recordedBy(async (m) => {
-        const error = await work(m).catch((thrown) => thrown);
-        expect(error).toBeInstanceOf(VersioningError);
-        expect(error).toMatchObject({ code });
-      });
-      expect(added).toEqual([]);
+    async function refuses(work: Write, code: string) {
+      expect(await recordedBy((m) => expectError(() => work(m), code))).toEqual([]);
     }
 
     if (db.mode === "subscriber") {
-      const writes: [string, (m: EntityManager) => Promise<unknown>][] = [
+      const writes: [string, Write][] = [
         ["update()", (m) => retitle(m, 1, "X")],
         ["insert()", (m) => m.insert(Post, { slug: "e" })],
         ["delete()", (m) => m.delete(Team, 1)],
@@ -299,14 +292,14 @@ describeEachCapture("transactions and context", (db) => {
         ["save() without a transaction", (m) => m.save(Post, { id: 1, title: "X", tags: [] }, { transaction: false })],
       ];
       it.each(writes)("is rolled back when %s finds no version table", async (_call, write) => {
-        const { dataSource } = await db.connect(entities, { table: { name: "absent" } });
+        const { dataSource } = await db.connect(blogEntities, { table: { name: "absent" } });
         await refuses(() => write(dataSource.manager), "MISSING_TABLE");
       });
 
       it.each(writes.slice(0, 4))(
         "is not committed by a transaction that swallows the error of %s",
         async (_, write) => {
-          const { dataSource } = await db.connect(entities, { table: { name: "absent" } });
+          const { dataSource } = await db.connect(blogEntities, { table: { name: "absent" } });
           const swallow = (m: EntityManager) => expect(write(m)).rejects.toMatchObject({ code: "MISSING_TABLE" });
           expect(await recordedBy(() => dataSource.transaction(swallow).catch(() => undefined))).toEqual([]);
         },

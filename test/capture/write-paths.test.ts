@@ -251,8 +251,6 @@ describeEachCapture("write paths", (db) => {
             .execute(),
         ["post 2 update", "post new create"],
       );
-    }
-    if (on("sqlite", "mariadb")) {
       records(
         "one version for a given key that an upsert inserts and then meets",
         (m) =>

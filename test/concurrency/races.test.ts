@@ -1,11 +1,10 @@
-import type { DataSource, EntityManager } from "typeorm";
+import type { DataSource } from "typeorm";
 import type { VersionRepository } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
+import type { Write } from "../support/twins";
 import { disagreements } from "./agreement";
 import { connectImpatiently, interruptedAt, isLockTimeout, isRetryable, UNCACHED } from "./interruptions";
 import { Account, ALL, deposit, Entry, type Isolation, ISOLATION_LEVELS, LEDGER, wipe } from "./ledger";
-
-type Write = (manager: EntityManager) => Promise<unknown>;
 
 // Accounts 1 and 2 are open and 3 is closed; account 1 has an entry.
 const WRITES = {
@@ -73,8 +72,7 @@ describeEachCapture("another connection writes between any two statements", (db)
   beforeAll(async () => {
     ({ dataSource, versions } = await db.open(LEDGER, ALL, UNCACHED));
     intruder = await connectImpatiently(db);
-    if (db.kind === "sqlite")
-      await Promise.all([dataSource, intruder].map((each) => each.query("PRAGMA synchronous = OFF")));
+    if (db.kind === "sqlite") await intruder.query("PRAGMA synchronous = OFF");
   });
 
   const reset = () =>

@@ -1,13 +1,12 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { type EntityVersion, withoutVersioning, withVersionContext } from "typeorm-versioned";
+import { type EntityVersion, type VersionContext, withoutVersioning, withVersionContext } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
 import { Account, Author, Blog, entities, Post, Translation } from "./blog";
 
 describeEachDatabase("the context of a write", (db) => {
   const blog = new Blog(db);
   const latest = async (post: Post) => (await blog.versions.get(post, "latest"))!;
-  const written = async (context: Parameters<typeof withVersionContext>[0]) =>
-    latest(await withVersionContext(context, () => blog.post("A")));
+  const written = async (context: VersionContext) => latest(await withVersionContext(context, () => blog.post("A")));
 
   it("is empty by default", async () => {
     expect(await latest(await blog.post("A"))).toMatchObject({

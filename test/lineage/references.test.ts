@@ -1,6 +1,6 @@
 import { Column, Entity, Index, JoinTable, ManyToMany, ManyToOne, PrimaryGeneratedColumn } from "typeorm";
-import { createVersionTable, EntityVersion, Versioned, VersionRepository, withVersionContext } from "typeorm-versioned";
-import { describeEachDatabase, STORAGES } from "../support/databases";
+import { EntityVersion, Versioned, VersionRepository, withVersionContext } from "typeorm-versioned";
+import { createVersionTableIn, describeEachDatabase, STORAGES } from "../support/databases";
 import { expectError } from "../support/refusals";
 
 @Entity()
@@ -167,8 +167,7 @@ describeEachDatabase(
   (db) => {
     it("works without a foreign key", async () => {
       const { dataSource, versions } = await db.open([Product, OrderLine], { table: { partitions: 2 } });
-      const runner = dataSource.createQueryRunner();
-      await createVersionTable(runner).finally(() => runner.release());
+      await createVersionTableIn(dataSource);
       const item = await dataSource.manager.save(Object.assign(new Product(), { price: 1 }));
       await dataSource.manager.save(OrderLine, { product: await versions.snapshot(item) });
       for (const price of [2, 3, 4]) await dataSource.manager.update(Product, item.id, { price });

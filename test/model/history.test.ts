@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { blog, Team } from "../support/blog";
+import { blog, blogEntities } from "../support/blog";
 import { describeEachCapture } from "../support/capture-modes";
 import { observe } from "../support/history-check";
 import { reseed } from "../support/seeding";
@@ -10,7 +10,7 @@ describeEachCapture("random writes", (db) => {
   it(
     "leave one version for each change that they commit, and no other",
     async () => {
-      const { dataSource } = await db.open([...blog.entities, Team] as any[]);
+      const { dataSource } = await db.open(blogEntities);
       const events = new Set<string>();
       const property = fc.asyncProperty(steps, async (sequence) => {
         await reseed(dataSource, db.kind, blog.seed);

@@ -113,7 +113,7 @@ export interface Block {
 
 export type Step = Operation | Block;
 
-export const OPERATION_NAMES = Object.keys(OPERATIONS) as Operation["name"][];
+const OPERATION_NAMES = Object.keys(OPERATIONS) as Operation["name"][];
 
 const operation = fc.record(
   {

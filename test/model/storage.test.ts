@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { type EntityVersion, VersionRepository } from "typeorm-versioned";
-import { blog, Team } from "../support/blog";
+import { blog, blogEntities } from "../support/blog";
 import { describeEachCapture } from "../support/capture-modes";
 import { observe, recordName } from "../support/history-check";
 import { reseed } from "../support/seeding";
@@ -44,7 +44,7 @@ describeEachCapture("random writes with diff storage", (db) => {
   it.each(cases)(
     "%s",
     async (_title, keep) => {
-      const { dataSource } = await db.open([...blog.entities, Team] as any[], { storage: "diff", keep });
+      const { dataSource } = await db.open(blogEntities, { storage: "diff", keep });
       const { manager } = dataSource;
       let [patches, highest] = [0, 0];
       const property = fc.asyncProperty(steps, async (sequence) => {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import type { SelectQueryBuilder } from "typeorm";
-import { Author, blog, Comment, Post, Tag, Team } from "../support/blog";
+import { Author, blog, blogEntities, Comment, Post, Tag, Team } from "../support/blog";
 import { describeEachCapture } from "../support/capture-modes";
 import { type Moment, observe, withoutMinor } from "../support/history-check";
 import { insertAsGiven, reseed } from "../support/seeding";
@@ -36,7 +36,7 @@ describeEachCapture("the past of random writes", (db) => {
   it.each(["snapshot", "diff"] as const)(
     "is what asOf() shows and what undo() brings back, with %s storage",
     async (storage) => {
-      const { dataSource, versions } = await db.open([...blog.entities, Team] as any[], { storage });
+      const { dataSource, versions } = await db.open(blogEntities, { storage });
       const { manager } = dataSource;
       let undone = 0;
       const property = fc.asyncProperty(steps, async (sequence) => {

@@ -74,6 +74,8 @@ export class Comment {
   @ManyToOne(() => Comment, { onDelete: "CASCADE" }) parent!: Comment | null;
 }
 
+export const blogEntities = [Author, Tag, Post, Comment, Team];
+
 export const blog: TwinSchema = {
   entities: [Author, Tag, Post, Comment],
   unversioned: [Team],

@@ -1,21 +1,21 @@
 import type { DataSource, DataSourceOptions } from "typeorm";
-import type { VersionRepository, withVersioning } from "typeorm-versioned";
+import type { VersioningOptions, VersionRepository } from "typeorm-versioned";
 import { DATABASE_KINDS, type DatabaseKind } from "./database-kinds";
 import { describeEachDatabase, type TestDatabase } from "./databases";
 
 export type CaptureMode = "subscriber" | "triggers";
 
+export const TRIGGER_DATABASES = ["sqlite", "postgres"] as const;
+
 /** The databases on which each mode runs. TEST_CAPTURE=subscriber narrows a run to one mode. */
-export const CAPTURE_MODES: Record<CaptureMode, readonly DatabaseKind[]> = {
+const CAPTURE_MODES: Record<CaptureMode, readonly DatabaseKind[]> = {
   subscriber: DATABASE_KINDS,
-  triggers: ["sqlite", "postgres"],
+  triggers: TRIGGER_DATABASES,
 };
 
 export interface CapturingDatabase extends TestDatabase {
   readonly mode: CaptureMode;
 }
-
-export type VersioningOptions = NonNullable<Parameters<typeof withVersioning>[1]>;
 
 /** `describeEachDatabase`, once for each capture mode. `open` and `connect` give a DataSource in that mode. */
 export function describeEachCapture(

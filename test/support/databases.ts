@@ -8,7 +8,7 @@ import { DATABASE_KINDS, type DatabaseKind, isMysql, selectedKinds } from "./dat
 import { type ThrowawayDatabase, throwawayDatabase } from "./throwaway-database";
 
 type Entities = NonNullable<DataSourceOptions["entities"]>;
-type VersioningOptions = Parameters<typeof Plugin.withVersioning>[1];
+type VersioningOptions = Plugin.VersioningOptions;
 type Overrides = Partial<DataSourceOptions>;
 
 interface Opened {
@@ -120,7 +120,10 @@ export function partitionsOn(kind: DatabaseKind): number {
 }
 
 export async function createIfPartitioned(kind: DatabaseKind, dataSource: DataSource): Promise<void> {
-  if (!partitionsOn(kind)) return;
+  if (partitionsOn(kind)) await createVersionTableIn(dataSource);
+}
+
+export async function createVersionTableIn(dataSource: DataSource): Promise<void> {
   const { createVersionTable } = jest.requireActual<typeof Plugin>("typeorm-versioned");
   const runner = dataSource.createQueryRunner();
   await createVersionTable(runner).finally(() => runner.release());

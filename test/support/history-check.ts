@@ -72,6 +72,17 @@ export function checkHistory(before: Moment, after: Moment): EntityVersion[] {
   return added;
 }
 
+/** Runs `write`, checks the history against the tables, and returns the versions that it added. */
+export async function addedBy(
+  manager: EntityManager,
+  tracked: Tracked,
+  write: () => unknown,
+): Promise<EntityVersion[]> {
+  const before = await observe(manager, tracked);
+  await write();
+  return checkHistory(before, await observe(manager, tracked));
+}
+
 /** Such as `post 1 update`, by record and then in the order of writing. Baselines are left to `checkHistory`. */
 export function summary(versions: EntityVersion[]): string[] {
   return versions

@@ -1,6 +1,6 @@
 import { DataSource, type DataSourceOptions, type EntityManager, type EntitySubscriberInterface } from "typeorm";
-import type { EntityVersion, VersionRepository } from "typeorm-versioned";
-import type { CapturingDatabase, VersioningOptions } from "./capture-modes";
+import type { EntityVersion, VersioningOptions, VersionRepository } from "typeorm-versioned";
+import type { CapturingDatabase } from "./capture-modes";
 import { typeormMajor } from "./databases";
 import { checkHistory, observe, summary } from "./history-check";
 import { alignCounters, reseed } from "./seeding";

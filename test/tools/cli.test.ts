@@ -2,6 +2,7 @@ import { get } from "node:http";
 import { stripVTControlCharacters } from "node:util";
 import { DataSource, EntitySchema } from "typeorm";
 import { withoutVersioning, withVersionContext, withVersioning } from "typeorm-versioned";
+import { TRIGGER_DATABASES } from "../support/capture-modes";
 import { describeEachDatabase } from "../support/databases";
 import { Account, entities, Post, Tag, Translation } from "./blog";
 import { commandLine } from "./command-line";
@@ -397,5 +398,5 @@ describeEachDatabase(
       expect((await cli("triggers check")).code).toBe(4);
     });
   },
-  ["sqlite", "postgres"],
+  TRIGGER_DATABASES,
 );

@@ -14,11 +14,11 @@ import {
   UpdateDateColumn,
   VersionColumn,
 } from "typeorm";
-import { createVersionTable, Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
+import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
-import { describeEachDatabase } from "../support/databases";
+import { createVersionTableIn, describeEachDatabase } from "../support/databases";
 import { expectError } from "../support/refusals";
-import { availableCases } from "../values/catalogue";
+import { extractableCases } from "../values/catalogue";
 import { bentSamples, insertSamples, invalidDatesAreEqual, specimenSchema } from "../values/column-cases";
 
 expect.addEqualityTesters([invalidDatesAreEqual]);
@@ -196,9 +196,7 @@ describeEachCapture("time travel", (db) => {
 
 describeEachDatabase("time travel over schemas", (db) => {
   it("gives every column type as the table does, and replays it exactly", async () => {
-    const available = await availableCases(await db.connectPlain([]), db.kind);
-    // A cast gives SQLite's expressions their column's affinity, and bends values of another kind.
-    const columns = available.filter(({ name }) => !name.endsWith("mixed"));
+    const columns = await extractableCases(await db.connectPlain([]), db.kind);
     const specimen = specimenSchema(columns);
     const { dataSource, versions } = await db.open([specimen], { entities: [specimen] });
     await insertSamples(dataSource, columns);
@@ -248,8 +246,7 @@ describeEachDatabase("time travel over schemas", (db) => {
         { table: { partitions: 2 } },
         { schema: "travel", synchronize: true },
       );
-      const runner = dataSource.createQueryRunner();
-      await createVersionTable(runner).finally(() => runner.release());
+      await createVersionTableIn(dataSource);
       const rhyme = await dataSource.manager.save(Word, { text: "hat" });
       await dataSource.manager.save(Word, { text: "cat", rhymes: [rhyme] });
       const then = await latest(versions);

@@ -1,8 +1,9 @@
 import { withoutVersioning, withVersionContext, type VersionRepository } from "typeorm-versioned";
+import { TRIGGER_DATABASES } from "../support/capture-modes";
 import { describeEachDatabase } from "../support/databases";
 import { startPgBouncer } from "../support/pgbouncer";
 import { Label, Note, openNotes, underTriggers } from "./note";
-import { runElsewhere, TRIGGER_DATABASES } from "./other-program";
+import { runElsewhere } from "./other-program";
 
 async function actorsByTitle(versions: VersionRepository) {
   const all = await versions.createQueryBuilder("v").where("v.event <> 'baseline'").getMany();

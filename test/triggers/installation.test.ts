@@ -1,8 +1,9 @@
 import { type QueryRunner, TableColumn } from "typeorm";
 import { VersionRepository } from "typeorm-versioned";
+import { TRIGGER_DATABASES } from "../support/capture-modes";
 import { describeEachDatabase } from "../support/databases";
 import { Label, Note, noteWith, openNotes, underTriggers } from "./note";
-import { runElsewhere, TRIGGER_DATABASES } from "./other-program";
+import { runElsewhere } from "./other-program";
 
 const OUTDATED = { code: "TRIGGERS_OUTDATED", message: expect.stringContaining("installTriggers()") };
 

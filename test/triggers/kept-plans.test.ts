@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { DataSource, EntityManager } from "typeorm";
+import type { DataSource } from "typeorm";
 import { describeEachDatabase } from "../support/databases";
+import type { Write } from "../support/twins";
 import { Note, openNotes } from "./note";
 import { postgresClient, runElsewhere } from "./other-program";
-
-type Write = (manager: EntityManager) => Promise<unknown>;
 
 const OUTDATED = { code: "TRIGGERS_OUTDATED" };
 const DISABLE = "ALTER TABLE note DISABLE TRIGGER versioning_rows_update";

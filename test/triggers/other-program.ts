@@ -2,17 +2,15 @@ import { execFileSync } from "node:child_process";
 import { Client } from "pg";
 import type { TestDatabase } from "../support/databases";
 
-export const TRIGGER_DATABASES = ["sqlite", "postgres"] as const;
-
 const SQLITE_PROGRAM = `
   const [, driver, file] = process.argv;
   const db = new (require(driver))(file);
   db.pragma("foreign_keys = ON");
   db.exec(require("node:fs").readFileSync(0, "utf8"));`;
 
-export async function postgresClient(db: TestDatabase, overrides = {}): Promise<Client> {
+export async function postgresClient(db: TestDatabase): Promise<Client> {
   const { host, port, username: user, password, database } = db.options() as any;
-  const client = new Client({ host, port, user, password, database, ...overrides });
+  const client = new Client({ host, port, user, password, database });
   await client.connect();
   return client;
 }

@@ -1,22 +1,18 @@
 import { execFileSync } from "node:child_process";
 import { Column, Entity, JoinTable, ManyToMany, PrimaryGeneratedColumn } from "typeorm";
 import { Versioned, withoutVersioning } from "typeorm-versioned";
-import { blog, Post } from "../support/blog";
+import { blog, blogEntities, Post } from "../support/blog";
+import { TRIGGER_DATABASES } from "../support/capture-modes";
 import { describeEachDatabase, type TestDatabase } from "../support/databases";
-import { checkHistory, observe, recordName, summary } from "../support/history-check";
-import { runElsewhere, TRIGGER_DATABASES } from "./other-program";
+import { addedBy, recordName, summary } from "../support/history-check";
+import { runElsewhere } from "./other-program";
 
 async function openBlog(db: TestDatabase, options = {}) {
-  const opened = await db.open([...blog.entities, ...blog.unversioned!], { capture: "triggers", ...options });
+  const opened = await db.open(blogEntities, { capture: "triggers", ...options });
   await opened.versions.installTriggers();
   await withoutVersioning(() => blog.seed(opened.dataSource.manager));
   if (db.kind === "postgres") await opened.dataSource.query("SELECT setval('tag_id_seq', 3), setval('post_id_seq', 4)");
-  /** Checks the history against the tables, and tells what `write` added to it. */
-  const recordedBy = async (write: () => unknown) => {
-    const before = await observe(opened.dataSource.manager, blog);
-    await write();
-    return checkHistory(before, await observe(opened.dataSource.manager, blog));
-  };
+  const recordedBy = (write: () => unknown) => addedBy(opened.dataSource.manager, blog, write);
   return { ...opened, recordedBy };
 }
 

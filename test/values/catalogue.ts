@@ -42,6 +42,14 @@ export async function availableCases(dataSource: DataSource, kind: DatabaseKind)
   return mode.includes("NO_ZERO") ? available.map(withoutZeroDates) : available;
 }
 
+/**
+ * Those that SQL can take out of a state. A cast gives SQLite's expressions their column's affinity, and bends values
+ * of another kind.
+ */
+export async function extractableCases(dataSource: DataSource, kind: DatabaseKind): Promise<ColumnCase[]> {
+  return (await availableCases(dataSource, kind)).filter(({ name }) => !name.endsWith("mixed"));
+}
+
 /** MySQL refuses them by default. */
 function withoutZeroDates(column: ColumnCase): ColumnCase {
   const isZeroDate = (sample: unknown) => typeof sample === "function" && /^'\d{4}-00/.test(sample());

@@ -1,16 +1,14 @@
 import { databaseFor } from "../../src/dialects/dialect-for";
 import { isMysql } from "../support/database-kinds";
 import { describeEachDatabase } from "../support/databases";
-import { availableCases } from "./catalogue";
+import { extractableCases } from "./catalogue";
 import { IDENTICAL, insertSamples, invalidDatesAreEqual, type Row, specimenSchema } from "./column-cases";
 
 expect.addEqualityTesters([invalidDatesAreEqual]);
 
 describeEachDatabase("a value that SQL takes out of a state", (db) => {
   it("is the column's own, for the database and for the driver", async () => {
-    const available = await availableCases(await db.connectPlain([]), db.kind);
-    // A cast gives SQLite's expressions their column's affinity, and bends values of another kind.
-    const columns = available.filter(({ name }) => !name.endsWith("mixed"));
+    const columns = await extractableCases(await db.connectPlain([]), db.kind);
     const dataSource = await db.openPlain([specimenSchema(columns)]);
     await insertSamples(dataSource, columns);
     const dialect = databaseFor(dataSource.options).dialect(dataSource);
