@@ -2,7 +2,7 @@ import { type DataSource, EntitySchema } from "typeorm";
 import { VersionRepository } from "../src";
 import type { DatabaseKind } from "../test/support/database-kinds";
 import { inBenchDatabase, multiplyRow } from "./databases";
-import { median } from "./measures";
+import { median, timed } from "./measures";
 
 const [SHORT, LONG, ROUNDS] = [100, 100_000, 51];
 const START = Date.UTC(2020, 0, 1);
@@ -55,10 +55,11 @@ export function measureLookups(kind: DatabaseKind, others = 200_000): Promise<vo
       const times: number[][] = [[], []];
       for (let round = 0; round < ROUNDS; round++) {
         for (const [index, length] of [SHORT, LONG].entries()) {
-          const started = performance.now();
-          const [found, expected] = await lookup(index + 1, length);
-          times[index].push(performance.now() - started);
-          if (found !== expected) throw new Error(`${name} found ${String(found)} instead of ${String(expected)}.`);
+          const time = await timed(async () => {
+            const [found, expected] = await lookup(index + 1, length);
+            if (found !== expected) throw new Error(`${name} found ${String(found)} instead of ${String(expected)}.`);
+          });
+          times[index].push(time);
         }
       }
       const [short, long] = times.map(median);

@@ -1,5 +1,5 @@
 import { deepStrictEqual } from "node:assert";
-import { median } from "../measures";
+import { median, timed } from "../measures";
 import { printTable } from "../report";
 import { ACTORS, type History, Item, makeHistory, timeOf } from "./history";
 
@@ -81,12 +81,13 @@ async function compare(histories: History[], probe: (typeof PROBES)[string], rou
   const pick = (count: number) => 1 + Math.floor(Math.random() * count);
   for (let round = 0; round < rounds; round++) {
     for (const [place, history] of histories.entries()) {
-      const start = performance.now();
-      for (let run = 0; run < RUNS; run++) {
-        history.sent.length = 0;
-        deepStrictEqual(...(await probe(history, pick(history.records), pick(history.length))));
-      }
-      times[place].push((performance.now() - start) / RUNS);
+      const time = await timed(async () => {
+        for (let run = 0; run < RUNS; run++) {
+          history.sent.length = 0;
+          deepStrictEqual(...(await probe(history, pick(history.records), pick(history.length))));
+        }
+      });
+      times[place].push(time / RUNS);
     }
   }
   const [small, ...others] = times;
@@ -120,9 +121,7 @@ async function wholeTable({ dataSource, versions, records }: History): Promise<v
   const times = ways.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
     for (const [place, [, run]] of ways.entries()) {
-      const start = performance.now();
-      deepStrictEqual(await run(), [{ total: String(records * number) }]);
-      times[place].push(performance.now() - start);
+      times[place].push(await timed(async () => deepStrictEqual(await run(), [{ total: String(records * number) }])));
     }
   }
   const best = Math.min(...times.slice(1).map(median));

@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { DataSource, type DataSourceOptions, type Logger } from "typeorm";
 import type * as Plugin from "../../src";
+import { timed } from "../measures";
 import { Article, newArticle, Notice } from "./article";
 import { type Bench, SEEDED, WORKS } from "./works";
 
@@ -82,9 +83,10 @@ export async function enter(setup: Setup): Promise<Entrant> {
     const runs = Array.from({ length: work.times }, () => work.prepare(bench));
     const last = history && (await one(`SELECT max(${idColumn}) FROM ${history}`));
     statements = 0;
-    const start = performance.now();
-    for (const each of runs) await each();
-    const sample = { milliseconds: (performance.now() - start) / work.times, statements: statements / work.times };
+    const time = await timed(async () => {
+      for (const each of runs) await each();
+    });
+    const sample = { milliseconds: time / work.times, statements: statements / work.times };
     const recorded = history && (await one(`SELECT count(*) FROM ${history} WHERE ${idColumn} > ${last}`));
     if (history && recorded !== work.versions * work.times) {
       throw new Error(`${setup.contender} recorded ${recorded} of ${work.versions * work.times} versions for ${name}.`);
