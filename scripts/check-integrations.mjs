@@ -12,16 +12,14 @@ const run = (program, args, cwd = project) => execFileSync(program, args, { cwd,
 
 const PACKAGES = [
   ...["common", "core", "platform-express", "platform-fastify", "typeorm"].map((name) => `@nestjs/${name}@12`),
-  ...[
-    "@types/node@20",
-    "fastify@5",
-    "reflect-metadata@0.2",
-    "rxjs@7",
-    "ts-node@10",
-    "tsx@4",
-    "typeorm@1",
-    "typescript@5.9",
-  ],
+  "@types/node@20",
+  "fastify@5",
+  "reflect-metadata@0.2",
+  "rxjs@7",
+  "ts-node@10",
+  "tsx@4",
+  "typeorm@1",
+  "typescript@5.9",
 ];
 
 try {
