@@ -2,6 +2,8 @@ import { EntitySchema, type EntitySchemaColumnOptions as ColumnOptions, type Val
 import type { EntityVersion } from "./entity-version";
 
 export const FORMAT = 1;
+/** With diff storage, a full state is stored at least this often. */
+export const BASE_EVERY = 50;
 export const MAX_NAME_LENGTH = 128;
 /** What fits, beside the entity type, in the 3,072 bytes of a MySQL index entry. */
 export const MAX_KEY_LENGTH = 600;

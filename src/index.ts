@@ -27,7 +27,7 @@ export { localFiles } from "./copy/local-files";
 export type { MoveManyOptions, MoveOptions } from "./copy/move";
 export type { MoveChildren, MoveMapping } from "./copy/move-route";
 export type { MovedRecord } from "./copy/move-trail";
-export type { FieldKind } from "./diff/field-change";
+export type { FieldKind } from "./model/field";
 export type { FieldDiff } from "./diff/field-diff";
 export type { DiffHunk, DiffLine } from "./diff/hunks";
 export type { JsonPatchOperation } from "./diff/json-patch";

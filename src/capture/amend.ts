@@ -46,6 +46,6 @@ export async function amend(operation: Operation, model: Model, head: Head, upda
 async function lockLatest({ db, runtime }: Operation, { store }: Model, head: Head): Promise<Latest | undefined> {
   const [previous, metadata] = ["v.previous", "v.metadata"].map((column) => raw(store.dialect.asText(column)));
   const columns = sql`${previous} AS previous, ${metadata} AS metadata, v.actor_type, v.actor_id,
-    (v.pinned OR v.inherited OR v.trashed_at IS NOT NULL OR ${reliedOn(runtime, store, "v")}) AS fixed`;
+    (v.pinned OR v.inherited OR v.trashed_at IS NOT NULL OR ${reliedOn(runtime.catalog, store, "v")}) AS fixed`;
   return (await db.rows<Latest>(byId(store, [head.id]).lock(columns)))[0];
 }

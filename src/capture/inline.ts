@@ -7,7 +7,7 @@ import type { Runtime } from "../setup/runtime";
 import type { BuiltStatement, Statement } from "../sql/statement";
 import { scriptedOptions } from "../triggers/check-trigger-options";
 import { CONTEXT_LEFT, hearsOfVersions, saysNothing, setsTransformed, triggerContext } from "../triggers/handover";
-import { usesTriggers } from "../triggers/triggers";
+import { usesTriggers } from "../model/model";
 import { explainFailure } from "./failure";
 import { operate } from "./operate";
 import { type Effect, rulesFor } from "./reach";

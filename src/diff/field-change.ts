@@ -1,3 +1,4 @@
+import type { FieldKind } from "../model/field";
 import { type JsonValue, toJsonValue } from "./json-value";
 import { sameValue } from "./same-value";
 
@@ -8,9 +9,6 @@ export interface DiffSide {
   /** Decoded values by property path. */
   values: Readonly<Record<string, unknown>>;
 }
-
-/** A `reference` holds a many-to-one's key or `null`. `links` holds a many-to-many's keys, in no particular order. */
-export type FieldKind = "value" | "json" | "reference" | "links";
 
 /** A field that differs. A side is `undefined` where the field is absent. */
 export interface FieldChange {

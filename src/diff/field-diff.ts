@@ -1,5 +1,6 @@
 import type { DiffSettings } from "./diff-options";
-import { type FieldChange, type FieldKind, keyChanges } from "./field-change";
+import type { FieldKind } from "../model/field";
+import { type FieldChange, keyChanges } from "./field-change";
 import { type DiffHunk, type DiffLine, textHunks } from "./hunks";
 import { jsonChanges, type JsonPath } from "./json-changes";
 import { type JsonValue, toJsonValue } from "./json-value";

@@ -42,7 +42,7 @@ export async function byActor(scope: Scope, actor: unknown, options: ByActorOpti
     andWhere(
       query,
       keptAmong(
-        scope.runtime,
+        catalog,
         catalog.models.filter((model) => model.store === store),
       ),
     );

@@ -37,7 +37,7 @@ export function listedQuery(scope: Scope, record: ResolvedRecord, withTrashed = 
   const { model, entityId } = record;
   const query = withIndexHint(subjectQuery(scope, record), byRecord(model.store));
   andWhere(query, sql`v.version > ${above}`);
-  if (hasLimits(model)) andWhere(query, kept(scope.runtime, model, sql`${entityId}`));
+  if (hasLimits(model)) andWhere(query, kept(scope.runtime.catalog, model, sql`${entityId}`));
   return withTrashed ? query : query.andWhere("v.trashedAt IS NULL");
 }
 

@@ -53,7 +53,7 @@ export async function search(
   const filters = sides.map((side) => valueFilter(model, fields[0], side, options[side]));
 
   const query = subjectQuery(scope, subject).where("v.version > 0").orderBy("v.id", "DESC");
-  andWhere(query, keptAmong(scope.runtime, [model]));
+  andWhere(query, keptAmong(scope.runtime.catalog, [model]));
   if (!options.withTrashed) query.andWhere("v.trashedAt IS NULL");
   andWhere(query, sql`v.previous IS NULL OR ${holdsAny(model, "v.previous", fields)}`);
   for (const { condition } of filters) andWhere(query, condition);

@@ -1,11 +1,13 @@
 import type { EntityMetadata } from "typeorm";
-import type { FieldKind } from "../diff/field-change";
 import { VersioningError } from "../errors";
 import { isTreeBookkeeping, ownedManyToMany, type RelationMetadata } from "../typeorm/metadata";
 import type { Column } from "./column";
 import { linkOf } from "./foreign-keys";
 import type { Link } from "./link";
 import type { Table } from "./table";
+
+/** A `reference` holds a many-to-one's key or `null`. `links` holds a many-to-many's keys, in no particular order. */
+export type FieldKind = "value" | "json" | "reference" | "links";
 
 /** A property of an entity that its own table, or a junction table that it owns, holds. */
 export interface Field {

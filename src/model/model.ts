@@ -117,3 +117,7 @@ export class Model {
     return `${this.entityName} ${entityId}`;
   }
 }
+
+export function usesTriggers({ options }: Model): boolean {
+  return options.capture === "triggers";
+}

@@ -82,18 +82,18 @@ async function eraseLocked(
   ifPinned: string | undefined,
 ): Promise<void> {
   await checkErasable(work, record, versions, ifPinned);
-  await removeVersions(work.operation, record.model, versions);
+  await removeVersions(work.db, record.model, versions);
   announceRemoved(work.operation, "erased", record.model.entityType, versions);
 }
 
 /** `ifPinned` is the advice that refuses a pinned version; without it, one may go. */
 async function checkErasable(
-  { operation }: Work,
+  { db, runtime }: Work,
   { model, entityId }: ResolvedRecord,
   versions: LockedVersion[],
   ifPinned: string | undefined,
 ): Promise<void> {
-  const references = await referencesTo(operation, model, versions);
+  const references = await referencesTo(db, runtime.catalog, model, versions);
   for (const { id, version, pinned } of versions) {
     const cannot = `Cannot erase ${version ? `version ${version}` : "a draft"} of ${model.describe(entityId)}`;
     const referrer = references.get(id)?.child.entityName;

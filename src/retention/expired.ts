@@ -63,7 +63,7 @@ export function expiredIn(runtime: Runtime, model: Model, { entityId, after, bef
   return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
     FROM ${store.sql} v${byRecord(store)}
     WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.version > ${after} AND v.version < ${before}
-      AND NOT ${kept(runtime, model, sql`${entityId}`)}
+      AND NOT ${kept(runtime.catalog, model, sql`${entityId}`)}
     ORDER BY v.version LIMIT ${raw(String(limit))}`;
 }
 
@@ -76,9 +76,9 @@ export async function removeExpired(
 ): Promise<number> {
   const ids = expired.map(({ id }) => id);
   const locked = await lockVersions(operation.db, model.store, ids);
-  const references = await referencesTo(operation, model, locked);
+  const references = await referencesTo(operation.db, operation.runtime.catalog, model, locked);
   const leaving = locked.filter(({ id, pinned }) => !pinned && !references.has(id));
-  await removeVersions(operation, model, leaving, heads);
+  await removeVersions(operation.db, model, leaving, heads);
   announceRemoved(operation, "pruned", model.entityType, leaving);
   return leaving.length;
 }

@@ -1,7 +1,7 @@
 import { ago } from "../dialects/ago";
+import type { Catalog } from "../model/catalog";
 import type { Model } from "../model/model";
 import { ageInMilliseconds } from "../setup/check-options";
-import type { Runtime } from "../setup/runtime";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../sql/sql";
 import { MAX_VERSION, versionsOf } from "../store/numbers";
 import { joinsRecords, reliedOn } from "./references";
@@ -14,15 +14,15 @@ export function hasLimits({ options: { keep } }: Model): boolean {
 }
 
 /** The condition that retention keeps the version `v`, which is of the record `entityId`. */
-export function kept(runtime: Runtime, model: Model, entityId: Sql): Sql {
+export function kept(catalog: Catalog, model: Model, entityId: Sql): Sql {
   if (!hasLimits(model)) return ALL_ROWS;
   const { count, age, first } = model.options.keep || {};
   const own = versionsOf(model, entityId);
   const spared = (alias: string): Sql =>
-    sql`${raw(alias)}.pinned OR ${joinsRecords(alias)} OR ${reliedOn(runtime, model.store, alias)}`;
+    sql`${raw(alias)}.pinned OR ${joinsRecords(alias)} OR ${reliedOn(catalog, model.store, alias)}`;
   const limits = [
     ...(count ? [sql`v.version >= ${lowestByCount(model, entityId)}`] : []),
-    ...(age ? [sql`v.created_at >= ${ago(runtime.dialect, ageInMilliseconds(age))}`] : []),
+    ...(age ? [sql`v.created_at >= ${ago(model.store.dialect, ageInMilliseconds(age))}`] : []),
   ];
   const end = (order: string): Sql =>
     sql`v.version = (SELECT k.version ${own} ORDER BY k.version ${raw(order)} LIMIT 1)`;
@@ -34,10 +34,10 @@ export function kept(runtime: Runtime, model: Model, entityId: Sql): Sql {
 }
 
 /** `kept` for a version `v` of any record of these models. */
-export function keptAmong(runtime: Runtime, models: readonly Model[]): Sql {
+export function keptAmong(catalog: Catalog, models: readonly Model[]): Sql {
   const conditions = models
     .filter(hasLimits)
-    .map((model) => sql`(v.entity_type <> ${model.entityType} OR ${kept(runtime, model, raw("v.entity_id"))})`);
+    .map((model) => sql`(v.entity_type <> ${model.entityType} OR ${kept(catalog, model, raw("v.entity_id"))})`);
   return join([ALL_ROWS, ...conditions], " AND ");
 }
 

@@ -1,5 +1,5 @@
+import type { Catalog } from "../model/catalog";
 import type { ForeignKey } from "../model/table";
-import type { Runtime } from "../setup/runtime";
 import { join, NO_ROWS, raw, type Sql, sql } from "../sql/sql";
 import type { VersionStore } from "../store/version-store";
 
@@ -7,7 +7,7 @@ import type { VersionStore } from "../store/version-store";
 const ONE_LOOKUP = raw(" LIMIT 1 OFFSET 0");
 
 /** The relations by which entities point at the versions of a table. */
-export function referrersOf({ catalog }: Runtime, store: VersionStore): ForeignKey[] {
+export function referrersOf(catalog: Catalog, store: VersionStore): ForeignKey[] {
   return catalog.tableOf(store.metadata)?.referrers ?? [];
 }
 
@@ -26,7 +26,7 @@ export function joinsRecords(alias: string): Sql {
 }
 
 /** The condition that a row refers to the version under `alias`, or that a branch, fork or merge came from it. */
-export function reliedOn(runtime: Runtime, store: VersionStore, alias: string): Sql {
-  return sql`(${referredTo(referrersOf(runtime, store), alias)} OR EXISTS (SELECT 1 FROM ${store.sql} offshoot
+export function reliedOn(catalog: Catalog, store: VersionStore, alias: string): Sql {
+  return sql`(${referredTo(referrersOf(catalog, store), alias)} OR EXISTS (SELECT 1 FROM ${store.sql} offshoot
     WHERE offshoot.source_id = ${raw(alias)}.id AND ${joinsRecords("offshoot")}${ONE_LOOKUP}))`;
 }

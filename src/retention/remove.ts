@@ -1,7 +1,8 @@
-import type { Operation } from "../capture/operation";
 import { confirmHead } from "../dialects/version-access";
+import type { Catalog } from "../model/catalog";
 import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
+import type { Connection } from "../sql/connection";
 import { pagesOf } from "../sql/pages";
 import { join, raw, sql } from "../sql/sql";
 import { rebase } from "../store/rebase";
@@ -13,24 +14,24 @@ import { referredTo, referrersOf } from "./references";
  * `heads` has the records' latest numbers where the operation has just written them.
  */
 export async function removeVersions(
-  operation: Operation,
+  db: Connection,
   model: Model,
   versions: readonly LockedVersion[],
   heads?: ReadonlyMap<string, number>,
 ): Promise<void> {
-  const { db } = operation;
-  await rebase(db, model, versions, heads ?? (await latestNumbers(operation, model, versions)));
+  await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
   await deleteVersions(db, model.store, versions);
 }
 
 /** By a version's id, a relation through which some row refers to it. */
 export async function referencesTo(
-  { db, runtime }: Operation,
+  db: Connection,
+  catalog: Catalog,
   { store }: Model,
   versions: readonly { id: string }[],
 ): Promise<Map<string, ForeignKey>> {
   const references = new Map<string, ForeignKey>();
-  for (const key of referrersOf(runtime, store)) {
+  for (const key of referrersOf(catalog, store)) {
     for (const page of pagesOf(versions)) {
       const rows = await db.rows<{ id: string }>(sql`
         SELECT ${raw(store.dialect.asText("v.id"))} AS id FROM ${store.sql} v
@@ -42,7 +43,7 @@ export async function referencesTo(
 }
 
 async function latestNumbers(
-  { db }: Operation,
+  db: Connection,
   { store, entityType, options }: Model,
   versions: readonly LockedVersion[],
 ): Promise<Map<string, number>> {

@@ -1,5 +1,6 @@
 import type { EntityVersion } from "../../entities/entity-version";
 import type { State, StoredValue } from "../../entities/state";
+import { BASE_EVERY } from "../../entities/version-schema";
 import type { Head } from "../dialects/dialect";
 import { VersioningError } from "../errors";
 import type { Connection } from "../sql/connection";
@@ -9,9 +10,6 @@ import type { VersionStore } from "./version-store";
 
 // With diff storage, a version holds the keys that differ from one earlier full state of its record, its base.
 // So any state is rebuilt from two rows, and only removing a base affects other versions.
-
-/** A full state is stored at least this often. */
-export const BASE_EVERY = 50;
 
 export interface VersionKey {
   entityType: string;

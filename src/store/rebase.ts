@@ -5,7 +5,8 @@ import type { Connection } from "../sql/connection";
 import { join, raw, type Sql, sql } from "../sql/sql";
 import { readAll } from "../sql/union";
 import { grouped } from "./grouped";
-import { BASE_EVERY, patchOn, sameState, storedStates } from "./patches";
+import { BASE_EVERY } from "../../entities/version-schema";
+import { patchOn, sameState, storedStates } from "./patches";
 import { type LockedVersion, updateVersions } from "./version-rows";
 
 interface Patch {

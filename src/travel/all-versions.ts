@@ -108,7 +108,7 @@ function conditionsOf({ runtime }: Scope, model: Model, { old, from, to, withTra
   return [
     !withTrashed && sql`past_version.trashed_at IS NULL`,
     hasLimits(model) &&
-      sql`EXISTS (SELECT 1 FROM ${model.store.sql} v WHERE v.id = past_version.id AND ${keptAmong(runtime, [model])})`,
+      sql`EXISTS (SELECT 1 FROM ${model.store.sql} v WHERE v.id = past_version.id AND ${keptAmong(runtime.catalog, [model])})`,
     old && sql`${validTo(model)} IS NOT NULL`,
     from && sql`COALESCE(${validTo(model)} > ${instant(from)}, TRUE)`,
     to && sql`past_version.created_at <= ${instant(to)}`,

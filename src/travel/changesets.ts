@@ -124,7 +124,7 @@ export function changesIn(scope: Scope, store: VersionStore, id: string): Versio
 /** The condition that the version `v` is a change that its record's history lists. */
 function isShown({ runtime }: Scope, store: VersionStore): Sql {
   const models = runtime.catalog.models.filter((model) => model.store === store);
-  return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${keptAmong(runtime, models)}`;
+  return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${keptAmong(runtime.catalog, models)}`;
 }
 
 function filterOf(call: string, scope: Scope, { actor, entity, from, to }: ChangesetsOptions): Sql {

@@ -8,7 +8,8 @@ import type { Table } from "../model/table";
 import type { Runtime } from "../setup/runtime";
 import type { Connection } from "../sql/connection";
 import type { Statement } from "../sql/statement";
-import { outdatedTriggers, usesTriggers } from "./triggers";
+import { usesTriggers } from "../model/model";
+import { outdatedTriggers } from "./triggers";
 
 /** The key of a transaction's note that its connection may still hold a context. */
 export const CONTEXT_LEFT = Symbol("context left");

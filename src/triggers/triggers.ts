@@ -2,7 +2,7 @@ import type { Dialect } from "../dialects/dialect";
 import type { InstalledTrigger, TriggerScript } from "../dialects/trigger-dialect";
 import { VersioningError } from "../errors";
 import type { Catalog } from "../model/catalog";
-import type { Model } from "../model/model";
+import { type Model, usesTriggers } from "../model/model";
 import { automaticEvents, digest, wholeShape } from "../model/shape";
 import type { Table } from "../model/table";
 import type { VersioningOptions } from "../setup/versioning-options";
@@ -18,10 +18,6 @@ export interface TriggerSet extends TriggerScript {
   fingerprint: string;
   /** Whether the options ask for it. */
   wanted: boolean;
-}
-
-export function usesTriggers({ options }: Model): boolean {
-  return options.capture === "triggers";
 }
 
 /** The triggers that a DataSource's options ask for. */

@@ -2,7 +2,7 @@ import { DataSource, type DataSourceOptions } from "typeorm";
 import { VersioningError } from "../errors";
 import { Runtime, type Settings } from "../setup/runtime";
 import { interceptBuilders } from "./builders";
-import { interceptRunners } from "./runners";
+import { interceptRunners } from "./intercept-runners";
 import { interceptSaves } from "./saves";
 import { allowRelationsToVersions } from "./version-relations";
 

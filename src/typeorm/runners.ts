@@ -1,21 +1,16 @@
-import { type Driver, type EntityManager, type QueryRunner, TransactionNotStartedError } from "typeorm";
-import { AbstractSqliteQueryRunner } from "typeorm/driver/sqlite-abstract/AbstractSqliteQueryRunner";
-import { BaseQueryRunner } from "typeorm/query-runner/BaseQueryRunner";
-import { beganInBypass, bypasses } from "../capture/bypass";
-import { captureClear } from "../capture/capture-clear";
+import { type EntityManager, type QueryRunner, TransactionNotStartedError } from "typeorm";
+import { beganInBypass } from "../capture/bypass";
 import { forward } from "../capture/forward";
 import { runAlone } from "../capture/inline";
 import type { Operation } from "../capture/operation";
 import { Session } from "../capture/session";
 import { Transaction } from "../capture/transaction";
 import type { Turn } from "../capture/turn";
-import { currentContext } from "../context/version-context";
 import { driverError } from "../dialects/driver-error";
 import { VersioningError } from "../errors";
-import { findRuntime, runtimeOf } from "../setup/runtime";
+import { runtimeOf } from "../setup/runtime";
 import { explainSchemaFailure } from "../setup/schema-failure";
 import type { BuiltStatement } from "../sql/statement";
-import { mendTriggers } from "../triggers/migrations";
 import { dataSourceOf } from "./metadata";
 
 /** How the queries of a runner reach its connection. */
@@ -30,52 +25,9 @@ export interface Access {
 export const statementsByParameters = new WeakMap<object, BuiltStatement>();
 
 // A property, since a runner is made for each query, and a WeakMap of so many keys burdens the garbage collector.
-const ACCESS = Symbol("access");
+export const ACCESS = Symbol("access");
 /** On a class of query runners: its own `query()`. */
-const SEND = Symbol("send");
-const BASES: unknown[] = [BaseQueryRunner.prototype, AbstractSqliteQueryRunner.prototype];
-
-/** Wraps the methods of the class of a driver's query runners, which costs nothing for each runner. */
-export function interceptRunners(driver: Driver): void {
-  let prototype = Object.getPrototypeOf(driver.createQueryRunner("master"));
-  // TypeORM's own class, should the application have extended it.
-  while (!BASES.includes(Object.getPrototypeOf(prototype))) prototype = Object.getPrototypeOf(prototype);
-  if (prototype[SEND]) return;
-  const { query: send, clearTable, beforeMigration, afterMigration } = prototype;
-  prototype[SEND] = send;
-
-  prototype.query = function (text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-    if (!this[ACCESS]) {
-      const runtime = findRuntime(dataSourceOf(this));
-      const built = parameters !== undefined && statementsByParameters.has(parameters);
-      if (!runtime || (!built && bypasses(runtime, this, text, structured))) {
-        return send.call(this, text, parameters, structured);
-      }
-    }
-    return query(accessOf(this), text, parameters, structured);
-  };
-  prototype.clearTable = async function (path: string, options?: { cascade?: boolean }): Promise<void> {
-    const runtime = findRuntime(dataSourceOf(this));
-    const table = runtime?.records(currentContext()) && runtime.catalog.tableAt(path);
-    if (!table || (await precedesHistory(accessOf(this).session))) return clearTable.call(this, path, options);
-    // Only TypeORM 1 knows the second argument.
-    const cascade = Boolean(options?.cascade) && clearTable.length > 1;
-    const { session, turn } = accessOf(this);
-    return captureClear(session, turn, table, cascade, () => clearTable.call(this, path, options));
-  };
-  prototype.beforeMigration = function (): Promise<void> {
-    if (findRuntime(dataSourceOf(this))) accessOf(this).session.migrating = true;
-    return beforeMigration.call(this);
-  };
-  prototype.afterMigration = async function (): Promise<void> {
-    const session = findSession(this);
-    if (session) {
-      session.migrating = false;
-      await session.take(session.root, () => mendTriggers(session));
-    }
-    return afterMigration.call(this);
-  };
-}
+export const SEND = Symbol("send");
 
 export function accessOf(runner: QueryRunner): Access {
   return (runner as any)[ACCESS] ?? openSession(runner);
@@ -160,7 +112,7 @@ function queryApart(access: Access, text: string, parameters?: unknown[], struct
   });
 }
 
-function query(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
+export function query(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
   const { session, turn, operation } = access;
   const statement = parameters && statementsByParameters.get(parameters);
   if (statement) return write(access, statement, text, parameters, structured);

@@ -13,7 +13,7 @@ import type { Table } from "../model/table";
 import { findRuntime } from "../setup/runtime";
 import { explainSchemaFailure } from "../setup/schema-failure";
 import { pagesOf } from "../sql/pages";
-import { usesTriggers } from "../triggers/triggers";
+import { usesTriggers } from "../model/model";
 import { dataSourceOf } from "./metadata";
 import { type Access, accessOf, precedesHistory, runnerWithin } from "./runners";
 

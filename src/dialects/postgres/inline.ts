@@ -3,7 +3,7 @@ import type { State } from "../../../entities/state";
 import type { Connection } from "../../sql/connection";
 import { sql } from "../../sql/sql";
 import { type BuiltStatement, rowCount } from "../../sql/statement";
-import { usesTriggers } from "../../triggers/triggers";
+import { usesTriggers } from "../../model/model";
 import { prepareStatements } from "../../typeorm/prepared-statements";
 import { driverError } from "../driver-error";
 import type { InlineDialect, InlineRequest, InlineResult } from "../inline-dialect";
