@@ -1,6 +1,7 @@
 import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import tseslint from "typescript-eslint";
+import { layers } from "./scripts/layers.mjs";
 
 export default defineConfig(
   { ignores: ["dist", "coverage"] },
@@ -17,14 +18,20 @@ export default defineConfig(
     files: ["{decorators,entities,subscribers,src}/**/*.ts"],
     extends: [tseslint.configs.recommendedTypeCheckedOnly],
     languageOptions: { parserOptions: { project: "tsconfig.build.json", tsconfigRootDir: import.meta.dirname } },
+    plugins: { project: { rules: { layers } } },
+    rules: { "project/layers": "error" },
   },
   {
     files: ["**/*.ts"],
     rules: { "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }] },
   },
   {
-    // TypeORM's internals have no public types, and tests pass what the types forbid.
-    files: ["src/typeorm/**/*.ts", "test/**/*.ts"],
+    // The internals of TypeORM and its drivers have no public types, and tests pass what the types forbid.
+    files: [
+      "{subscribers,src/base/typeorm,test}/**/*.ts",
+      "src/capture/entry/access.ts",
+      "src/dialects/postgres/prepared-statements.ts",
+    ],
     rules: {
       "@typescript-eslint/no-explicit-any": "off",
       "@typescript-eslint/no-unsafe-argument": "off",

@@ -6,8 +6,10 @@ const olderTypeorm = path.resolve(process.env.TYPEORM_PATH || path.dirname(requi
 
 // TEST_SHORT runs these on TypeORM 1.x alone. They test mostly the plugin's own SQL, and take a third of the time.
 const SLOW_ON_OLDER_TYPEORM = [
-  "<rootDir>/test/(control|copy|lineage|model|scaling|tools|triggers)/",
-  "<rootDir>/test/(concurrency/(races|faults)|travel/(repair|undo|changesets))",
+  "<rootDir>/test/(capture/(random|triggers)|write/copy|integrations)/",
+  "<rootDir>/test/capture/(policy|events|concurrency/(races|faults))",
+  "<rootDir>/test/(dialects/(partitions|replica)|store/storage|read/(blame|changesets))",
+  "<rootDir>/test/write/(retention|snapshots|merge|redact|references|schema-changes|repair|undo)",
 ];
 
 function project(displayName, { modules = {}, ignore = [] } = {}) {
@@ -23,7 +25,7 @@ function project(displayName, { modules = {}, ignore = [] } = {}) {
     transform: { "\\.ts$": ["ts-jest", { tsconfig: "<rootDir>/tsconfig.jest.json" }] },
     moduleNameMapper: {
       "^typeorm-versioned$": "<rootDir>/src/index.ts",
-      "^typeorm-versioned/(nestjs|viewer)$": "<rootDir>/src/$1/index.ts",
+      "^typeorm-versioned/(nestjs|viewer)$": "<rootDir>/src/integrations/$1/index.ts",
       ...modules,
     },
   };
@@ -40,7 +42,10 @@ module.exports = {
     project("typeorm-1"),
     project("typeorm-0.3", {
       modules: { "^typeorm$": olderTypeorm, "^typeorm/(.*)$": `${olderTypeorm}/$1` },
-      ignore: ["<rootDir>/test/(unit|docs|types)/", ...(process.env.TEST_SHORT ? SLOW_ON_OLDER_TYPEORM : [])],
+      ignore: [
+        "<rootDir>/test/(api/(docs|types)/|read/diff|integrations/cli-dates)",
+        ...(process.env.TEST_SHORT ? SLOW_ON_OLDER_TYPEORM : []),
+      ],
     }),
   ],
 };

@@ -27,7 +27,7 @@ const SCREENS = {
 
 const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
 const serve = ["-d", here("viewer-sample.cjs"), "serve", "--writable", "--actor", "user-1", "--json"];
-const server = spawn(process.execPath, [here("../dist/src/cli/main.js"), ...serve], {
+const server = spawn(process.execPath, [here("../dist/src/integrations/cli/main.js"), ...serve], {
   stdio: ["ignore", "pipe", "inherit"],
 });
 const exited = once(server, "exit");

@@ -1,4 +1,4 @@
-// Writes test/format/samples/format-N.<database>.sql: a small database with every kind of version that this build stores.
+// Writes test/store/samples/format-N.<database>.sql: a small database with every kind of version that this build stores.
 // Run it when the format gets a new number. The samples of a released format stay as they are, hence --overwrite.
 // Needs `npm run build` first, and TEST_POSTGRES_URL and TEST_MARIADB_URL.
 import "reflect-metadata";
@@ -12,11 +12,11 @@ import {
   withVersionContext,
   withVersioning,
 } from "typeorm-versioned";
-import { BLURB, Book, Copy, entitiesOn, Member, Topic } from "../test/format/library";
+import { BLURB, Book, Copy, entitiesOn, Member, Topic } from "../test/store/library";
 import { DATABASE_KINDS, type DatabaseKind } from "../test/support/database-kinds";
 import { throwawayDatabase } from "../test/support/throwaway-database";
 
-const SAMPLES = join(__dirname, "../test/format/samples");
+const SAMPLES = join(__dirname, "../test/store/samples");
 
 async function fill({ manager }: DataSource): Promise<void> {
   const versions = new VersionRepository(manager);

@@ -1,16 +1,16 @@
 import type { DataSource, EntityManager, EntityTarget, ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import type { FieldPath } from "../decorators/field-path";
 import type { EntityVersion } from "../entities/entity-version";
-import type { Actor } from "./context/version-context";
-import { clone, type CloneOptions } from "./copy/clone";
-import { move, type MoveManyOptions, type MoveOptions } from "./copy/move";
-import { followMove, type MovedRecord } from "./copy/move-trail";
-import type { VersionDiff } from "./diff/version-diff";
-import { VersioningError } from "./errors";
-import { listenersOf, type VersionEvents, type VersionListener } from "./events/listeners";
-import { byActor, type ByActorOptions, loadActor } from "./history/actors";
-import { backfill } from "./history/backfill";
-import { compare, type CompareOptions, diff, type DiffTarget } from "./history/compare";
+import type { Actor } from "./base/version-context";
+import { clone, type CloneOptions } from "./write/copy/clone";
+import { move, type MoveManyOptions, type MoveOptions } from "./write/copy/move";
+import { followMove, type MovedRecord } from "./write/copy/move-trail";
+import type { VersionDiff } from "./read/diff/version-diff";
+import { VersioningError } from "./base/errors";
+import { listenersOf, type VersionEvents, type VersionListener } from "./capture/runtime/listeners";
+import { byActor, type ByActorOptions, loadActor } from "./read/history/actors";
+import { backfill } from "./write/verify/backfill";
+import { compare, type CompareOptions, diff, type DiffTarget } from "./read/history/compare";
 import {
   discard,
   draft,
@@ -19,41 +19,53 @@ import {
   publish,
   type PublishOptions,
   type PublishResult,
-} from "./history/drafts";
-import { count, history, type HistoryOptions, iterate } from "./history/history";
-import { loadEntity } from "./history/live-record";
-import { modelOfVersion } from "./history/loaded-versions";
-import { type RecordRef, type ResolvedRecord, resolveRecord, resolveSubject } from "./history/record";
-import type { Scope } from "./history/scope";
-import { findVersion, neighbour, type VersionSelector } from "./history/selector";
-import { snapshot, type SnapshotOptions } from "./history/snapshot";
-import { hasChanges } from "./history/unsaved";
-import { subjectQuery, tableQuery } from "./history/version-query";
-import type { BatchOptions } from "./history/walk";
-import { blame, type Blame, type BlameOptions } from "./lineage/blame";
-import { offshoots, origin } from "./lineage/origin";
-import { search, type SearchOptions } from "./lineage/search";
-import { merge, type MergeOptions, type MergeResult } from "./merge/merge";
+} from "./write/manual/drafts";
+import { count, history, type HistoryOptions, iterate } from "./read/history/history";
+import { loadEntity } from "./read/history/live-record";
+import { modelOfVersion } from "./read/history/loaded-versions";
+import { type RecordRef, type ResolvedRecord, resolveRecord, resolveSubject } from "./read/history/record";
+import type { Scope } from "./capture/entry/scope";
+import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
+import { snapshot, type SnapshotOptions } from "./write/manual/snapshot";
+import { hasChanges } from "./read/history/unsaved";
+import { subjectQuery, tableQuery } from "./read/history/version-query";
+import type { BatchOptions } from "./write/batches";
+import { blame, type Blame, type BlameOptions } from "./read/history/blame";
+import { offshoots, origin } from "./read/history/origin";
+import { search, type SearchOptions } from "./read/history/search";
+import { merge, type MergeOptions, type MergeResult } from "./write/merge/merge";
 import type { Model } from "./model/model";
-import { checkChoice } from "./options-check";
-import { anonymize, type AnonymizeOptions } from "./privacy/anonymize";
-import { redact, redactions, type RedactOptions } from "./privacy/redact";
-import { replay, type ReplayOptions } from "./repair/replay";
-import { verify, type VerifyOptions, type VerifyResult } from "./repair/verify";
-import { type BranchOptions, offshoot } from "./restore/offshoot";
-import { preview, type PreviewOptions, revert, type RevertOptions } from "./restore/revert";
-import { erase, type EraseOptions, purge } from "./retention/erase";
-import { setLabel, setPinned, trash, untrash } from "./retention/marks";
-import { prune, type PruneOptions } from "./retention/prune";
-import type { VersionSelection } from "./retention/selection";
-import { runtimeOf } from "./setup/runtime";
-import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./travel/all-versions";
-import { asOf } from "./travel/as-of";
-import { changeset, type Changeset, type ChangesetPage, changesets, type ChangesetsOptions } from "./travel/changesets";
-import type { When } from "./travel/when";
-import { changeTriggers, checkTriggers, type TriggerCheck, triggerSql, type TriggerSql } from "./triggers/install";
-import { dataSourceOf } from "./typeorm/metadata";
-import { undo, type UndoOptions, type UndoResult } from "./undo/undo";
+import { checkChoice } from "./base/options-check";
+import { anonymize, type AnonymizeOptions } from "./write/privacy/anonymize";
+import { redact, redactions, type RedactOptions } from "./write/privacy/redact";
+import { replay, type ReplayOptions } from "./write/verify/replay";
+import { verify, type VerifyOptions, type VerifyResult } from "./write/verify/verify";
+import { type BranchOptions, offshoot } from "./write/copy/branch";
+import { preview, type PreviewOptions, revert, type RevertOptions } from "./write/revert/revert";
+import { erase, type EraseOptions, purge } from "./write/retention/erase";
+import { setLabel, setPinned, trash, untrash } from "./write/retention/marks";
+import { prune, type PruneOptions } from "./write/retention/prune";
+import type { VersionSelection } from "./write/retention/selection";
+import { runtimeOf } from "./capture/runtime/runtime";
+import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./read/as-of/all-versions";
+import { asOf } from "./read/as-of/as-of";
+import {
+  changeset,
+  type Changeset,
+  type ChangesetPage,
+  changesets,
+  type ChangesetsOptions,
+} from "./read/history/changesets";
+import type { When } from "./read/history/when";
+import {
+  changeTriggers,
+  checkTriggers,
+  type TriggerCheck,
+  triggerSql,
+  type TriggerSql,
+} from "./write/migrations/install-triggers";
+import { dataSourceOf } from "./base/typeorm/metadata";
+import { undo, type UndoOptions, type UndoResult } from "./write/undo/undo";
 
 /** Reads, compares and restores history. */
 export class VersionRepository {

@@ -1,8 +1,8 @@
 import type { EntitySubscriberInterface, LoadEvent, TransactionCommitEvent, TransactionRollbackEvent } from "typeorm";
 import type { EntityVersion } from "../entities/entity-version";
-import { prepareLoaded } from "../src/history/loaded-versions";
-import { accessOf, findSession } from "../src/typeorm/runners";
-import { ALL_VERSION_CLASSES } from "../src/typeorm/version-classes";
+import { prepareLoaded } from "../src/read/history/loaded-versions";
+import { accessOf, findSession } from "../src/capture/entry/access";
+import { ALL_VERSION_CLASSES } from "./version-classes";
 
 /**
  * The global subscriber that `withVersioning()` registers. Its presence switches capture on for a DataSource; it also

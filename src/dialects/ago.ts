@@ -1,5 +1,5 @@
-import { raw, type Sql } from "../sql/sql";
-import type { Dialect } from "./dialect";
+import { raw, type Sql } from "../base/sql/sql";
+import type { Dialect } from "../model/dialect";
 
 /** A thousand years: every database has a date that far back, and no version is older. */
 const LONGEST = 31_557_600_000_000;

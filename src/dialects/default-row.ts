@@ -1,5 +1,5 @@
-import { raw, type Sql } from "../sql/sql";
-import type { Dialect } from "./dialect";
+import { raw, type Sql } from "../base/sql/sql";
+import type { Dialect } from "../model/dialect";
 
 /** What follows the table's name in an INSERT that leaves every column to the database. */
 export function defaultRow({ name }: Dialect): Sql {

@@ -1,7 +1,7 @@
 import type { DataSource, DataSourceOptions } from "typeorm";
 import type { VersionColumnTypes } from "../../entities/version-schema";
-import { VersioningError } from "../errors";
-import type { Dialect } from "./dialect";
+import { VersioningError } from "../base/errors";
+import type { Dialect } from "../model/dialect";
 import { mysqlColumnTypes } from "./mysql/column-types";
 import { mysqlDialect } from "./mysql/dialect";
 import { postgresColumnTypes, postgresDialect } from "./postgres/dialect";

@@ -1,5 +1,5 @@
-import { raw, type Sql, sql } from "../sql/sql";
-import type { Dialect } from "./dialect";
+import { raw, type Sql, sql } from "../base/sql/sql";
+import type { Dialect } from "../model/dialect";
 
 /** The condition that the state `reference` has the member `key`, even if that is `null`. */
 export function hasKey({ name }: Dialect, reference: string, key: string): Sql {

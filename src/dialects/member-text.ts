@@ -1,5 +1,5 @@
-import { raw, type Sql, sql } from "../sql/sql";
-import type { Dialect } from "./dialect";
+import { raw, type Sql, sql } from "../base/sql/sql";
+import type { Dialect } from "../model/dialect";
 
 /** The text of a string or a whole number that the state `reference` holds under `key`. It casts to no column type. */
 export function memberText({ name }: Dialect, reference: string, key: string): Sql {

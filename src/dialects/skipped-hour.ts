@@ -1,10 +1,10 @@
 import type { EntityVersion } from "../../entities/entity-version";
-import type { Connection } from "../sql/connection";
-import { pagesOf } from "../sql/pages";
-import { join, type Sql, sql } from "../sql/sql";
-import type { Dialect } from "./dialect";
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { join, type Sql, sql } from "../base/sql/sql";
+import type { Dialect } from "../model/dialect";
 import { readClock } from "./mysql/driver-settings";
-import { wallClock } from "./value-text";
+import { wallClock } from "./shared/value-text";
 
 // On MySQL the version table holds UTC, which the driver reads as a time of the process's zone. A time that this zone
 // skips when its clocks go forward arrives as a later one, from which nothing tells it apart.

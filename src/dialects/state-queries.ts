@@ -1,7 +1,7 @@
 import type { Column } from "../model/column";
-import { raw, type Sql, sql } from "../sql/sql";
-import { dataSourceOf } from "../typeorm/metadata";
-import type { Dialect } from "./dialect";
+import { raw, type Sql, sql } from "../base/sql/sql";
+import { dataSourceOf } from "../base/typeorm/metadata";
+import type { Dialect } from "../model/dialect";
 import * as mysql from "./mysql/syntax";
 import * as postgres from "./postgres/syntax";
 import * as sqlite from "./sqlite/syntax";

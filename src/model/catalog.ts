@@ -1,11 +1,11 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from "typeorm";
 import type { VersionedOptions } from "../../decorators/options";
 import { MAX_NAME_LENGTH } from "../../entities/version-schema";
-import type { Dialect } from "../dialects/dialect";
-import { VersioningError } from "../errors";
-import { invalidOption } from "../options-check";
-import type { VersionStore } from "../store/version-store";
-import { rootOf } from "../typeorm/metadata";
+import type { Dialect } from "./dialect";
+import { VersioningError } from "../base/errors";
+import { invalidOption } from "../base/options-check";
+import type { VersionStore } from "./version-store";
+import { rootOf } from "../base/typeorm/metadata";
 import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
 import { Model } from "./model";

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { State, StoredValue } from "../../entities/state";
-import { VersioningError } from "../errors";
-import { getRelation } from "../typeorm/metadata";
+import { VersioningError } from "../base/errors";
+import { getRelation } from "../base/typeorm/metadata";
 import type { Column } from "./column";
 import type { Field } from "./field";
 import type { Table } from "./table";

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from "typeorm";
 import type { VersionedOptions } from "../../decorators/options";
 import { isIgnored } from "../../decorators/registry";
-import { invalidOption } from "../options-check";
+import { invalidOption } from "../base/options-check";
 import type { Column } from "./column";
 import { type Field, pickFields } from "./field";
 import type { Table } from "./table";

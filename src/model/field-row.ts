@@ -1,6 +1,6 @@
 import type { ObjectLiteral } from "typeorm";
 import type { State } from "../../entities/state";
-import { VersioningError } from "../errors";
+import { VersioningError } from "../base/errors";
 import { toRow } from "./dehydrate";
 import type { Field } from "./field";
 import type { Table } from "./table";

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from "typeorm";
-import { VersioningError } from "../errors";
-import { isTreeBookkeeping, ownedManyToMany, type RelationMetadata } from "../typeorm/metadata";
+import { VersioningError } from "../base/errors";
+import { isTreeBookkeeping, ownedManyToMany, type RelationMetadata } from "../base/typeorm/metadata";
 import type { Column } from "./column";
 import { linkOf } from "./foreign-keys";
 import type { Link } from "./link";

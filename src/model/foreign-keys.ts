@@ -1,5 +1,5 @@
 import type { EntityMetadata } from "typeorm";
-import type { ColumnMetadata, RelationMetadata } from "../typeorm/metadata";
+import type { ColumnMetadata, RelationMetadata } from "../base/typeorm/metadata";
 import { Link } from "./link";
 import type { ForeignKey, Table } from "./table";
 

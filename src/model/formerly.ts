@@ -1,7 +1,7 @@
 import type { FormerColumn, VersionedOptions } from "../../decorators/options";
 import type { State, StoredValue } from "../../entities/state";
-import { VersioningError } from "../errors";
-import { checkOptionNames, invalidOption } from "../options-check";
+import { VersioningError } from "../base/errors";
+import { checkOptionNames, invalidOption } from "../base/options-check";
 import { type Field, pickFields } from "./field";
 import type { Table } from "./table";
 

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { Changes } from "../../entities/changes";
 import type { State, StoredValue } from "../../entities/state";
-import { setRelation } from "../typeorm/metadata";
+import { setRelation } from "../base/typeorm/metadata";
 import type { Column } from "./column";
 import type { Field } from "./field";
 import type { Model } from "./model";

@@ -1,5 +1,5 @@
 import type { State, StoredValue } from "../../entities/state";
-import type { RelationMetadata } from "../typeorm/metadata";
+import type { RelationMetadata } from "../base/typeorm/metadata";
 import type { ForeignKey, Table } from "./table";
 
 /** The owning side of a many-to-many. A state lists its targets' keys under `name`, in the database's order. */

@@ -1,7 +1,7 @@
 import type { State } from "../../entities/state";
-import type { Connection } from "../sql/connection";
-import { pagesOf } from "../sql/pages";
-import { join, raw, sql } from "../sql/sql";
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { join, raw, sql } from "../base/sql/sql";
 import type { Table } from "./table";
 
 export function needsLocalizing(table: Table): boolean {

@@ -1,10 +1,10 @@
 import type { State } from "../../entities/state";
 import { byRecord } from "../dialects/version-access";
 import type { Model } from "../model/model";
-import type { Connection } from "../sql/connection";
-import { join, raw, type Sql, sql } from "../sql/sql";
-import { readAll } from "../sql/union";
-import { grouped } from "./grouped";
+import type { Connection } from "../base/sql/connection";
+import { join, raw, type Sql, sql } from "../base/sql/sql";
+import { readAll } from "../base/sql/union";
+import { grouped } from "../base/grouped";
 import { BASE_EVERY } from "../../entities/version-schema";
 import { patchOn, sameState, storedStates } from "./patches";
 import { type LockedVersion, updateVersions } from "./version-rows";

@@ -1,8 +1,8 @@
 import type { State } from "../../entities/state";
-import type { Connection } from "../sql/connection";
-import { pagesBySize, pagesOf } from "../sql/pages";
-import { join, raw, type Sql, sql } from "../sql/sql";
-import { checkFormat, type VersionStore } from "./version-store";
+import type { Connection } from "../base/sql/connection";
+import { pagesBySize, pagesOf } from "../base/sql/pages";
+import { join, raw, type Sql, sql } from "../base/sql/sql";
+import { checkFormat, type VersionStore } from "../model/version-store";
 
 /** States can be large, and a page is held in memory twice. */
 const ROWS_PER_READ = 100;

@@ -1,8 +1,8 @@
 import { byId } from "../dialects/version-access";
-import type { Connection } from "../sql/connection";
-import { pagesOf } from "../sql/pages";
-import { raw, type Sql } from "../sql/sql";
-import type { VersionStore } from "./version-store";
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { raw, type Sql } from "../base/sql/sql";
+import type { VersionStore } from "../model/version-store";
 
 /** What it takes to mark or remove a version, as it is under its lock. */
 export interface LockedVersion {

@@ -1,7 +1,7 @@
 import { setImmediate as tick } from "node:timers/promises";
 import type { EntityManager } from "typeorm";
 import { VersionRepository, withoutVersioning, withVersionContext } from "typeorm-versioned";
-import { Author, blog, blogEntities, Post, Tag, Team } from "../support/blog";
+import { Author, blog, blogEntities, Post, Tag, Team } from "../fixtures/team-posts";
 import { describeEachCapture } from "../support/capture-modes";
 import { typeormMajor } from "../support/databases";
 import { addedBy, summary } from "../support/history-check";

@@ -1,5 +1,5 @@
 import { Brackets, EntityManager, In, IsNull, LessThan, Like, Not, Raw } from "typeorm";
-import { Author, blog, Comment, Post, Tag, Team } from "../support/blog";
+import { Author, blog, Comment, Post, Tag, Team } from "../fixtures/team-posts";
 import { describeEachCapture } from "../support/capture-modes";
 import { type DatabaseKind, isMysql } from "../support/database-kinds";
 import { typeormMajor } from "../support/databases";

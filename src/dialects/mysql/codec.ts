@@ -1,7 +1,7 @@
 import type { DataSource } from "typeorm";
-import { sql } from "../../sql/sql";
-import type { ColumnMetadata } from "../../typeorm/metadata";
-import type { Codec, Present } from "../codec";
+import { sql } from "../../base/sql/sql";
+import type { ColumnMetadata } from "../../base/typeorm/metadata";
+import type { Codec, Present } from "../../model/codec";
 import { dates } from "./dates";
 import { type DriverSettings, driverParsesJson, driverSettings } from "./driver-settings";
 import { type Family, quoted, textOf } from "./family";

@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import type { DataSourceOptions, ValueTransformer } from "typeorm";
 import type { VersionColumnTypes } from "../../../entities/version-schema";
-import { wallClock } from "../value-text";
+import { wallClock } from "../shared/value-text";
 import { driverSettings, readClock } from "./driver-settings";
 
 // Not the JSON type: MariaDB limits its depth, and drivers differ in whether they parse it.

@@ -1,6 +1,6 @@
 import type { QueryResult } from "typeorm";
-import { raw } from "../../sql/sql";
-import type { Statement } from "../../sql/statement";
+import { raw } from "../../base/sql/sql";
+import type { Statement } from "../../model/statement";
 import { state } from "./syntax";
 
 /**

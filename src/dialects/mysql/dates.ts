@@ -1,8 +1,8 @@
 import { types } from "node:util";
-import { raw, sql } from "../../sql/sql";
-import type { ColumnMetadata } from "../../typeorm/metadata";
-import type { Codec } from "../codec";
-import { wallClock } from "../value-text";
+import { raw, sql } from "../../base/sql/sql";
+import type { ColumnMetadata } from "../../base/typeorm/metadata";
+import type { Codec } from "../../model/codec";
+import { wallClock } from "../shared/value-text";
 import { type DriverSettings, readClock } from "./driver-settings";
 import { type Family, quoted, textOf } from "./family";
 

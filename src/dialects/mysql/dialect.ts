@@ -1,10 +1,10 @@
 import type { DataSource } from "typeorm";
-import type { Connection } from "../../sql/connection";
-import { NOTHING, raw, type Sql, sql } from "../../sql/sql";
-import type { Dialect, Failure, Unit, UnitRequest } from "../dialect";
-import { driverError } from "../driver-error";
-import { amongTuples, columnList } from "../tuples";
-import { wallClock } from "../value-text";
+import type { Connection } from "../../base/sql/connection";
+import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Dialect, Failure, Unit, UnitRequest } from "../../model/dialect";
+import { driverError } from "../../base/sql/driver-error";
+import { amongTuples, columnList } from "../shared/tuples";
+import { wallClock } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
 import { fencedHeads } from "./heads";
 import { sendInPieces } from "./long-values";

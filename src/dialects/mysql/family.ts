@@ -1,4 +1,4 @@
-import type { Codec, Present } from "../codec";
+import type { Codec, Present } from "../../model/codec";
 import { asText } from "./syntax";
 
 /** What sets a family of types apart from text. */

@@ -1,10 +1,10 @@
 import { randomInt } from "node:crypto";
-import { VersioningError } from "../../errors";
-import type { Connection } from "../../sql/connection";
-import { pagesOf } from "../../sql/pages";
-import { join, raw, type Sql, sql } from "../../sql/sql";
-import type { Head } from "../dialect";
-import { headColumns } from "../head-columns";
+import { VersioningError } from "../../base/errors";
+import type { Connection } from "../../base/sql/connection";
+import { pagesOf } from "../../base/sql/pages";
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Head } from "../../model/dialect";
+import { headColumns } from "../shared/head-columns";
 import { asText, quote } from "./syntax";
 
 const ABOVE_ALL_VERSIONS = 2 ** 30;

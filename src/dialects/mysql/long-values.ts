@@ -1,8 +1,8 @@
 import { types } from "node:util";
 import type { QueryResult } from "typeorm";
-import { VersioningError } from "../../errors";
-import type { Connection } from "../../sql/connection";
-import { join, Parameter, raw, Sql, sql } from "../../sql/sql";
+import { VersioningError } from "../../base/errors";
+import type { Connection } from "../../base/sql/connection";
+import { join, Parameter, raw, Sql, sql } from "../../base/sql/sql";
 
 /** In bytes. Twice this, as escaping may make it, fits the smallest packet that a server accepts by default. */
 const PIECE = 2 ** 20;

@@ -1,6 +1,6 @@
-import { raw, sql } from "../../sql/sql";
-import type { ColumnMetadata } from "../../typeorm/metadata";
-import { padDecimal } from "../value-text";
+import { raw, sql } from "../../base/sql/sql";
+import type { ColumnMetadata } from "../../base/typeorm/metadata";
+import { padDecimal } from "../shared/value-text";
 import type { DriverSettings } from "./driver-settings";
 import type { Family } from "./family";
 import { asText, memberJson } from "./syntax";

@@ -1,15 +1,15 @@
 import type { State } from "../../../entities/state";
-import { VersioningError } from "../../errors";
+import { VersioningError } from "../../base/errors";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
-import type { Connection } from "../../sql/connection";
-import { PAGE_SIZE, pagesOf } from "../../sql/pages";
-import { ALL_ROWS, join, raw, type Sql, sql } from "../../sql/sql";
-import { type Statement, writeSql } from "../../sql/statement";
-import type { Expected, Written } from "../dialect";
-import { matchIncoming } from "../incoming";
-import { writeReturningKeys } from "../returning";
-import { amongTuples } from "../tuples";
+import type { Connection } from "../../base/sql/connection";
+import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import { type Statement, writeSql } from "../../model/statement";
+import type { Expected, Written } from "../../model/dialect";
+import { matchIncoming } from "../shared/incoming";
+import { writeReturningKeys } from "../shared/returning";
+import { amongTuples } from "../shared/tuples";
 import { discountWarnings, notingConflicts } from "./conflicts";
 
 /** MySQL has no RETURNING, so the written keys are worked out from the statement and checked against its count. */

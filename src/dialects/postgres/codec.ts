@@ -1,10 +1,10 @@
 import { types } from "node:util";
 import type { DataSource } from "typeorm";
 import type { StoredValue } from "../../../entities/state";
-import { raw, sql } from "../../sql/sql";
-import { type ColumnMetadata, postgresParser } from "../../typeorm/metadata";
-import type { Codec, Present } from "../codec";
-import { padDecimal, trimFraction, wallClock } from "../value-text";
+import { raw, sql } from "../../base/sql/sql";
+import { type ColumnMetadata, postgresParser } from "../../base/typeorm/metadata";
+import type { Codec, Present } from "../../model/codec";
+import { padDecimal, trimFraction, wallClock } from "../shared/value-text";
 import { literal, quote } from "./syntax";
 import { TYPE_IDS } from "./type-ids";
 

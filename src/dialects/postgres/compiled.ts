@@ -1,7 +1,7 @@
 import type { Table } from "../../model/table";
-import { join, NOTHING, Sql } from "../../sql/sql";
-import type { BuiltStatement } from "../../sql/statement";
-import { markReusable } from "../../typeorm/prepared-statements";
+import { join, NOTHING, Sql } from "../../base/sql/sql";
+import type { BuiltStatement } from "../../model/statement";
+import { markReusable } from "./prepared-statements";
 
 /** For each table and variant. An application that builds ever new texts must not fill the memory. */
 const MOST_KEPT = 100;

@@ -1,5 +1,5 @@
-import type { Sql } from "../../sql/sql";
-import type { BuiltStatement } from "../../sql/statement";
+import type { Sql } from "../../base/sql/sql";
+import type { BuiltStatement } from "../../model/statement";
 import { Numbered } from "./compiled";
 
 /** The column that the plugin adds to a statement's result. */

@@ -1,5 +1,5 @@
 import type { QueryRunner, Table } from "typeorm";
-import { dataSourceOf } from "../../typeorm/metadata";
+import { dataSourceOf } from "../../base/typeorm/metadata";
 import { quote } from "./syntax";
 
 /**

@@ -5,7 +5,7 @@ import { BASE_EVERY } from "../../../entities/version-schema";
 import { differing, textArray } from "./state-sql";
 import { literal } from "./syntax";
 
-// The recorder in SQL: what src/capture/recorder.ts does to a page of outcomes, done to a set.
+// The recorder in SQL: what src/capture/record/recorder.ts does to a page of outcomes, done to a set.
 
 export const NOW = "date_trunc('milliseconds', clock_timestamp())";
 

@@ -1,4 +1,4 @@
-import { rowCount, type Statement } from "../../sql/statement";
+import { rowCount, type Statement } from "../../model/statement";
 
 /** With a witness for each, a wider table could exceed the number of columns that a result may have. */
 const MOST_COLUMNS = 500;

@@ -1,10 +1,10 @@
 import { types } from "node:util";
 import type { DataSource } from "typeorm";
 import type { StoredValue } from "../../../entities/state";
-import { sql } from "../../sql/sql";
-import type { ColumnMetadata } from "../../typeorm/metadata";
-import type { Codec, Present } from "../codec";
-import { wallClock } from "../value-text";
+import { sql } from "../../base/sql/sql";
+import type { ColumnMetadata } from "../../base/typeorm/metadata";
+import type { Codec, Present } from "../../model/codec";
+import { wallClock } from "../shared/value-text";
 import { member } from "./syntax";
 
 type Affinity = "TEXT" | "BLOB" | "REAL" | "NUMERIC";

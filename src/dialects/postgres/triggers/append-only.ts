@@ -1,6 +1,6 @@
 import { stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
-import type { TriggerScript } from "../../trigger-dialect";
+import type { TriggerScript } from "../../../model/trigger-dialect";
 import { literal } from "../syntax";
 import { createRoutine, fixedSearchPath, routineName } from "./routine";
 import { CHANGESET } from "./settings";

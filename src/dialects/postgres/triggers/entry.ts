@@ -1,9 +1,9 @@
 import { stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
-import type { Sql } from "../../../sql/sql";
-import { type BuiltStatement, rowCount } from "../../../sql/statement";
-import type { TriggerRequest } from "../../inline-dialect";
-import type { TriggerScript } from "../../trigger-dialect";
+import type { Sql } from "../../../base/sql/sql";
+import { type BuiltStatement, rowCount } from "../../../model/statement";
+import type { TriggerRequest } from "../../../model/inline-dialect";
+import type { TriggerScript } from "../../../model/trigger-dialect";
 import { compiled } from "../compiled";
 import { insertReturning, resultColumns } from "../extra";
 import { isReusable, typeWitnesses } from "../reusable";

@@ -1,7 +1,7 @@
 import type { Link } from "../../../model/link";
 import { type Shape, stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
-import type { TriggerScript } from "../../trigger-dialect";
+import type { TriggerScript } from "../../../model/trigger-dialect";
 import { insertVersions, plannedVersions, type Recording, type Stamp } from "../recording";
 import { columnsState } from "../state-sql";
 import { literal } from "../syntax";

@@ -1,4 +1,4 @@
-import type { TriggerContext } from "../../trigger-dialect";
+import type { TriggerContext } from "../../../model/trigger-dialect";
 import { literal } from "../syntax";
 
 // Triggers and their callers talk through settings that end with the transaction.

@@ -1,6 +1,6 @@
 import { stemOf } from "../../../model/shape";
-import { join, raw, sql } from "../../../sql/sql";
-import type { TriggerDialect } from "../../trigger-dialect";
+import { join, raw, sql } from "../../../base/sql/sql";
+import type { TriggerDialect } from "../../../model/trigger-dialect";
 import { appendOnlyScript } from "./append-only";
 import { FIRES } from "./entry";
 import { triggerScript } from "./script";

@@ -6,7 +6,7 @@ import { literal } from "../syntax";
 import { CHANGESET, fromContext } from "./context-table";
 import { differing, hasKeysBeyond, keyTextOf, memberText, merged, rowState } from "./state-sql";
 
-// The recorder in SQL: what src/capture/recorder.ts does to an outcome. A trigger has no variables, so each model has
+// The recorder in SQL: what src/capture/record/recorder.ts does to an outcome. A trigger has no variables, so each model has
 // a table of "held" records, with a row for the time that one is being written.
 
 /** Values of the column `due`. Setting it records a held record. */

@@ -1,7 +1,7 @@
 import type { Link } from "../../../model/link";
 import { type Shape, stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
-import type { TriggerScript } from "../../trigger-dialect";
+import type { TriggerScript } from "../../../model/trigger-dialect";
 import { CONTEXT_TABLE } from "./context-table";
 import { covers, createHeldTable, DUE, heldTable, recordingSteps } from "./recording";
 import { keyTextOf, rowState, sameValues } from "./state-sql";

@@ -1,7 +1,7 @@
 import { stemOf } from "../../../model/shape";
-import { join, raw, sql } from "../../../sql/sql";
-import { driverError } from "../../driver-error";
-import type { TriggerDialect } from "../../trigger-dialect";
+import { join, raw, sql } from "../../../base/sql/sql";
+import { driverError } from "../../../base/sql/driver-error";
+import type { TriggerDialect } from "../../../model/trigger-dialect";
 import { quote } from "../syntax";
 import { CONTEXT_TABLE, CREATE_CONTEXT_TABLE } from "./context-table";
 import { triggerScript } from "./script";

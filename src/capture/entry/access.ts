@@ -1,0 +1,142 @@
+import { type EntityManager, type QueryRunner, TransactionNotStartedError } from "typeorm";
+import { beganInBypass } from "./bypass";
+import { forward } from "./forward";
+import { runAlone } from "../record/inline";
+import type { Operation } from "../record/operation";
+import { Session } from "../session/session";
+import { Transaction } from "../session/transaction";
+import type { Turn } from "../session/connection-lock";
+import { driverError } from "../../base/sql/driver-error";
+import { VersioningError } from "../../base/errors";
+import { runtimeOf } from "../runtime/runtime";
+import { explainSchemaFailure } from "../runtime/schema-failure";
+import type { BuiltStatement } from "../../model/statement";
+import { dataSourceOf } from "../../base/typeorm/metadata";
+
+/** How the queries of a runner reach its connection. */
+export interface Access {
+  session: Session;
+  turn: Turn;
+  /** The operation that its writes belong to. */
+  operation?: Operation;
+}
+
+/** The statements that query builders are about to send, by their list of parameters. */
+export const statementsByParameters = new WeakMap<object, BuiltStatement>();
+
+// A property, since a runner is made for each query, and a WeakMap of so many keys burdens the garbage collector.
+export const ACCESS = Symbol("access");
+/** On a class of query runners: its own `query()`. */
+export const SEND = Symbol("send");
+
+export function accessOf(runner: QueryRunner): Access {
+  return (runner as any)[ACCESS] ?? openSession(runner);
+}
+
+/** `undefined` for a runner that has not needed one. */
+export function findSession(runner: QueryRunner): Session | undefined {
+  return ((runner as any)[ACCESS] as Access | undefined)?.session;
+}
+
+/**
+ * A stand-in for the operation's runner, whose queries need not wait for the operation and whose writes join it.
+ * With `apart`, each statement has a savepoint, so that its failure leaves the transaction usable.
+ */
+export function runnerWithin(
+  operation: Operation,
+  apart = false,
+): { runner: QueryRunner; manager: EntityManager; close(): void } {
+  const { session, turn } = operation;
+  const access: Access = { session, turn, operation };
+  const runner = Object.create(session.runner);
+  runner[ACCESS] = access;
+  runner.query = (text: string, parameters?: unknown[], structured?: boolean) =>
+    (apart && access.operation ? queryApart : query)(access, text, parameters, structured);
+  runner.isTransactionActive = true;
+  runner.manager = session.runtime.dataSource.createEntityManager(runner);
+  const close = (): void => {
+    delete access.operation;
+    delete runner.isTransactionActive;
+  };
+  return { runner, manager: runner.manager, close };
+}
+
+/** During migrations, writes that come before the one that creates the version table cannot have a history. */
+export async function precedesHistory({ migrating, runner, runtime }: Session): Promise<boolean> {
+  return migrating && !(await runner.hasTable(runtime.stores[0].metadata.tablePath));
+}
+
+function openSession(runner: QueryRunner): Access {
+  const own = runner as any;
+  const { [SEND]: send, release } = own;
+  const session = new Session(runtimeOf(dataSourceOf(runner)), runner, send.bind(runner));
+  if (beganInBypass(runner)) session.transaction = new Transaction();
+  const { root } = session;
+  // A connection must not go back to its pool in the middle of an operation.
+  own.release = () => (root.isFree ? release.call(runner) : root.current.take(() => release.call(runner)));
+  if (session.runtime.dialect.sharesConnection) spareOthersAfterCommit(runner);
+  return (own[ACCESS] = { session, turn: root });
+}
+
+/**
+ * TypeORM answers any error of a commit with a rollback. After a listener's error the transaction is over, and on a
+ * shared connection the rollback would end one that another caller has begun since.
+ */
+function spareOthersAfterCommit(runner: QueryRunner): void {
+  const { commitTransaction, rollbackTransaction } = runner as any;
+  let justCommitted = false;
+  runner.commitTransaction = function (): Promise<void> {
+    const committing: Promise<void> = commitTransaction.call(this);
+    // The caller's own handler runs between these two steps, and nothing else can.
+    committing.catch((error) => {
+      justCommitted = error instanceof VersioningError && error.code === "LISTENER_FAILED";
+      queueMicrotask(() => (justCommitted = false));
+    });
+    return committing;
+  };
+  runner.rollbackTransaction = function (): Promise<void> {
+    return justCommitted ? Promise.reject(new TransactionNotStartedError()) : rollbackTransaction.call(this);
+  };
+}
+
+function queryApart(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
+  const { session } = access;
+  return session.take(access.turn, async (turn) => {
+    await session.pass("SAVEPOINT versioning_apart");
+    try {
+      return await query({ ...access, turn }, text, parameters, structured);
+    } catch (error) {
+      await session.pass("ROLLBACK TO SAVEPOINT versioning_apart").catch(() => undefined);
+      throw error;
+    }
+  });
+}
+
+export function query(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
+  const { session, turn, operation } = access;
+  const statement = parameters && statementsByParameters.get(parameters);
+  if (statement) return write(access, statement, text, parameters, structured);
+  return operation
+    ? session.relay(turn, text, parameters, structured)
+    : forward(session, turn, text, parameters, structured);
+}
+
+async function write(
+  { session, turn, operation }: Access,
+  statement: BuiltStatement,
+  text: string,
+  parameters: unknown[],
+  structured?: boolean,
+): Promise<unknown> {
+  if (!operation && session.migrating && (await precedesHistory(session))) {
+    return forward(session, turn, text, parameters, structured);
+  }
+  statementsByParameters.delete(parameters);
+  try {
+    return await (operation ? session.take(turn, () => operation.run(statement)) : runAlone(session, turn, statement));
+  } catch (thrown) {
+    const error = explainSchemaFailure(session.runtime, thrown);
+    // The caller knows only the statement that it built.
+    throw driverError(error) ? Object.assign(error as Error, { query: text, parameters }) : error;
+  }
+}

@@ -1,0 +1,90 @@
+import { currentContext } from "../../base/version-context";
+import { driverError } from "../../base/sql/driver-error";
+import { raw } from "../../base/sql/sql";
+import { CONTEXT_LEFT, hearsOfVersions, saysNothing, triggerContext } from "../session/trigger-coordinator";
+import { mendTriggers, surveyTriggers } from "../session/trigger-migrations";
+import { mentionedTables } from "./mentions";
+import { operate } from "../record/operate";
+import type { Session } from "../session/session";
+import type { Turn } from "../session/connection-lock";
+
+const VERB = /^(?:\s|\(|--.*|\/\*[^]*?\*\/)*(\w+)/;
+const CHANGES_SCHEMA = /^(alter|create|drop|discard|deallocate)$/;
+const WRITES = /^(insert|update|delete|merge|replace|truncate|copy|call|do|execute)$/;
+const HAS_WRITE = /\b(insert\s+(or\s+\w+\s+)?into|replace\s+into|delete\s+from|update\s[^]*\bset)\b/i;
+
+/** Sends a statement that the subscriber does not record. If triggers may, it goes with its context. */
+export function forward(
+  session: Session,
+  within: Turn,
+  text: string,
+  parameters?: unknown[],
+  structured?: boolean,
+): Promise<unknown> {
+  const { triggers, dialect } = session.runtime;
+  const pass = (): Promise<unknown> => session.pass(text, parameters, structured);
+  const verb = VERB.exec(text)?.[1].toLowerCase() ?? "";
+  if (CHANGES_SCHEMA.test(verb)) return session.take(within, () => changeSchema(session, text, pass));
+  if (dialect.triggers && (triggers.wanted || triggers.found || session.migrating)) {
+    // TypeORM's builders ask for a structured result, and what they write is plain to see. Other SQL may call a function.
+    const { namesTransactions } = dialect.triggers;
+    const writes = WRITES.test(verb) || (verb === "with" && HAS_WRITE.test(text));
+    const calls = namesTransactions && !structured && /^(select|with)$/.test(verb) && /\w"?\s*\(/.test(text);
+    if (writes || calls) return pastTriggers(session, within, { text, writes, structured }, pass);
+  }
+  return session.relay(within, text, parameters, structured);
+}
+
+async function pastTriggers(
+  session: Session,
+  within: Turn,
+  { text, writes, structured }: { text: string; writes: boolean; structured?: boolean },
+  pass: () => Promise<unknown>,
+): Promise<unknown> {
+  const { runtime } = session;
+  const { triggers, dialect } = runtime;
+  const { namesTransactions } = dialect.triggers!;
+  if (writes && session.migrating) await session.take(within, () => mendTriggers(session));
+
+  const context = currentContext();
+  const tables = writes ? mentionedTables(runtime.catalog, text) : [];
+  const needsContext = (): boolean => hearsOfVersions(runtime) || !saysNothing(triggerContext(session, context));
+  const concerned = tables.length > 0 || (!structured && !session.migrating && (!namesTransactions || needsContext()));
+  if (!concerned || !(triggers.wanted || triggers.found)) {
+    return session.take(within, async () => (await withdrawContext(session), pass()));
+  }
+  const alone = session.transaction === undefined;
+  try {
+    return await operate(session, within, (operation) => operation.leaveToTriggers(tables, pass), { purpose: "plain" });
+  } catch (error) {
+    // A procedure that commits cannot run inside a transaction, so it runs without its context.
+    if (alone && dialect.failureOf(error) === "insideTransaction") return session.take(within, pass);
+    throw error;
+  }
+}
+
+/** Takes back the context that an earlier write of the transaction left, unless an operation is still using it. */
+async function withdrawContext({ transaction, handover, runtime, db }: Session): Promise<void> {
+  if (handover || !transaction?.notes.has(CONTEXT_LEFT) || !runtime.dialect.triggers?.namesTransactions) return;
+  if (transaction.failed) return;
+  await runtime.dialect.triggers.withdraw(db);
+  // Rolling back to a savepoint would bring it back.
+  if (!transaction.hasSavepoints) transaction.notes.delete(CONTEXT_LEFT);
+}
+
+async function changeSchema(session: Session, text: string, pass: () => Promise<unknown>): Promise<unknown> {
+  const { runtime } = session;
+  const dialect = runtime.dialect.triggers;
+  runtime.schemaChanged();
+  if (dialect && session.migrating) await surveyTriggers(session, text);
+  for (;;) {
+    try {
+      return await pass();
+    } catch (error) {
+      // The trigger is then missing, which the next write notices.
+      const drop = driverError(error) && dialect?.obstacle?.(error);
+      if (!drop) throw error;
+      await session.db.query(raw(drop));
+    }
+  }
+}

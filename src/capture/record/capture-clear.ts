@@ -1,0 +1,34 @@
+import type { Table } from "../../model/table";
+import type { Connection } from "../../base/sql/connection";
+import { operate } from "./operate";
+import { Reach } from "./cascade-walker";
+import { select } from "./selection";
+import type { Session } from "../session/session";
+import type { Turn } from "../session/connection-lock";
+
+/** Empties a table as `clear()` does, and records the end of every record that goes with it. */
+export async function captureClear(
+  session: Session,
+  within: Turn,
+  table: Table,
+  cascade: boolean,
+  plainly: () => Promise<void>,
+): Promise<void> {
+  if (!table.watched && !cascade) return plainly();
+  const query: Connection["query"] = (statement) => session.take(within, () => session.db.query(statement));
+  const outside: Connection = {
+    query,
+    rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[],
+  };
+  await table.dialect.clear(outside, table, cascade, (tables, empty, lock) =>
+    operate(session, within, async (operation) => {
+      if (lock) await operation.db.query(lock);
+      const reach = new Reach(operation);
+      for (const each of tables.filter(({ watched }) => watched)) {
+        const selection = await select(operation, each, {}, "keys");
+        for await (const rows of selection.pages()) await reach.hold(each, rows, "delete");
+      }
+      await empty(operation.db);
+    }),
+  );
+}

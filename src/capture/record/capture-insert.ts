@@ -1,0 +1,111 @@
+import type { QueryResult } from "typeorm";
+import type { State } from "../../../entities/state";
+import type { Written } from "../../model/dialect";
+import { matchIncoming } from "../../dialects/shared/incoming";
+import { VersioningError } from "../../base/errors";
+import { pagesOf } from "../../base/sql/pages";
+import { ALL_ROWS, type Sql } from "../../base/sql/sql";
+import { type Statement, writeSql } from "../../model/statement";
+import type { Operation } from "./operation";
+import { type Effect, Reach, rulesFor } from "./cascade-walker";
+import { readByKeys, readRows } from "../../store/table-rows";
+import { select } from "./selection";
+
+const MOST_TRIES = 10;
+
+class StrangersMet extends Error {
+  constructor(readonly keys: State[]) {
+    super();
+  }
+}
+
+/** Runs an INSERT, having locked and read the rows that it may overwrite and the owners of the links that it adds. */
+export async function captureInsert(
+  operation: Operation,
+  statement: Statement,
+  needsKeys = false,
+): Promise<{ result: QueryResult; keys: State[] }> {
+  const { table, conflict } = statement;
+  const { dialect, model } = table;
+  const reach = new Reach(operation);
+  const effect: Effect = (column) => Boolean(conflict?.overwrite.includes(column));
+  const passesOn = rulesFor(table, effect).length > 0;
+  if (table.link) await holdLinkOwners(reach, statement);
+  if (!model && !passesOn && !needsKeys) return { result: await operation.db.query(writeSql(statement)), keys: [] };
+
+  const held = new Map<string, State>();
+  const hold = async (rows: readonly State[]): Promise<void> => {
+    for (const row of rows)
+      held.set(table.keyText(row), Object.fromEntries(table.primary.map((c) => [c.name, row[c.name]])));
+    await reach.hold(table, rows, effect);
+  };
+  const lock = passesOn || table.primary.some(effect) ? "keys" : "values";
+  const holdKeys = async (keys: readonly State[]): Promise<void> => {
+    for (const page of pagesOf(keys)) {
+      await hold(await readByKeys(operation.db, table, page, { locking: dialect.lock(lock) }));
+    }
+  };
+  // At SERIALIZABLE, even a plain read of an absent row locks its gap on MySQL. There the write finds the rows.
+  const readsAhead = conflict?.overwrite.length && !(dialect.locksGaps && operation.session.serializable);
+  const holdCandidates = async (): Promise<void> => {
+    for (const where of readsAhead ? candidates(statement) : []) {
+      // On MySQL, locking a row that is not there would block the insert of its neighbours.
+      if (dialect.locksGaps) await holdKeys(await readRows(operation.db, table, where, { columns: table.primary }));
+      else for await (const rows of (await select(operation, table, { where }, lock)).pages()) await hold(rows);
+    }
+  };
+
+  // On MySQL, a row that was met and is gone after the rollback was one that the statement itself had inserted.
+  const own = new Set<string>();
+  const has = (key: State): boolean => held.has(table.keyText(key)) || own.has(table.keyText(key));
+  const write = async (retried: boolean): Promise<Written> => {
+    const expected = { has, keys: () => [...held.values()], retried };
+    const written = await dialect.write(operation.db, statement, expected);
+    if (written.strangers?.length) throw new StrangersMet(written.strangers);
+    return written;
+  };
+  // A row that another transaction commits meanwhile is overwritten unread, so the write is taken back and repeated.
+  const mayMeetStrangers = conflict && dialect.reportsStrangers && (conflict.overwrite.length > 0 || dialect.locksGaps);
+  for (let tries = 1; tries <= MOST_TRIES; tries++) {
+    // Sought again on each try, as a stranger that was given another key is not found under that one.
+    await holdCandidates();
+    try {
+      const written = await (mayMeetStrangers ? operation.attempt(() => write(tries > 1)) : write(false));
+      if (model) operation.touched(model).appear(written.keys, !conflict?.overwrite.length);
+      if (passesOn) await reach.discover(table, [...written.keys, ...held.values()], effect);
+      return written;
+    } catch (error) {
+      if (!(error instanceof StrangersMet)) throw error;
+      await holdKeys(error.keys);
+      if (dialect.locksGaps) error.keys.forEach((key) => own.add(table.keyText(key)));
+    }
+  }
+  throw new VersioningError(
+    "UNRECORDABLE_WRITE",
+    `Cannot record this upsert of ${table.entityName}: it met other rows on each of ${MOST_TRIES} tries. ` +
+      `Give its conflict columns plain values, or try again.`,
+  );
+}
+
+/** Conditions that find the rows with which the incoming ones may conflict. */
+function candidates(statement: Statement): Sql[] {
+  const { table, conflict } = statement;
+  const { dialect } = table;
+  const keys = conflict?.target && !dialect.conflictsOnAnyKey ? [conflict.target] : table.uniqueKeys;
+  const matches = keys.map((key) => matchIncoming(dialect.among, statement, key));
+  const certain = conflict?.target && matches.every((match) => match.complete);
+  return certain || dialect.reportsStrangers ? matches.flatMap((match) => match.conditions) : [ALL_ROWS];
+}
+
+async function holdLinkOwners(reach: Reach, statement: Statement): Promise<void> {
+  const { table } = statement;
+  const { parent, columns, referenced } = table.link!.owner;
+  const { conditions, complete } = matchIncoming(table.dialect.among, statement, columns, referenced);
+  if (!complete) {
+    throw new VersioningError(
+      "UNRECORDABLE_WRITE",
+      `Cannot record this insert into ${table.entityName}: it does not say which ${parent.entityName} each link is of.`,
+    );
+  }
+  for (const where of conditions) await reach.holdMatching(parent, where);
+}

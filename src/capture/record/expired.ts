@@ -1,0 +1,84 @@
+import type { Operation } from "./operation";
+import { byRecord } from "../../dialects/version-access";
+import { announceRemoved } from "../session/announce";
+import type { Model } from "../../model/model";
+import type { Runtime } from "../runtime/runtime";
+import type { Connection } from "../../base/sql/connection";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { raw, type Sql, sql } from "../../base/sql/sql";
+import { readAll } from "../../base/sql/union";
+import { versionsOf } from "../../store/numbers";
+import { lockVersions } from "../../store/version-rows";
+import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
+import { referencesTo, removeVersions } from "../../store/remove";
+
+/** The numbers of a record, both excluded, between which its versions may be past a limit. */
+export interface Stretch {
+  entityId: string;
+  after: number;
+  before: number;
+}
+
+export interface Expired {
+  id: string;
+  entity_id: string;
+  version: number;
+}
+
+/** Prunes the records that have just got these versions. A backlog goes a page with each write. */
+export async function pruneOnWrite(
+  operation: Operation,
+  model: Model,
+  written: readonly { entityId: string; version: number | null }[],
+): Promise<void> {
+  const { keep } = model.options;
+  if (!keep || keep.onWrite === false || !hasLimits(model)) return;
+  const { db, runtime } = operation;
+  const harmless = keep.age ? 1 : keep.count!;
+  const heads = new Map(
+    written.filter((each) => each.version! > harmless).map((each) => [each.entityId, each.version!]),
+  );
+  const stretches = await stretchesOf(db, model, [...heads.keys()]);
+  const reads = stretches.map((stretch) => expiredIn(runtime, model, stretch, PAGE_SIZE));
+  await removeExpired(operation, model, await readAll<Expired>(db, reads), heads);
+}
+
+/** Found first, so that looking for expired versions need not pass all the others. */
+export async function stretchesOf(db: Connection, model: Model, entityIds: readonly string[]): Promise<Stretch[]> {
+  const reads = entityIds.map((entityId, index) => {
+    const id = sql`${entityId}`;
+    return sql`SELECT ${raw(String(index))} AS place, ${lowestByCount(model, id)} AS by_count,
+      ${lowestByAge(model, id)} AS by_age, (SELECT k.version ${versionsOf(model, id)} ORDER BY k.version LIMIT 1) AS oldest`;
+  });
+  const rows = await readAll<{ place: number; by_count: number; by_age: number; oldest: number | null }>(db, reads);
+  return rows.flatMap(({ place, by_count, by_age, oldest }) => {
+    const before = Math.max(Number(by_count), Number(by_age));
+    return oldest !== null && oldest < before ? [{ entityId: entityIds[Number(place)], after: 0, before }] : [];
+  });
+}
+
+/** The query for the oldest `Expired` versions of a stretch. */
+export function expiredIn(runtime: Runtime, model: Model, { entityId, after, before }: Stretch, limit: number): Sql {
+  const { store, entityType } = model;
+  return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
+    FROM ${store.sql} v${byRecord(store)}
+    WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.version > ${after} AND v.version < ${before}
+      AND NOT ${kept(runtime.catalog, model, sql`${entityId}`)}
+    ORDER BY v.version LIMIT ${raw(String(limit))}`;
+}
+
+/** Removes expired versions of locked records, unless they were pinned or referred to meanwhile. Returns how many. */
+export async function removeExpired(
+  operation: Operation,
+  model: Model,
+  expired: readonly Expired[],
+  heads?: ReadonlyMap<string, number>,
+): Promise<number> {
+  const ids = expired.map(({ id }) => id);
+  const locked = await lockVersions(operation.db, model.store, ids);
+  const references = await referencesTo(operation.db, operation.runtime.catalog, model, locked);
+  const leaving = locked.filter(({ id, pinned }) => !pinned && !references.has(id));
+  await removeVersions(operation.db, model, leaving, heads);
+  announceRemoved(operation, "pruned", model.entityType, leaving);
+  return leaving.length;
+}

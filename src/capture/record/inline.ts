@@ -1,0 +1,125 @@
+import type { QueryResult } from "typeorm";
+import { type ActiveContext, currentContext } from "../../base/version-context";
+import type { InlineDialect } from "../../model/inline-dialect";
+import { hasFloatKey } from "../../model/shape";
+import type { Table } from "../../model/table";
+import type { Runtime } from "../runtime/runtime";
+import type { BuiltStatement, Statement } from "../../model/statement";
+import { scriptedOptions } from "../runtime/check-trigger-options";
+import {
+  CONTEXT_LEFT,
+  hearsOfVersions,
+  saysNothing,
+  setsTransformed,
+  triggerContext,
+} from "../session/trigger-coordinator";
+import { usesTriggers } from "../../model/model";
+import { explainFailure } from "./failure";
+import { operate } from "./operate";
+import { type Effect, rulesFor } from "./cascade-walker";
+import type { Session } from "../session/session";
+import { newChangesetId } from "../session/transaction";
+import type { Turn } from "../session/connection-lock";
+
+/** How long, in milliseconds, it may take to notice a trigger or rule that another process puts on a table. */
+const SCHEMA_TRUST = 5000;
+
+/** Runs a statement that is an operation by itself: where the database can, in a single round trip. */
+export async function runAlone(session: Session, within: Turn, statement: BuiltStatement): Promise<QueryResult> {
+  const context = currentContext();
+  const { inline } = session.runtime.dialect;
+  if (
+    inline &&
+    // The general way keeps these in the statement, for the database to refuse.
+    !(statement.limit || statement.order) &&
+    mayInline(session, statement.table, context) &&
+    staysInItsRows(statement) &&
+    !setsTransformed(statement)
+  ) {
+    const way = usesTriggers(statement.table.model!) ? underTriggers : withVersions;
+    try {
+      const result = await session.take(within, (turn) => way(inline, session, statement, context, turn));
+      if (result) return result;
+    } catch (error) {
+      throw explainFailure(session.runtime, error);
+    }
+  }
+  return operate(session, within, (operation) => operation.run(statement), { context });
+}
+
+/** Whether the statements of a table need no JavaScript between their write and their versions. */
+export function mayInline({ runtime, migrating, handover }: Session, table: Table, context: ActiveContext): boolean {
+  const { model } = table;
+  if (!runtime.dialect.inline || !model || table.link || context.amend || migrating || handover) return false;
+  if (hearsOfVersions(runtime)) return false;
+  return usesTriggers(model) || (!runtime.triggers.wanted && !model.classes && scriptedOptions(model).length === 0);
+}
+
+function staysInItsRows({ kind, table, assigned, conflict }: Statement): boolean {
+  if (kind === "delete") return rulesFor(table, "delete").length === 0;
+  const effect: Effect = (column) =>
+    Boolean(kind === "update" ? assigned?.(column) : conflict?.overwrite.includes(column));
+  return ![...table.primary, ...table.model!.key].some(effect) && rulesFor(table, effect).length === 0;
+}
+
+async function underTriggers(
+  inline: InlineDialect,
+  session: Session,
+  statement: BuiltStatement,
+  active: ActiveContext,
+): Promise<QueryResult> {
+  const { runtime, transaction, db } = session;
+  const context = triggerContext(session, active);
+  const needed = !saysNothing(context) || transaction?.notes.has(CONTEXT_LEFT);
+  if (needed) transaction?.notes.set(CONTEXT_LEFT, true);
+  const { fingerprint } = runtime.triggers.setOf(statement.table.model!);
+  const mayPrepare = runtime.preparesStatements && (await plainTables(inline, session, runtime)).has(statement.table);
+  return inline.writeUnderTriggers(db, statement, { fingerprint, context: needed ? context : undefined, mayPrepare });
+}
+
+async function withVersions(
+  inline: InlineDialect,
+  session: Session,
+  statement: BuiltStatement,
+  context: ActiveContext,
+  turn: Turn,
+): Promise<QueryResult | undefined> {
+  const { runtime, transaction, db } = session;
+  const { kind, table, prefix, conflict, incoming } = statement;
+  const model = table.model!;
+  // Links would be read in the statement's snapshot, which misses those that were committed while it waited.
+  const simple =
+    kind === "insert" ? !conflict?.overwrite.length && incoming && "count" in incoming : !model.links.length;
+  if (!simple || /\bWITH\b/.test(prefix?.text ?? "") || runtime.hasQueryListeners()) return undefined;
+  if (runtime.triggers.found || !(await plainTables(inline, session, runtime)).has(table)) return undefined;
+
+  const written = await inline.writeAndRecord(db, statement, {
+    context: triggerContext(session, context),
+    changesetId: transaction?.changesetId ?? newChangesetId(),
+    inTransaction: transaction !== undefined,
+  });
+  if (written?.unrecorded.length) {
+    await operate(
+      session,
+      turn,
+      async (operation) => {
+        const touched = operation.touched(model);
+        if (kind === "insert") touched.appear(written.unrecorded);
+        else await touched.hold(written.unrecorded, kind === "delete");
+      },
+      { context },
+    );
+  }
+  return written?.result;
+}
+
+async function plainTables(inline: InlineDialect, { db }: Session, runtime: Runtime): Promise<Set<Table>> {
+  const at = performance.now();
+  if (runtime.plainTables && at - runtime.plainTables.at < SCHEMA_TRUST) return runtime.plainTables.tables;
+  // A write is given its rows back only with the columns of their states.
+  const candidates = runtime.catalog.models
+    .filter(({ table, columns }) => table.primary.every((column) => columns.includes(column)))
+    .filter((model) => !hasFloatKey(model))
+    .map(({ table }) => table);
+  return (runtime.plainTables = { at, tables: await inline.plainTables(db, candidates) }).tables;
+}

@@ -1,0 +1,46 @@
+import { type ActiveContext, currentContext } from "../../base/version-context";
+import { Handover, type Purpose } from "../session/trigger-coordinator";
+import { explainFailure } from "./failure";
+import { Operation } from "./operation";
+import type { Session } from "../session/session";
+import type { Turn } from "../session/connection-lock";
+
+export interface OperationOptions {
+  context?: ActiveContext;
+  purpose?: Purpose;
+}
+
+/** Runs `work` and records what it changed, all or nothing, with the connection to itself. */
+export async function operate<T>(
+  session: Session,
+  within: Turn,
+  work: (operation: Operation) => Promise<T>,
+  { context = currentContext(), purpose = "write" }: OperationOptions = {},
+): Promise<T> {
+  const { runtime } = session;
+  // A failure of ours, or of a hook, should leave the caller's transaction usable, even where that costs a savepoint.
+  const recoverable = purpose === "call" || runtime.hasHooks;
+  try {
+    return await session.take(within, (turn) =>
+      session.atomically(recoverable, runtime.stores[0].sql, async () => {
+        const handover = await Handover.open(session, context, purpose);
+        const operation = new Operation(session, turn, context, handover);
+        try {
+          const result = await work(operation);
+          await operation.flush();
+          await handover?.close();
+          return result;
+        } catch (error) {
+          handover?.abandon();
+          // Where the failure aborted the transaction, its temporary tables go with it.
+          await operation.dropStaged().catch(() => undefined);
+          throw error;
+        }
+      }),
+    );
+  } catch (error) {
+    throw explainFailure(runtime, error);
+  } finally {
+    if (session.hasCallbacksDue) await session.settle();
+  }
+}

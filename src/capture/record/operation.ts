@@ -1,0 +1,151 @@
+import type { QueryResult } from "typeorm";
+import type { VersionEvent } from "../../../entities/entity-version";
+import type { State } from "../../../entities/state";
+import type { StoredActor } from "../../model/actor";
+import type { Annotations } from "../../base/annotations";
+import type { ActiveContext } from "../../base/version-context";
+import type { Staging } from "../../model/dialect";
+import { announceVersions } from "../session/announce";
+import type { Model } from "../../model/model";
+import type { Table } from "../../model/table";
+import type { Runtime } from "../runtime/runtime";
+import type { Connection } from "../../base/sql/connection";
+import { raw, type Sql } from "../../base/sql/sql";
+import { type Statement, writeSql } from "../../model/statement";
+import { type Handover, setsTransformed } from "../session/trigger-coordinator";
+import { captureChange } from "./capture-change";
+import { captureInsert } from "./capture-insert";
+import { outcomesOf } from "./outcomes";
+import { record } from "./recorder";
+import type { Stage } from "./selection";
+import type { Session } from "../session/session";
+import { Touched } from "./touched";
+import type { Transaction } from "../session/transaction";
+import type { Turn } from "../session/connection-lock";
+
+/** What an explicit call wants of a record's next version. Such a version is made whatever `auto` and `when` say. */
+export interface Intent extends Annotations {
+  /** In place of the event that the change would have. A deletion stays `delete`. */
+  event?: VersionEvent;
+  sourceId?: string | null;
+  pinned?: boolean;
+  /** In place of what the change itself would have, in stored form. */
+  previous?: State | null;
+  /** Make a version even if nothing changed. */
+  force?: boolean;
+  /** Make no version. */
+  skip?: boolean;
+}
+
+let stagedTables = 0;
+
+/** One `save()`, statement or repository call. It makes at most one version of each record that it changes. */
+export class Operation implements Stage {
+  readonly runtime: Runtime;
+  readonly db: Connection;
+  /** For the records that have no intent of their own. */
+  defaultIntent: Intent | undefined;
+
+  #touched = new Map<Model, Touched>();
+  #intents = new Map<Model, Map<string, Intent>>();
+  #staged: Sql[] = [];
+  #failure: { error: unknown } | undefined;
+  #actor: StoredActor | null | undefined;
+
+  constructor(
+    readonly session: Session,
+    readonly turn: Turn,
+    readonly context: ActiveContext,
+    /** Where there are triggers. */
+    readonly handover?: Handover,
+  ) {
+    this.runtime = session.runtime;
+    this.db = handover?.db ?? session.db;
+  }
+
+  get transaction(): Transaction {
+    return this.session.transaction!;
+  }
+
+  get actor(): StoredActor | null {
+    if (this.#actor === undefined) this.#actor = this.runtime.actorIn(this.context);
+    return this.#actor;
+  }
+
+  /** Runs a statement, noting what it may change. */
+  async run(statement: Statement): Promise<QueryResult> {
+    if (this.#failure) throw this.#failure.error;
+    if (!this.#assign(statement)) return this.db.query(writeSql(statement));
+    return statement.kind === "insert" ? (await captureInsert(this, statement)).result : captureChange(this, statement);
+  }
+
+  /** Runs an insert, and returns the primary keys that it wrote. */
+  async insert(statement: Statement): Promise<State[]> {
+    this.#assign(statement);
+    return (await captureInsert(this, statement, true)).keys;
+  }
+
+  /** Runs a write that only triggers can record, if those of `tables` are in order. */
+  leaveToTriggers<T>(tables: readonly Table[], write: () => Promise<T>): Promise<T> {
+    for (const table of tables) this.handover?.assignAll(table);
+    return write();
+  }
+
+  /** Waits for the statement that is running, and fails all that come after it. */
+  abandon(error: unknown): Promise<void> {
+    this.#failure = { error };
+    return this.turn.take(() => Promise.resolve());
+  }
+
+  touched(model: Model): Touched {
+    this.handover?.assign(model);
+    if (!this.#touched.has(model)) this.#touched.set(model, new Touched(this, model));
+    return this.#touched.get(model)!;
+  }
+
+  intend(model: Model, entityId: string, intent: Intent): void {
+    this.#intents.set(model, (this.#intents.get(model) ?? new Map<string, Intent>()).set(entityId, intent));
+  }
+
+  intentFor(model: Model, entityId: string): Intent | undefined {
+    return this.#intents.get(model)?.get(entityId) ?? this.defaultIntent;
+  }
+
+  /** Writes the versions of what has changed so far, and starts afresh. */
+  async flush(): Promise<void> {
+    const touched = [...this.#touched.values()].filter(({ model }) => this.handover?.owns(model) ?? true);
+    this.#touched = new Map();
+    const recordAll = async (): Promise<void> => {
+      for (const each of touched) {
+        for await (const outcomes of outcomesOf(this.db, each)) await record(this, each.model, outcomes);
+      }
+    };
+    if (touched.length > 0) await this.runtime.dialect.keepingInsertId(this.db, recordAll);
+    if (this.handover) for (const store of this.runtime.stores) announceVersions(this, store);
+    this.#intents.clear();
+    await this.dropStaged();
+  }
+
+  /** Takes back what `work` wrote if it throws an error that is not the database's. */
+  attempt<T>(work: () => Promise<T>): Promise<T> {
+    return this.session.atomically(true, this.runtime.stores[0].sql, work);
+  }
+
+  async stage(staging: Staging): Promise<Sql> {
+    const name = raw(`versioning_staged_${stagedTables++}`);
+    this.#staged.push(name);
+    await this.runtime.dialect.stage(this.db, name, staging);
+    return name;
+  }
+
+  async dropStaged(): Promise<void> {
+    for (const name of this.#staged.splice(0)) await this.runtime.dialect.unstage(this.db, name);
+  }
+
+  /** Whether the subscriber, and not triggers alone, is to record what a statement changes. */
+  #assign(statement: Statement): boolean {
+    if (!this.handover) return true;
+    if (setsTransformed(statement)) this.handover.assign(statement.table.model!, true);
+    return this.handover.assignAll(statement.table);
+  }
+}

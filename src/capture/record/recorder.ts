@@ -1,0 +1,139 @@
+import type { VersionEvent } from "../../../entities/entity-version";
+import type { State, StoredValue } from "../../../entities/state";
+import type { Head } from "../../model/dialect";
+import { announceVersions } from "../session/announce";
+import type { Model } from "../../model/model";
+import { pruneOnWrite } from "./expired";
+import { differing, patchOn, storedStates } from "../../store/patches";
+import type { NewVersion } from "../../model/version-store";
+import { amend } from "./amend";
+import type { Intent, Operation } from "./operation";
+import type { Outcome } from "./outcomes";
+import { metNewTriggers } from "./failure";
+import { applyHooks, isWanted, masked } from "./policy";
+import { mendStaleLinks } from "./stale-links";
+
+/** Writes the versions for a page of outcomes, whose rows are locked. Returns what it wrote. */
+export async function record(operation: Operation, model: Model, outcomes: Outcome[]): Promise<NewVersion[]> {
+  const { db, context } = operation;
+  const { store, entityType } = model;
+  const headsOf = (records: readonly { entityId: string }[]): Promise<Map<string, Head>> =>
+    store.heads(
+      db,
+      entityType,
+      records.map(({ entityId }) => entityId),
+    );
+
+  let heads: Map<string, Head> | undefined;
+  if (store.dialect.locksGaps && model.links.length > 0) {
+    await mendStaleLinks(operation, model, outcomes, (heads = await headsOf(outcomes)));
+  }
+  const changes = outcomes.flatMap((outcome) => changeOf(operation, model, outcome) ?? []);
+  heads ??= await headsOf(changes);
+  if (!operation.handover && [...heads.values()].some((head) => head.triggered)) throw metNewTriggers(operation, model);
+
+  const versions: NewVersion[] = [];
+  const { changesetId } = operation.transaction;
+  // No spreading here: for many rows, it would take longer than the database does.
+  for (const { entityId, event, state, previous, before, intent } of changes) {
+    const head = heads.get(entityId);
+    const notBefore = head?.createdAt;
+    const version: NewVersion = {
+      entityType,
+      entityId,
+      event,
+      state,
+      previous,
+      changesetId,
+      notBefore,
+      version: (head?.version ?? 0) + 1,
+      actor: event === "baseline" ? null : operation.actor,
+      comment: intent?.comment ?? context.comment,
+      metadata: intent?.metadata ? { ...context.metadata, ...intent.metadata } : context.metadata,
+      label: intent?.label ?? context.label,
+      pinned: intent?.pinned,
+      sourceId: intent?.sourceId,
+    };
+    if (context.amend && head && !intent && (await amend(operation, model, head, version))) continue;
+    if (!(await applyHooks(operation, model, version))) continue;
+    if (before && (!head || head.event === "delete")) {
+      versions.push({
+        entityType,
+        entityId,
+        changesetId,
+        notBefore,
+        version: version.version!++,
+        event: "baseline",
+        state: before,
+        previous: null,
+      });
+    }
+    versions.push(version);
+  }
+  if (versions.length === 0) return versions;
+
+  await store.insert(
+    db,
+    model.options.storage === "diff" ? await asPatches(operation, model, versions, heads) : versions,
+    context,
+  );
+  announceVersions(operation, store);
+  await pruneOnWrite(operation, model, versions);
+  return versions;
+}
+
+interface Change extends Pick<NewVersion, "entityId" | "event" | "state" | "previous"> {
+  /** The state to keep as a baseline if the record has no history. */
+  before: State | null;
+  intent: Intent | undefined;
+}
+
+function changeOf(operation: Operation, model: Model, { entityId, before, after }: Outcome): Change | undefined {
+  const intent = operation.intentFor(model, entityId);
+  const state = after ?? before;
+  if (!state || intent?.skip || (!intent?.force && !operation.runtime.records(operation.context))) return undefined;
+  const previous = before && after && differing(before, after);
+  const counts = ([key, old]: [string, StoredValue]): boolean =>
+    !model.minor.has(key) && !model.table.column(key)?.isRewritten(old, state[key]);
+  const changed = !previous || Object.entries(previous).some(counts);
+  if (!changed && !intent?.force) return undefined;
+
+  const event = (after && intent?.event) ?? eventOf(model, before, after);
+  if (!intent && !isWanted(model, event, state)) return undefined;
+  const original = changed && before && (intent || isWanted(model, "baseline", before));
+  const replaced = intent?.previous === undefined ? previous && masked(model, previous) : intent.previous;
+  return {
+    entityId,
+    event,
+    intent,
+    state: masked(model, state),
+    previous: event === "baseline" ? null : replaced,
+    before: original ? masked(model, before) : null,
+  };
+}
+
+function eventOf({ deleteDate }: Model, before: State | null, after: State | null): VersionEvent {
+  if (!before || !after) return after ? "create" : "delete";
+  const [wasLive, isLive] = [before, after].map((state) => !deleteDate || state[deleteDate.name] === null);
+  return wasLive === isLive ? "update" : wasLive ? "softDelete" : "recover";
+}
+
+async function asPatches(
+  { db }: Operation,
+  { store, entityType }: Model,
+  versions: readonly NewVersion[],
+  heads: ReadonlyMap<string, Head>,
+): Promise<NewVersion[]> {
+  const keys = [...heads.values()].map((head) => ({
+    entityType,
+    entityId: head.entityId,
+    version: head.baseVersion ?? head.version,
+  }));
+  const states = await storedStates(db, store, keys, true);
+  const bases = new Map(keys.map(({ entityId, version }, index) => [entityId, { version, state: states[index] }]));
+  return versions.map((each) => {
+    const stored = patchOn(bases.get(each.entityId), each.version!, each.state);
+    if (stored.baseVersion === null) bases.set(each.entityId, { version: each.version!, state: each.state });
+    return { ...each, ...stored };
+  });
+}

@@ -1,0 +1,79 @@
+import type { State } from "../../../entities/state";
+import type { Lock, Staging } from "../../model/dialect";
+import { columnList } from "../../dialects/shared/tuples";
+import type { Column } from "../../model/column";
+import type { Table } from "../../model/table";
+import type { Connection } from "../../base/sql/connection";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { ALL_ROWS, join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Statement } from "../../model/statement";
+import { readByKeys, readRows } from "../../store/table-rows";
+
+export type Criteria = Pick<Statement, "prefix" | "where" | "hasSubquery" | "order" | "limit">;
+
+/** Rows that are locked. */
+export interface Selection {
+  /** Matches these rows and no others. */
+  condition: Sql;
+  /** Whether their keys are in a temporary table. */
+  staged: boolean;
+  pages(): AsyncIterable<State[]> | Iterable<State[]>;
+}
+
+/** Gives out temporary tables, and drops them when their operation ends. */
+export interface Stage {
+  db: Connection;
+  stage(staging: Staging): Promise<Sql>;
+}
+
+/** Locks the rows that match. More than a page of them is never in memory. */
+export async function select(on: Stage, table: Table, criteria: Criteria, lock: Lock): Promise<Selection> {
+  const { dialect, primary } = table;
+  const { prefix = NOTHING, where = ALL_ROWS, order = NOTHING, limit } = criteria;
+  const locking = raw(dialect.lock(lock));
+  // On MySQL the subquery of a SELECT reads the snapshot, while that of a write, or of a copy, reads what is current.
+  if (!(dialect.locksGaps && criteria.hasSubquery)) {
+    const suffix = sql`${order} LIMIT ${raw(String(Math.min(Number(limit ?? Infinity), PAGE_SIZE + 1)))}${locking}`;
+    const rows = await readRows(on.db, table, where, { prefix, suffix });
+    if (rows.length <= PAGE_SIZE) return { condition: table.among(rows), staged: false, pages: () => [rows] };
+  }
+
+  const keys = columnList(primary);
+  const limited = limit ? sql`${order} LIMIT ${raw(String(Number(limit)))}` : NOTHING;
+  const name = await on.stage({
+    template: sql`SELECT ${keys} FROM ${table.sql} WHERE 1 = 0`,
+    rows: sql`${prefix}SELECT ${keys} FROM ${table.sql} WHERE ${where}${limited}${locking}`,
+    key: primary,
+  });
+  const keysAfter = async (last: State | undefined): Promise<State[]> => {
+    const rows = await on.db.rows<{ versioning_row: string }>(sql`
+      SELECT ${raw(table.keySql)} AS versioning_row FROM ${name} WHERE ${after(primary, last)}
+      ORDER BY ${keys} LIMIT ${raw(String(PAGE_SIZE))}`);
+    return rows.map((row) => JSON.parse(row.versioning_row) as State);
+  };
+  const read = (page: State[]): Promise<State[]> => readByKeys(on.db, table, page, { locking: dialect.currentRead });
+  const first = await keysAfter(undefined);
+  if (first.length < PAGE_SIZE) {
+    const rows = await read(first);
+    return { condition: table.among(rows), staged: false, pages: () => [rows] };
+  }
+  return {
+    condition: sql`(${keys}) IN (SELECT ${keys} FROM ${name})`,
+    staged: true,
+    async *pages() {
+      for (let page = first; page.length > 0; page = await keysAfter(page.at(-1))) yield await read(page);
+    },
+  };
+}
+
+/** The condition that a row comes after `last` in the order of `columns`. */
+export function after(columns: readonly Column[], last: State | undefined): Sql {
+  if (!last) return ALL_ROWS;
+  const values = columns.map((column) => {
+    const value = last[column.name];
+    return value !== null && column.codec.bindForOrder ? column.codec.bindForOrder(value) : column.bind(value);
+  });
+  if (columns.length === 1) return sql`${columns[0].sql} > ${values[0]}`;
+  // The first term lets MySQL, which uses no index for a comparison of rows, seek.
+  return sql`${columns[0].sql} >= ${values[0]} AND (${columnList(columns)}) > (${join(values)})`;
+}

@@ -1,0 +1,89 @@
+import type { State } from "../../../entities/state";
+import type { Model } from "../../model/model";
+import { pagesBySize, pagesOf } from "../../base/sql/pages";
+import { raw, type Sql, sql } from "../../base/sql/sql";
+import { addLinks } from "../../store/table-rows";
+import type { Stage } from "./selection";
+
+/** How many states wait in memory before they move to a temporary table. */
+const IN_MEMORY = 2000;
+
+/** The records of one model that an operation may have changed, and what they were before. */
+export class Touched {
+  /** By `entityId`: whether the operation is expected to delete it. */
+  readonly held = new Map<string, boolean>();
+
+  /** The primary keys of rows that were inserted or given another key, by their key text. */
+  readonly #appeared = new Map<string, State>();
+  /** More of them. One large insert never needs them indexed, which would take half as much memory again. */
+  #unindexed: readonly State[] = [];
+  #states: State[] = [];
+  #spool: Sql | undefined;
+  #spooled = 0;
+
+  constructor(
+    private readonly on: Stage,
+    readonly model: Model,
+  ) {}
+
+  /** Notes the present state of locked rows, unless an earlier one is known. */
+  async hold(rows: readonly State[], doomed: boolean): Promise<void> {
+    const { model, held } = this;
+    const appeared = this.#indexed();
+    const fresh = rows.filter((row) => {
+      const id = model.idOf(row);
+      if (!held.has(id) && appeared.size > 0 && appeared.has(model.table.keyText(row))) return false;
+      const known = held.get(id);
+      held.set(id, doomed || known === true);
+      return known === undefined;
+    });
+    await addLinks(this.on.db, model.links, fresh);
+    for (const row of fresh) this.#states.push(model.stateOf(row));
+    if (this.#states.length > IN_MEMORY) await this.#spill();
+  }
+
+  /** Whether the row with this primary key is held already, or was written by this operation. */
+  knows(key: State): boolean {
+    const text = this.model.table.keyText(key);
+    return this.#indexed().has(text) || (this.model.key === this.model.table.primary && this.held.has(text));
+  }
+
+  /** `distinct` promises that no key comes twice. */
+  appear(keys: readonly State[], distinct = false): void {
+    this.#indexed();
+    this.#unindexed = keys;
+    if (!distinct) this.#indexed();
+  }
+
+  /** The keys that `appear` noted, each once. */
+  appeared(): Iterable<State> {
+    return this.#appeared.size > 0 ? this.#indexed().values() : this.#unindexed;
+  }
+
+  /** The states that `hold` noted. */
+  async *before(): AsyncGenerator<State[]> {
+    const text = raw(this.model.table.dialect.asText("state"));
+    for (let page = 1; page <= this.#spooled; page++) {
+      const [row] = await this.on.db.rows<{ states: string }>(
+        sql`SELECT ${text} AS states FROM ${this.#spool} WHERE id = ${page}`,
+      );
+      yield JSON.parse(row.states) as State[];
+    }
+    yield* pagesOf(this.#states);
+  }
+
+  #indexed(): ReadonlyMap<string, State> {
+    for (const key of this.#unindexed) this.#appeared.set(this.model.table.keyText(key), key);
+    this.#unindexed = [];
+    return this.#appeared;
+  }
+
+  async #spill(): Promise<void> {
+    const template = sql`SELECT id, state FROM ${this.model.store.sql} WHERE 1 = 0`;
+    this.#spool ??= await this.on.stage({ template, key: [{ sql: raw("id") }] });
+    const texts = this.#states.splice(0).map((state) => JSON.stringify(state));
+    for (const page of pagesBySize(texts, (text) => text.length)) {
+      await this.on.db.query(sql`INSERT INTO ${this.#spool} VALUES (${++this.#spooled}, ${`[${page.join(",")}]`})`);
+    }
+  }
+}

@@ -1,0 +1,72 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import { checkChoice, invalidOption } from "../../base/options-check";
+
+/** Versions of one record that were put out of sight or removed. */
+export interface VersionsRemoved {
+  entityType: string;
+  entityId: string;
+  versions: number[];
+}
+
+/** A record and the one that was made from it, each as its entity's name and its primary key. */
+export interface RecordCopied {
+  source: { entity: string; key: Record<string, unknown> };
+  target: { entity: string; key: Record<string, unknown> };
+}
+
+/** What listeners are given, by event. All fire after the outermost transaction has committed. */
+export interface VersionEvents {
+  /** Any new version, those of reverts, branches and forks too. */
+  created: EntityVersion;
+  reverted: EntityVersion;
+  branched: EntityVersion;
+  forked: EntityVersion;
+  trashed: VersionsRemoved;
+  erased: VersionsRemoved;
+  pruned: VersionsRemoved;
+  cloned: RecordCopied;
+  moved: RecordCopied;
+}
+
+type Name = keyof VersionEvents;
+export type VersionListener<E extends Name> = (payload: VersionEvents[E]) => unknown;
+
+const NAMES: Name[] = ["created", "reverted", "branched", "forked", "trashed", "erased", "pruned", "cloned", "moved"];
+
+/** The listeners of one DataSource. */
+export class Listeners {
+  readonly #entries = new Set<{ event: Name; listener: VersionListener<never> }>();
+
+  add<E extends Name>(event: E, listener: VersionListener<E>): () => void {
+    checkChoice("on()", "event", event ?? null, NAMES);
+    if (typeof listener !== "function") throw invalidOption("on()", "the listener must be a function");
+    const entry = { event, listener };
+    this.#entries.add(entry);
+    return () => void this.#entries.delete(entry);
+  }
+
+  has(...events: Name[]): boolean {
+    return this.#entries.size > 0 && [...this.#entries].some(({ event }) => events.includes(event));
+  }
+
+  /** Calls every listener in turn, and returns what they threw. */
+  async call<E extends Name>(event: E, payload: VersionEvents[E]): Promise<unknown[]> {
+    const failures: unknown[] = [];
+    for (const entry of [...this.#entries].filter((each) => each.event === event)) {
+      try {
+        await (entry.listener as VersionListener<E>)(payload);
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    return failures;
+  }
+}
+
+const byDataSource = new WeakMap<object, Listeners>();
+
+/** Listeners can be added before a DataSource is initialized, and outlast its connection. */
+export function listenersOf(dataSource: object): Listeners {
+  if (!byDataSource.has(dataSource)) byDataSource.set(dataSource, new Listeners());
+  return byDataSource.get(dataSource)!;
+}

@@ -1,0 +1,41 @@
+import { driverError } from "../../base/sql/driver-error";
+import { namesColumn } from "../../dialects/missing-column";
+import { VersioningError } from "../../base/errors";
+import type { Runtime } from "./runtime";
+
+/** Turns the database's complaint about a missing table or column, if it is the plugin's concern, into advice. */
+export function explainSchemaFailure(runtime: Runtime, error: unknown): unknown {
+  const failure = runtime.dialect.failureOf(error);
+  if (failure === "missingTable") return missingTable(runtime, error) ?? error;
+  return (failure === "missingColumn" && missingColumn(runtime, error)) || error;
+}
+
+function missingTable({ stores }: Runtime, cause: unknown): VersioningError | undefined {
+  const missing = stores.find(({ metadata }) => driverError(cause)?.message?.includes(metadata.tableName));
+  if (!missing) return undefined;
+  return new VersioningError(
+    "MISSING_TABLE",
+    `The version table "${missing.metadata.tablePath}" does not exist, so nothing was read or written. Create it ` +
+      `with typeorm migration:generate, with createVersionTable() in a migration, or with synchronize.`,
+    { cause },
+  );
+}
+
+function missingColumn({ catalog, stores }: Runtime, cause: unknown): VersioningError | undefined {
+  const { query = "" } = cause as { query?: string };
+  const message = driverError(cause)?.message ?? "";
+  for (const table of catalog.tables.filter(({ sql }) => query.includes(sql.text))) {
+    const isStore = stores.some(({ metadata }) => metadata === table.metadata);
+    const needed = isStore ? table.columns : table.watched ? table.tracked : [];
+    const column = needed.find(({ name }) => namesColumn(message, name));
+    if (!column) continue;
+    const inMigrations = isStore ? "" : " In a migration that comes before that one, write inside withoutVersioning().";
+    return new VersioningError(
+      "SCHEMA_MISMATCH",
+      `The table "${table.metadata.tablePath}" has no column "${column.name}" for ${table.entityName}.` +
+        `${column.metadata.propertyPath}, so nothing was read or written. Run the migration that adds it.${inMigrations}`,
+      { cause },
+    );
+  }
+  return undefined;
+}

@@ -1,0 +1,160 @@
+import type { Session } from "./session";
+import type { ActiveContext } from "../../base/version-context";
+import type { InstalledTrigger, TriggerContext } from "../../model/trigger-dialect";
+import type { Column } from "../../model/column";
+import type { Model } from "../../model/model";
+import { stemOf } from "../../model/shape";
+import type { Table } from "../../model/table";
+import type { Runtime } from "../runtime/runtime";
+import type { Connection } from "../../base/sql/connection";
+import type { Statement } from "../../model/statement";
+import { usesTriggers } from "../../model/model";
+import { outdatedTriggers } from "../runtime/trigger-sets";
+
+/** The key of a transaction's note that its connection may still hold a context. */
+export const CONTEXT_LEFT = Symbol("context left");
+
+/**
+ * "write" is one of TypeORM's operations, and "plain" a statement of the application's own. A "call" of the
+ * repository has more to say about its versions than a trigger could be told, so the subscriber records it.
+ */
+export type Purpose = "write" | "plain" | "call";
+
+/** Divides the models of one operation between the triggers and the subscriber, and tells the triggers the context. */
+export class Handover {
+  /** Sends a statement once the triggers know all that they need to. */
+  readonly db: Connection;
+
+  readonly #own: Set<Model>;
+  readonly #outer: Handover | undefined;
+  #told = false;
+  #closed = false;
+
+  private constructor(
+    private readonly session: Session,
+    private readonly context: ActiveContext,
+    private readonly purpose: Purpose,
+    private readonly installed: InstalledTrigger[],
+  ) {
+    const { models } = session.runtime.catalog;
+    this.#own = new Set(purpose === "plain" ? [] : models.filter((model) => !usesTriggers(model)));
+    this.#outer = session.handover;
+    const query: Connection["query"] = async (statement) => (await this.#tell(), session.db.query(statement));
+    this.db = { query, rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[] };
+  }
+
+  /** `undefined` where no triggers are wanted or installed. The session is in a transaction. */
+  static async open(session: Session, context: ActiveContext, purpose: Purpose): Promise<Handover | undefined> {
+    const { triggers, dialect, catalog } = session.runtime;
+    // Where transactions have names, a trigger that has been installed since gives itself away by its changeset.
+    if (!dialect.triggers || (!triggers.wanted && triggers.found === false && dialect.triggers.namesTransactions))
+      return;
+    const installed = await dialect.triggers.installed(session.db, catalog.tables);
+    triggers.found = installed.some(({ table }) => table.model ?? table.link);
+    if (!triggers.wanted && !triggers.found) return undefined;
+    const handover = new Handover(session, context, purpose, triggers.found ? installed : []);
+    await handover.#tell();
+    return (session.handover = handover);
+  }
+
+  /** To be called before a model's table is written. Returns whether the subscriber is to record that. */
+  assign(model: Model, needsJavaScript = false): boolean {
+    if (this.#own.has(model)) return true;
+    const { runtime, migrating } = this.session;
+    if (!usesTriggers(model) || (this.purpose !== "call" && !runtime.records(this.context))) return false;
+    if (this.purpose !== "call" && !(this.purpose === "write" && this.context.amend)) {
+      const problem = runtime.triggers.problemOf(runtime.triggers.setOf(model), this.installed);
+      if (problem && !migrating) throw outdatedTriggers(problem);
+      if ((!problem && !needsJavaScript) || this.purpose === "plain") return false;
+    }
+    this.#own.add(model);
+    this.#told = false;
+    return true;
+  }
+
+  /** Assigns all that a write to `table` can change. Returns whether the subscriber is to record any of it. */
+  assignAll(table: Table): boolean {
+    return [...modelsReachedFrom(table)].map((model) => this.assign(model)).includes(true);
+  }
+
+  owns(model: Model): boolean {
+    return this.#own.has(model);
+  }
+
+  async close(): Promise<void> {
+    if (this.#closed) return;
+    this.#closed = true;
+    const { session } = this;
+    const dialect = session.runtime.dialect.triggers!;
+    session.handover = this.#outer;
+    if (this.#outer) {
+      this.#outer.#told = false;
+      return this.#outer.#tell();
+    }
+    // A context that ends with the transaction is withdrawn only if another write follows.
+    if (this.installed.length > 0 && !dialect.namesTransactions) await dialect.withdraw(session.db);
+  }
+
+  /** After a failure, whose rollback takes the context with it. */
+  abandon(): void {
+    this.#closed = true;
+    this.session.handover = this.#outer;
+  }
+
+  async #tell(): Promise<void> {
+    if (this.#told || this.#closed || this.installed.length === 0) return;
+    const { runtime, db } = this.session;
+    const transaction = this.session.transaction!;
+    const context = {
+      ...triggerContext(this.session, this.context),
+      own: [...this.#own].map(({ table }) => stemOf(table)),
+    };
+    // A plain statement may be a whole script, but where links are written row by row it needs folding all the same.
+    context.oneOperation = this.purpose !== "plain" || !runtime.dialect.triggers!.namesTransactions;
+    transaction.notes.set(CONTEXT_LEFT, true);
+    transaction.changesetId = await runtime.dialect.triggers!.handOver(
+      db,
+      context,
+      transaction.changesetId,
+      runtime.stores,
+    );
+    this.#told = true;
+  }
+}
+
+export function triggerContext({ runtime }: Session, context: ActiveContext): TriggerContext {
+  const { comment, metadata, label } = context;
+  const paused = !runtime.records(context);
+  return {
+    actor: paused ? null : runtime.actorIn(context),
+    comment,
+    metadata,
+    label,
+    paused,
+    own: [],
+    oneOperation: false,
+  };
+}
+
+export function hearsOfVersions({ listeners }: Runtime): boolean {
+  return listeners.has("created", "reverted", "branched", "forked");
+}
+
+/** Whether a write sets a column whose new stored value, as with encryption, may stand for the old value. */
+export function setsTransformed({ table, assigned, conflict }: Statement): boolean {
+  const isSet = (column: Column): boolean => Boolean(assigned?.(column) ?? conflict?.overwrite.includes(column));
+  return table.model?.columns.some((column) => column.metadata.transformer && isSet(column)) ?? false;
+}
+
+export function saysNothing({ actor, comment, metadata, label, paused }: TriggerContext): boolean {
+  return !paused && [actor, comment, metadata, label].every((each) => each === null || each === undefined);
+}
+
+function modelsReachedFrom(table: Table): Set<Model> {
+  const tables = new Set([table]);
+  for (const { referrers } of tables) {
+    for (const { child, onDelete, onUpdate } of referrers)
+      if (child.watched && (onDelete || onUpdate)) tables.add(child);
+  }
+  return new Set([...tables].flatMap(({ model, link }) => [model ?? [], link?.owner.parent.model ?? []].flat()));
+}

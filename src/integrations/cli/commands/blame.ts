@@ -1,0 +1,44 @@
+import type { Command } from "commander";
+import { valueText } from "../../presentation/wording";
+import { toJsonValue } from "../../../read/diff/json-value";
+import { type Connected, ENTITY, examples, KEY } from "../define";
+import { selectVersion } from "../select-version";
+import { printTable } from "../table";
+import { styled } from "../terminal";
+import { actorSpan, numberSpan, timeText } from "../version-output";
+
+export function addBlame(program: Command, connected: Connected): void {
+  program
+    .command("blame")
+    .description("show who last set each field of a record")
+    .argument("<entity>", ENTITY)
+    .argument("<key>", KEY)
+    .addHelpText("after", examples("blame post 7", "blame OrderLine orderId=7,line=2"))
+    .action(
+      connected(async (session, entity: string, key: string) => {
+        const record = session.directory.record(entity, key);
+        await selectVersion(session.versions, record, "latest");
+        const blamed = Object.entries(await session.versions.blame(record.ref));
+        const json = blamed.map(([field, { value, exact, version: each }]) => {
+          const { version, createdAt, actorType, actorId, comment, changesetId } = each;
+          return [
+            field,
+            { value: toJsonValue(value), exact, version, createdAt, actorType, actorId, comment, changesetId },
+          ];
+        });
+        await session.report(Object.fromEntries(json), (screen) =>
+          printTable(
+            screen,
+            ["Field", "Version", "Time", "Actor", "Value"].map((title, i) => ({ title, cut: i >= 3 })),
+            blamed.map(([field, { value, exact, version }]) => [
+              field,
+              exact ? numberSpan(version) : styled("yellow", `${version.version} or before`),
+              styled("dim", timeText(version.createdAt)),
+              exact ? actorSpan(version) : styled("dim", "unknown"),
+              valueText(value, 200),
+            ]),
+          ),
+        );
+      }),
+    );
+}

@@ -1,0 +1,50 @@
+import { type Command, Option } from "commander";
+import { changeDiff } from "../../presentation/version-diffs";
+import type { DiffOptions } from "../../../read/diff/version-diff";
+import { type Connected, ENTITY, examples, KEY, VERSION, wholeNumber } from "../define";
+import { selectVersion } from "../select-version";
+
+interface Options extends Pick<DiffOptions, "ignoreWhitespace" | "ignoreCase"> {
+  context: number;
+  format: "unified" | "context" | "json-patch";
+}
+
+export function addDiff(program: Command, connected: Connected): void {
+  program
+    .command("diff")
+    .description("compare two versions of a record")
+    .argument("<entity>", ENTITY)
+    .argument("<key>", KEY)
+    .argument("[from]", `${VERSION}; without it, what the latest version changed`)
+    .argument("[to]", VERSION, "latest")
+    .addOption(
+      new Option("--format <format>", "how to print it")
+        .choices(["unified", "context", "json-patch"])
+        .default("unified"),
+    )
+    .option("-U, --context <lines>", "unchanged lines around each change", wholeNumber(0), 3)
+    .option("-w, --ignore-whitespace", "hide differences in white space")
+    .option("-i, --ignore-case", "hide differences in letter case")
+    .addHelpText("after", examples("diff post 7", "diff post 7 1 3", "diff post 7 yesterday"))
+    .action(
+      connected(
+        async (session, entity: string, key: string, from: string | undefined, to: string, options: Options) => {
+          const { directory, versions } = session;
+          const record = directory.record(entity, key);
+          const newer = await selectVersion(versions, record, to);
+          const diff =
+            from === undefined
+              ? changeDiff(directory, newer)
+              : await versions.diff(record.ref, await selectVersion(versions, record, from), newer);
+
+          const { format, context: contextLines, ignoreWhitespace, ignoreCase } = options;
+          const shown = { contextLines, ignoreWhitespace, ignoreCase };
+          if (format === "json-patch") return session.out.json(diff.toJsonPatch());
+          if (session.options.json) return session.out.json({ ...diff.toJSON(), fields: diff.toHunks(shown) });
+          const text = diff.toText({ ...shown, format, color: session.out.color });
+          if (text) session.out.write(text);
+          else session.notes.line("No differences.");
+        },
+      ),
+    );
+}

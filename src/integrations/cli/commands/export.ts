@@ -1,0 +1,62 @@
+import type { Command } from "commander";
+import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
+import type { VersionQuery } from "../../../read/history/version-query";
+import type { BatchOptions } from "../../../write/batches";
+import { PAGE_SIZE } from "../../../base/sql/pages";
+import { parseDate } from "../dates";
+import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
+import type { Session } from "../session";
+
+interface ExportOptions {
+  since?: string;
+  until?: string;
+}
+
+export function addExport(program: Command, connected: Connected): void {
+  program
+    .command("export")
+    .description("print versions as JSON Lines, with their complete stored states")
+    .argument("[entity]", `${ENTITY}; without it, all`)
+    .argument("[key]", KEY)
+    .option("--since <date>", "only from this date on")
+    .option("--until <date>", "only up to this date")
+    .addOption(batchSize())
+    .addHelpText("after", examples("export > history.jsonl", "export user 7", "export post --since 2026-01-01"))
+    .action(
+      connected(async (session, entity: string | undefined, key: string | undefined, options: ExportOptions) => {
+        const { since, until } = options;
+        for (const query of queriesFor(session, entity, key)) {
+          if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start")) });
+          if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end")) });
+          await session.inBatches((batches) => print(session, query, batches));
+        }
+      }),
+    );
+}
+
+/** Without an entity, whole tables: they may hold the history of entities that are no longer versioned. */
+function queriesFor({ dataSource, directory, versions }: Session, entity?: string, key?: string): VersionQuery[] {
+  if (entity === undefined)
+    return directory.runtime.stores.map((store) => dataSource.createQueryBuilder(store.target, "v"));
+  return [
+    versions.createQueryBuilder<unknown>(
+      "v",
+      key === undefined ? directory.target(entity) : directory.record(entity, key).ref,
+    ),
+  ];
+}
+
+async function print({ out, notes }: Session, query: VersionQuery, options: BatchOptions): Promise<void> {
+  const { batchSize = PAGE_SIZE, signal, onProgress } = options;
+  // A bar would be drawn in between the lines, if both went to the terminal.
+  const total = notes.isTerminal && !out.isTerminal ? await query.getCount() : undefined;
+  for (let [after, done] = ["0", 0]; ;) {
+    signal?.throwIfAborted();
+    const batch = await query.clone().andWhere("v.id > :after", { after }).orderBy("v.id").limit(batchSize).getMany();
+    // Each exported state is complete, so it amends no other.
+    for (const { baseVersion, ...version } of batch) await out.json(version);
+    if (total !== undefined) onProgress?.({ entityType: "versions", done: (done += batch.length), total });
+    if (batch.length < batchSize) return;
+    after = batch[batch.length - 1].id;
+  }
+}

@@ -1,0 +1,117 @@
+import type { Command } from "commander";
+import { findActor } from "../../presentation/actor-text";
+import type { NamedRecord } from "../../presentation/directory";
+import { alteredFields } from "../../presentation/wording";
+import { VersioningError } from "../../../base/errors";
+import type { HistoryOptions } from "../../../read/history/history";
+import { parseDate } from "../dates";
+import { type Connected, ENTITY, examples, KEY, wholeNumber } from "../define";
+import { noHistory } from "../select-version";
+import type { Session } from "../session";
+import { printTable } from "../table";
+import { styled } from "../terminal";
+import { actorSpan, eventSpan, numberSpan, timeText, versionJson } from "../version-output";
+
+interface LogOptions {
+  actor?: string;
+  since?: string;
+  until?: string;
+  field?: string;
+  limit: number;
+  cursor?: string;
+}
+
+export function addLog(program: Command, connected: Connected): void {
+  program
+    .command("log")
+    .description("list recent changesets, or the versions of one record")
+    .argument("[entity]", ENTITY)
+    .argument("[key]", KEY)
+    .option("--actor <actor>", "only changes by this actor, written as the log shows it")
+    .option("--since <date>", "only from this date on")
+    .option("--until <date>", "only up to this date")
+    .option("--field <field>", "only versions of the record that changed this field")
+    .option("-n, --limit <count>", "how many to list", wholeNumber(1), 30)
+    .option("--cursor <cursor>", "go on where an earlier list ended")
+    .addHelpText("after", examples('log --since "2 hours ago"', "log post --actor user:7", "log post 7 --field title"))
+    .action(
+      connected(async (session, entity: string | undefined, key: string | undefined, options: LogOptions) => {
+        const cursor =
+          entity !== undefined && key !== undefined
+            ? await listVersions(session, session.directory.record(entity, key), options)
+            : await listChangesets(session, entity, options);
+        if (cursor && !session.options.json)
+          session.notes.line(styled("dim", `For older ones, add --cursor ${cursor}`));
+      }),
+    );
+}
+
+async function filters(
+  { directory, versions }: Session,
+  { actor, since, until }: LogOptions,
+): Promise<Pick<HistoryOptions, "actor"> & { from?: Date; to?: Date }> {
+  return {
+    actor: actor === undefined ? undefined : await findActor(directory, versions, actor),
+    from: since === undefined ? undefined : parseDate(since, "start"),
+    to: until === undefined ? undefined : parseDate(until, "end"),
+  };
+}
+
+async function listVersions(session: Session, record: NamedRecord, options: LogOptions): Promise<string | null> {
+  const { limit, cursor: skipped = "0" } = options;
+  if (!/^\d{1,9}$/.test(skipped))
+    throw new VersioningError("INVALID_ARGUMENT", "That cursor is not from a record's log.");
+  const field = options.field === undefined ? undefined : session.directory.field(record.model, options.field);
+  const page = { order: "DESC", take: limit + 1, skip: Number(skipped) } as const;
+  const found = await session.versions.history(record.ref, { ...(await filters(session, options)), field, ...page });
+  if (found.length === 0 && (await session.versions.count(record.ref)) === 0) throw noHistory(record);
+
+  const [items, cursor] = [found.slice(0, limit), found.length > limit ? String(page.skip + limit) : null];
+  await session.report({ items: items.map(versionJson), cursor }, (screen) => {
+    if (items.length === 0) return screen.line("No versions match.");
+    const titles = ["Version", "Time", "Event", "Actor", "Label", "Fields", "Comment"];
+    printTable(
+      screen,
+      titles.map((title, i) => ({ title, cut: i >= 3 })),
+      items.map((each) => [
+        numberSpan(each),
+        styled("dim", timeText(each.createdAt)),
+        eventSpan(each),
+        actorSpan(each),
+        each.label ?? "",
+        alteredFields(each).join(", "),
+        each.comment ?? "",
+      ]),
+    );
+  });
+  return cursor;
+}
+
+async function listChangesets(session: Session, name: string | undefined, options: LogOptions): Promise<string | null> {
+  if (options.field !== undefined) {
+    throw new VersioningError("INVALID_ARGUMENT", "--field needs a record: log <entity> <key> --field <field>");
+  }
+  const { directory, versions } = session;
+  const entity = name === undefined ? undefined : directory.target(name);
+  const page = await versions.changesets({
+    ...(await filters(session, options)),
+    entity,
+    take: options.limit,
+    cursor: options.cursor,
+  });
+  await session.report(page, (screen) => {
+    if (page.items.length === 0) return screen.line("No changesets match.");
+    printTable(
+      screen,
+      ["Changeset", "Time", "Actor", "Versions", "Comment"].map((title, i) => ({ title, cut: i >= 2 })),
+      page.items.map((each) => [
+        styled("yellow", each.id),
+        styled("dim", timeText(each.createdAt)),
+        actorSpan(each),
+        `${each.count} of ${each.entityTypes.map((type) => directory.entityName(type)).join(", ")}`,
+        each.comment ?? "",
+      ]),
+    );
+  });
+  return page.cursor;
+}

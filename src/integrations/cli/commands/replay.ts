@@ -1,0 +1,58 @@
+import type { Command } from "commander";
+import { counted } from "../../presentation/wording";
+import { parseDate } from "../dates";
+import { actor, batchSize, comment, type Connected, dryRun, examples, yes } from "../define";
+import { printTable } from "../table";
+import { styled } from "../terminal";
+import { timeText } from "../version-output";
+
+export function addReplay(program: Command, connected: Connected): void {
+  program
+    .command("replay")
+    .description("rebuild tables from history")
+    .argument("[entities...]", "class or table names, in any letter case; without them, all")
+    .option("--at <date>", "as they were then (default: now)")
+    .option("--overwrite", "write over the rows that are there; without it the tables must be empty")
+    .addOption(comment())
+    .addOption(actor())
+    .addOption(batchSize())
+    .addOption(dryRun())
+    .addOption(yes())
+    .addHelpText("after", examples("replay", 'replay post comment --at "2026-03-04 15:30" --overwrite'))
+    .action(
+      connected(async (session, names: string[], given: { at?: string; overwrite?: boolean }) => {
+        const { dataSource, directory, versions } = session;
+        const { overwrite } = given;
+        const at = given.at === undefined ? undefined : parseDate(given.at, "end");
+        const named = names.length > 0 ? [...new Set(names.map((name) => directory.model(name)))] : undefined;
+
+        // Filling empty tables destroys nothing, and needs no question.
+        if (overwrite || session.options.dryRun) {
+          const tables: { entity: string; rowsNow: number; rowsInHistory: number }[] = [];
+          for (const { entityName, metadata } of named ?? directory.models) {
+            const rowsNow = await dataSource.createQueryBuilder(metadata.target, "row").withDeleted().getCount();
+            const rowsInHistory = await versions
+              .asOf(metadata.target, at ?? END_OF_TIME, "row")
+              .withDeleted()
+              .getCount();
+            tables.push({ entity: entityName, rowsNow, rowsInHistory });
+          }
+          const agreed = await session.confirm({ tables }, (screen) => {
+            const verb = overwrite ? "Overwrite" : "Fill";
+            screen.line(styled("bold", `${verb} these tables with their history as of ${at ? timeText(at) : "now"}`));
+            const rows = tables.map((each) => [each.entity, String(each.rowsNow), String(each.rowsInHistory)]);
+            printTable(screen, [{ title: "Entity" }, { title: "Rows now" }, { title: "Rows in history" }], rows);
+          });
+          if (!agreed) return;
+        }
+        const targets = named?.map(({ metadata }) => metadata.target);
+        const result = await session.write(() =>
+          session.inBatches((options) => versions.replay(targets, { ...options, at, overwrite })),
+        );
+        await session.report(result, (screen) => screen.line(`Wrote ${counted(result.written, "row")}.`));
+      }),
+    );
+}
+
+/** Stands for now, by whichever clock the database keeps. */
+const END_OF_TIME = new Date("9999-01-01T00:00:00Z");

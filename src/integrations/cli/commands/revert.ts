@@ -1,0 +1,61 @@
+import type { Command } from "commander";
+import { revertDiff } from "../../presentation/version-diffs";
+import { VersioningError } from "../../../base/errors";
+import { actor, comment, type Connected, dryRun, ENTITY, examples, jsonObject, KEY, VERSION, yes } from "../define";
+import { selectVersion } from "../select-version";
+import { styled } from "../terminal";
+import { versionJson } from "../version-output";
+
+interface RevertOptions {
+  fields?: string;
+  values?: Record<string, unknown>;
+}
+
+export function addRevert(program: Command, connected: Connected): void {
+  program
+    .command("revert")
+    .description("write an earlier state of a record back, as a new version")
+    .argument("<entity>", ENTITY)
+    .argument("<key>", KEY)
+    .argument("<version>", VERSION)
+    .option("--fields <fields>", "only these fields, separated by commas")
+    .option("--values <json>", "values to write in place of the stored ones, as a JSON object", jsonObject)
+    .addOption(comment())
+    .addOption(actor())
+    .addOption(dryRun())
+    .addOption(yes())
+    .addHelpText(
+      "after",
+      examples("revert post 7 3", 'revert post 7 yesterday --fields title,body -m "Undo the import" --yes'),
+    )
+    .action(
+      connected(async (session, entity: string, key: string, selector: string, given: RevertOptions) => {
+        const { directory, versions } = session;
+        const record = directory.record(entity, key);
+        const version = await selectVersion(versions, record, selector);
+        const options = {
+          fields: given.fields?.split(",").map((field) => directory.field(record.model, field.trim())),
+          values: given.values,
+        };
+
+        const seen = await selectVersion(versions, record, "latest");
+        const diff = await revertDiff(versions, record, version, options);
+        const agreed = await session.confirm({ diff }, (screen) => {
+          screen.line(styled("bold", `Revert ${record.name} to version ${version.version}`));
+          screen.write(diff.toText({ color: screen.color }) || "No field would change.\n");
+        });
+        if (!agreed) return;
+        if (!session.options.yes && (await selectVersion(versions, record, "latest")).id !== seen.id) {
+          throw new VersioningError("CONFLICT", `${record.name} changed while you were asked. Run the command again.`);
+        }
+
+        await session.write(() => versions.revert(record.ref, version, options));
+        const latest = await selectVersion(versions, record, "latest");
+        await session.report(versionJson(latest), (screen) =>
+          screen.line(
+            `Reverted ${record.name} to version ${version.version}. Its latest version is ${latest.version}.`,
+          ),
+        );
+      }),
+    );
+}

@@ -1,0 +1,97 @@
+import type { Command } from "commander";
+import type { EntityVersion } from "../../../../entities/entity-version";
+import { actorText } from "../../presentation/actor-text";
+import type { NamedRecord } from "../../presentation/directory";
+import { changeDiff, valuesOf } from "../../presentation/version-diffs";
+import { valueText } from "../../presentation/wording";
+import { toJsonValue } from "../../../read/diff/json-value";
+import { VersioningError } from "../../../base/errors";
+import { type Connected, examples, KEY, VERSION, wholeNumber } from "../define";
+import { selectVersion } from "../select-version";
+import type { Session } from "../session";
+import { styled } from "../terminal";
+import { eventSpan, printFacts, timeText, versionJson } from "../version-output";
+
+interface ShowOptions {
+  limit: number;
+  skip: number;
+}
+
+export function addShow(program: Command, connected: Connected): void {
+  program
+    .command("show")
+    .description("show one version of a record, or all that a changeset changed")
+    .argument("<entity|changeset>", "an entity's name, or a changeset's id")
+    .argument("[key]", KEY)
+    .argument("[version]", VERSION, "latest")
+    .option("-n, --limit <count>", "how many versions of a changeset to show", wholeNumber(1), 100)
+    .option("--skip <count>", "how many versions of a changeset to leave out first", wholeNumber(0), 0)
+    .addHelpText("after", examples("show post 7", 'show post 7 "2026-03-04 15:30"', "show <changeset>"))
+    .action(
+      connected((session, name: string, key: string | undefined, version: string, options: ShowOptions) =>
+        key === undefined
+          ? showChangeset(session, name, options)
+          : showVersion(session, session.directory.record(name, key), version),
+      ),
+    );
+}
+
+async function showVersion(session: Session, record: NamedRecord, selector: string): Promise<void> {
+  const version = await selectVersion(session.versions, record, selector);
+  const values = valuesOf(session.directory, version);
+  await session.report({ ...versionJson(version), values: toJsonValue(values) }, (screen) => {
+    screen.line(styled("bold", `${record.name}, version ${version.version}`), "  ", eventSpan(version));
+    printFacts(screen, {
+      Time: timeText(version.createdAt),
+      Actor: actorText(version),
+      Comment: version.comment,
+      Label: version.label,
+      Metadata: version.metadata && JSON.stringify(version.metadata),
+      Changeset: version.changesetId,
+    });
+    screen.line();
+    const width = Math.max(...Object.keys(values).map((field) => field.length)) + 2;
+    for (const [field, value] of Object.entries(values)) {
+      const lines = valueText(value).split(/\r?\n/);
+      lines.forEach((line, i) => screen.line(styled("cyan", (i === 0 ? field : "").padEnd(width)), line));
+    }
+  });
+}
+
+async function showChangeset(session: Session, id: string, { limit, skip }: ShowOptions): Promise<void> {
+  const found = await changesetPage(session, id, { take: limit + 1, skip });
+  const [items, more] = [found.slice(0, limit), found.length > limit];
+  await session.report({ id, items: items.map(versionJson), more }, (screen) => {
+    const [first] = items;
+    screen.line(styled("bold", `Changeset ${id}`));
+    printFacts(screen, { Time: timeText(first.createdAt), Actor: actorText(first), Comment: first.comment });
+    for (const version of items) {
+      screen.line();
+      screen.line(
+        styled("bold", `${session.directory.nameOf(version)}, version ${version.version}`),
+        "  ",
+        eventSpan(version),
+      );
+      if (session.directory.modelOf(version))
+        screen.write(changeDiff(session.directory, version).toText({ color: screen.color }));
+    }
+    if (more) session.notes.line(styled("dim", `For the next ones, add --skip ${skip + limit}`));
+  });
+}
+
+/** Some versions of a changeset, which has to exist. */
+export async function changesetPage(
+  { versions }: Session,
+  id: string,
+  page: { take: number; skip?: number },
+): Promise<EntityVersion[]> {
+  const found = await versions.changeset(id, page);
+  if (found.length > 0) return found;
+  const problem = page.skip
+    ? `Changeset "${id}" has no more than ${page.skip} versions`
+    : `There is no changeset "${id}"`;
+  throw new VersioningError(
+    "VERSION_NOT_FOUND",
+    `${problem}. The log lists changesets; a record needs an entity and a key.`,
+  );
+}

@@ -1,0 +1,73 @@
+import type { Command } from "commander";
+import { counted } from "../../presentation/wording";
+import { changesIn } from "../../../read/history/changesets";
+import type { UndoResult } from "../../../write/undo/undo";
+import { actor, comment, type Connected, dryRun, examples, yes } from "../define";
+import { EXIT } from "../exit-codes";
+import type { Session } from "../session";
+import { printTable } from "../table";
+import { type Screen, styled } from "../terminal";
+import { printRecords, versionJson } from "../version-output";
+import { changesetPage } from "./show";
+
+const LISTED = 20;
+
+export function addUndo(program: Command, connected: Connected): void {
+  program
+    .command("undo")
+    .description("reverse one changeset, as a new one")
+    .argument("<changeset>", "its id, as the log shows it")
+    .option("--force", "also overwrite fields that have changed since")
+    .addOption(comment())
+    .addOption(actor())
+    .addOption(dryRun())
+    .addOption(yes())
+    .addHelpText("after", examples("undo <changeset> --dry-run", 'undo <changeset> -m "Wrong import" --yes'))
+    .action(
+      connected(async (session, id: string, { force }: { force?: boolean }) => {
+        const { directory, versions } = session;
+        const listed = await changesetPage(session, id, { take: LISTED });
+        const total = await sizeOf(session, listed[0].changesetId);
+        const trial = await versions.undo(id, { dryRun: true });
+        if (!trial.ok && !force) return refuse(session, trial);
+
+        const { conflicts } = trial;
+        const agreed = await session.confirm({ count: total, items: listed.map(versionJson), conflicts }, (screen) => {
+          screen.line(styled("bold", `Undo changeset ${id}, of ${counted(total, "version")}`));
+          printRecords(screen, directory, listed, total);
+          if (conflicts.length === 0) return;
+          screen.line(styled("yellow", "These later changes will be overwritten:"));
+          printConflicts(screen, session, trial);
+        });
+        if (!agreed) return;
+
+        const outcome = await session.write(() => versions.undo(id, { force }));
+        if (!outcome.ok) return refuse(session, outcome);
+        await session.report(outcome, (screen) =>
+          screen.line(
+            outcome.changesetId ? `Undone, as changeset ${outcome.changesetId}.` : "Nothing was left to undo.",
+          ),
+        );
+      }),
+    );
+}
+
+async function sizeOf({ dataSource: { manager }, directory: { runtime } }: Session, id: string): Promise<number> {
+  let size = 0;
+  for (const store of runtime.stores) size += await changesIn({ runtime, manager }, store, id).getCount();
+  return size;
+}
+
+function refuse(session: Session, outcome: UndoResult): Promise<void> {
+  session.exitCode = EXIT.disagreement;
+  return session.report(outcome, (screen) => {
+    screen.line("Nothing was changed: these have changed since. To overwrite them, add --force.");
+    printConflicts(screen, session, outcome);
+  });
+}
+
+function printConflicts(screen: Screen, { directory }: Session, { conflicts }: UndoResult): void {
+  const rows = conflicts.slice(0, LISTED).map((each) => [directory.nameOf(each), each.fields.join(", ")]);
+  printTable(screen, [{ title: "Record" }, { title: "Fields", cut: true }], rows);
+  if (conflicts.length > LISTED) screen.line(styled("dim", `and ${conflicts.length - LISTED} more`));
+}

@@ -1,0 +1,46 @@
+import type { Command } from "commander";
+import { counted } from "../../presentation/wording";
+import { actor, batchSize, comment, type Connected, ENTITY, examples } from "../define";
+import { EXIT } from "../exit-codes";
+import { printTable } from "../table";
+import { styled } from "../terminal";
+
+export function addVerify(program: Command, connected: Connected): void {
+  program
+    .command("verify")
+    .description("report where tables and history disagree")
+    .argument("[entity]", `${ENTITY}; without it, all`)
+    .option("--record", "record the differences as new versions")
+    .addOption(comment())
+    .addOption(actor())
+    .addOption(batchSize())
+    .addHelpText("after", examples("verify", "verify post --record"))
+    .action(
+      connected(async (session, entity: string | undefined, { record }: { record?: boolean }) => {
+        const { directory, versions } = session;
+        const target = entity === undefined ? undefined : directory.target(entity);
+        const result = await session.write(() =>
+          session.inBatches((options) => versions.verify(target, { ...options, record })),
+        );
+        const total = Object.values<number>(result.counts).reduce((sum, count) => sum + count, 0);
+        if (total > 0 && !record) session.exitCode = EXIT.disagreement;
+
+        await session.report(result, (screen) => {
+          const checked = `Checked ${counted(result.checked, "record")}: `;
+          if (total === 0) return screen.line(checked, styled("green", "tables and history agree."));
+          printTable(
+            screen,
+            [{ title: "Record" }, { title: "Problem" }, { title: "Fields", cut: true }],
+            result.problems.map((each) => [
+              directory.nameOf(each),
+              styled("red", each.kind),
+              each.fields?.join(", ") ?? "",
+            ]),
+          );
+          if (total > result.problems.length) screen.line(styled("dim", `and ${total - result.problems.length} more`));
+          const remedy = record ? ", now recorded." : ". To bring history up to date, add --record.";
+          screen.line(checked, counted(total, "problem"), remedy);
+        });
+      }),
+    );
+}

@@ -1,0 +1,100 @@
+import { VersioningError } from "../../base/errors";
+
+/** Which moment a day without a time stands for. */
+export type DayEdge = "start" | "end";
+
+const MONTHS = "january february march april may june july august september october november december".split(" ");
+const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
+const UNITS: [RegExp, number][] = [
+  [/^(s|secs?|seconds?)$/, SECOND],
+  [/^(m|mins?|minutes?)$/, MINUTE],
+  [/^(h|hrs?|hours?)$/, HOUR],
+  [/^(d|days?)$/, DAY],
+  [/^(w|weeks?)$/, 7 * DAY],
+];
+const TIME =
+  /(?:^|,? (?:at )?|(?<=\d)t)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?$/;
+
+type Day = [year: number, month: number, day: number];
+
+/** Reads a date as people write it, in local time unless it names a zone. Gives `undefined` for what is no date. */
+export function readDate(text: string, edge: DayEdge, now = new Date()): Date | undefined {
+  const spelling = text.trim().toLowerCase().replace(/\s+/g, " ");
+  if (spelling === "now") return now;
+  if (/^@\d{1,11}$/.test(spelling)) return new Date(Number(spelling.slice(1)) * SECOND);
+  const [, amount, unit] = /^(\d{1,6}) ?([a-z]+)(?: ago)?$/.exec(spelling) ?? [];
+  const length = unit && UNITS.find(([names]) => names.test(unit))?.[1];
+  if (length) return new Date(now.getTime() - Number(amount) * length);
+
+  const time = TIME.exec(spelling);
+  const day = readDay(text, time ? spelling.slice(0, time.index) || "today" : spelling, now);
+  if (!day) return undefined;
+  const [year, month, date] = day;
+  const midnight = new Date(Date.UTC(year, month - 1, date));
+  if (midnight.getUTCMonth() !== month - 1) throw badDate(text, "is not a day of the calendar");
+  if (time) return atTime(text, midnight.getTime(), time);
+  return edge === "start"
+    ? new Date(year, month - 1, date)
+    : new Date(new Date(year, month - 1, date + 1).getTime() - 1);
+}
+
+/** `readDate` for text that has to be a date. */
+export function parseDate(text: string, edge: DayEdge, now?: Date): Date {
+  const date = readDate(text, edge, now);
+  if (date) return date;
+  throw badDate(text, 'is not a date. Write it as 2026-03-04, "2026-03-04 15:30", "4 March 2026" or "2 days ago"');
+}
+
+function readDay(text: string, spelling: string, now: Date): Day | undefined {
+  if (spelling === "today" || spelling === "yesterday") {
+    const day = new Date(now.getFullYear(), now.getMonth(), now.getDate() - (spelling === "today" ? 0 : 1));
+    return [day.getFullYear(), day.getMonth() + 1, day.getDate()];
+  }
+  const parts = spelling
+    .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /, "")
+    .replace(/(?<=\d)(st|nd|rd|th)\b/, "")
+    .split(/[-/., ]+/);
+  if (parts.length !== 3) return undefined;
+  const named = parts.findIndex((part) => monthNamed(part) > 0);
+  if (!parts.every((part, i) => i === named || /^(\d\d?|\d{4})$/.test(part))) return undefined;
+
+  const [a, b, c] = parts.map((part, i) => (i === named ? monthNamed(part) : Number(part)));
+  if (/^\d{4}$/.test(parts[0])) return [a, b, c];
+  if (!/^\d{4}$/.test(parts[2])) {
+    // 1.2.3 is more likely a label than a date.
+    if (named < 0 && spelling.includes(".")) return undefined;
+    throw badDate(text, "is ambiguous: its year needs four digits");
+  }
+  if (named >= 0) return named === 0 ? [c, a, b] : [c, b, a];
+  if (a <= 12 && b <= 12 && a !== b) {
+    const iso = (month: number, day: number) => [c, month, day].map((n) => String(n).padStart(2, "0")).join("-");
+    throw badDate(text, `is ambiguous: either number could be the month. Write ${iso(b, a)} or ${iso(a, b)}`);
+  }
+  return a > 12 ? [c, b, a] : [c, a, b];
+}
+
+function monthNamed(word: string): number {
+  return word.length < 3 ? 0 : MONTHS.findIndex((month) => month.startsWith(word)) + 1;
+}
+
+function atTime(text: string, midnight: number, time: RegExpExecArray): Date {
+  const [, hours, minutes, seconds = "0", fraction = "", half, utc, sign, zoneHours, zoneMinutes = "0"] = time;
+  if (+hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 59) throw badDate(text, "is not a time of day");
+  const hour = half ? (+hours % 12) + (half === "pm" ? 12 : 0) : +hours;
+  const clock = midnight + hour * HOUR + +minutes * MINUTE + +seconds * SECOND + +fraction.padEnd(3, "0").slice(0, 3);
+  if (sign) return new Date(clock - (sign === "-" ? -1 : 1) * (+zoneHours * HOUR + +zoneMinutes * MINUTE));
+  if (utc) return new Date(clock);
+
+  // Where the clocks change, a local time has two readings or none.
+  const offsetAt = (moment: number) => new Date(moment).getTimezoneOffset() * MINUTE;
+  const offsets = new Set([offsetAt(clock - DAY), offsetAt(clock + DAY)]);
+  const readings = [...offsets].filter((offset) => offsetAt(clock + offset) === offset);
+  if (readings.length === 1) return new Date(clock + readings[0]);
+  const cause =
+    readings.length > 1 ? "is ambiguous: the clocks went back, so it came twice" : "was skipped by the clocks";
+  throw badDate(text, `${cause}. Add an offset, such as +01:00`);
+}
+
+function badDate(text: string, problem: string): VersioningError {
+  return new VersioningError("INVALID_ARGUMENT", `"${text}" ${problem}.`);
+}

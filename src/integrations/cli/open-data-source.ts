@@ -1,0 +1,27 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { stripVTControlCharacters } from "node:util";
+import type { DataSource } from "typeorm";
+import { VersioningError } from "../../base/errors";
+import { loadDataSource } from "./load-data-source";
+import { enableTypeScript } from "./typescript-loader";
+
+/** Connects the DataSource that the file at `path` exports. */
+export async function openDataSource(path: string | undefined): Promise<DataSource> {
+  if (!path) {
+    throw new VersioningError("INVALID_ARGUMENT", "Name the file that exports your DataSource: -d src/data-source.ts");
+  }
+  const file = ["", ".js", ".ts"].map((ending) => resolve(path + ending)).find((each) => existsSync(each));
+  if (!file) throw new VersioningError("INVALID_ARGUMENT", `There is no file ${resolve(path)}.`);
+
+  const lacksCompiler = /\.[cm]?ts$/.test(file) && !(await enableTypeScript(file));
+  // Tried even so: a recent Node reads TypeScript that has no decorators.
+  const dataSource = await loadDataSource(file).catch((cause: Error) => {
+    const remedy = lacksCompiler ? "\nTo load TypeScript, install ts-node; or pass the compiled file." : "";
+    throw new VersioningError("NOT_SET_UP", stripVTControlCharacters(cause.message).trimEnd() + remedy, { cause });
+  });
+  // Reading history must not alter the schema, and logged queries would spoil the output. TypeORM keeps its old
+  // logger for `logging: false`.
+  dataSource.setOptions({ synchronize: false, migrationsRun: false, dropSchema: false, logging: [] });
+  return dataSource.isInitialized ? dataSource : dataSource.initialize();
+}

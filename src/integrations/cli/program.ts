@@ -1,0 +1,99 @@
+import { createRequire } from "node:module";
+import { Command, CommanderError } from "commander";
+import { VersioningError } from "../../base/errors";
+import { addBackfill } from "./commands/backfill";
+import { addBlame } from "./commands/blame";
+import { addDiff } from "./commands/diff";
+import { addExport } from "./commands/export";
+import { addLog } from "./commands/log";
+import { addPrune } from "./commands/prune";
+import { addRedact } from "./commands/redact";
+import { addReplay } from "./commands/replay";
+import { addRevert } from "./commands/revert";
+import { addServe } from "./commands/serve";
+import { addShow } from "./commands/show";
+import { addTriggers } from "./commands/triggers";
+import { addUndo } from "./commands/undo";
+import { addVerify } from "./commands/verify";
+import { type Connected, examples } from "./define";
+import { EXIT, EXIT_HELP, exitCodeFor, NotConfirmed } from "./exit-codes";
+import { openDataSource } from "./open-data-source";
+import { Session, type SharedOptions } from "./session";
+import { Screen, type Streams, styled } from "./terminal";
+
+const manifest = createRequire(__filename)("typeorm-versioned/package.json") as { version: string };
+
+const GROUPS = {
+  "Read history:": [addLog, addShow, addDiff, addBlame, addExport, addServe],
+  "Restore records:": [addRevert, addUndo, addReplay],
+  "Maintain history:": [addBackfill, addVerify, addPrune, addRedact, addTriggers],
+};
+
+/** Runs one command line, and gives its exit code. */
+export async function run(args: readonly string[], streams: Streams, signal: AbortSignal): Promise<number> {
+  let exitCode = EXIT.done;
+  const connected: Connected = (body) =>
+    async function (...commandArgs) {
+      const options = this.optsWithGlobals<SharedOptions>();
+      const dataSource = await openDataSource(options.dataSource ?? streams.env.TYPEORM_VERSIONED_DATA_SOURCE);
+      try {
+        const session = new Session(dataSource, options, streams, signal);
+        await body(session, ...commandArgs);
+        exitCode = session.exitCode;
+      } finally {
+        await dataSource.destroy();
+      }
+    };
+
+  const program = new Command("typeorm-versioned")
+    .description("Read, restore and maintain the version history of TypeORM entities.")
+    .version(manifest.version, "-v, --version", "print the package's version")
+    .option("-d, --dataSource <path>", "the file that exports your DataSource (or TYPEORM_VERSIONED_DATA_SOURCE)")
+    .option("--json", "print JSON, for scripts")
+    .option("--color", "use colour even in a pipe")
+    .option("--no-color", "use no colour")
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ writeOut: (text) => streams.stdout.write(text), writeErr: (text) => streams.stderr.write(text) })
+    .showHelpAfterError("Add --help for usage and examples.")
+    .helpCommand(false)
+    .exitOverride()
+    .addHelpText(
+      "after",
+      `${examples("log post 7", "diff post 7 1 3", "revert post 7 yesterday", "serve")}\n\n${EXIT_HELP}`,
+    );
+  for (const [heading, commands] of Object.entries(GROUPS)) {
+    program.commandsGroup(heading);
+    for (const add of commands) add(program, connected);
+  }
+
+  try {
+    await program.parseAsync(args, { from: "user" });
+    return exitCode;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+    await complain(error, program.opts<SharedOptions>(), streams, signal);
+    return signal.aborted ? EXIT.interrupted : exitCodeFor(error);
+  }
+}
+
+async function complain(
+  error: unknown,
+  { json, color }: SharedOptions,
+  { stderr, env }: Streams,
+  { aborted }: AbortSignal,
+): Promise<void> {
+  const screen = new Screen(stderr, env, color);
+  const [code, message] = aborted ? ["INTERRUPTED", "Interrupted. Work that was finished is kept."] : explain(error);
+  if (json) return screen.json({ error: { code, message } });
+  const [first, ...others] = message.split("\n");
+  screen.line(aborted || error instanceof NotConfirmed ? "" : styled("red", "error: "), first);
+  for (const line of others) screen.line(line);
+}
+
+function explain(error: unknown): [code: string, message: string] {
+  if (error instanceof VersioningError) return [error.code, error.message];
+  if (error instanceof NotConfirmed) return ["NOT_CONFIRMED", error.message];
+  // A host with several addresses refuses a connection with an AggregateError that has no message.
+  const { message, errors } = Object(error) as Partial<AggregateError>;
+  return ["FAILED", message || errors?.map((each: Error) => each.message).join("; ") || String(error)];
+}

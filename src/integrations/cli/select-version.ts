@@ -1,0 +1,60 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { NamedRecord } from "../presentation/directory";
+import { VersioningError } from "../../base/errors";
+import type { VersionSelector } from "../../read/history/selector";
+import type { VersionRepository } from "../../version-repository";
+import { parseDate, readDate } from "./dates";
+
+/** Finds the version that an argument names. A prefix (`version:`, `label:` or `at:`) says how to read it. */
+export async function selectVersion(
+  versions: VersionRepository,
+  record: NamedRecord,
+  text: string,
+): Promise<EntityVersion> {
+  const [, prefix, rest = text] = /^(version|label|at):(.+)$/s.exec(text) ?? [];
+  const get = async (selector?: VersionSelector) =>
+    selector === undefined ? null : versions.get(record.ref, selector);
+
+  const labelled = !prefix || prefix === "label" ? await get({ label: rest }) : null;
+  let selector: VersionSelector | undefined;
+  if (prefix === "at") selector = parseDate(rest, "end");
+  else if (prefix !== "label") selector = position(rest) ?? (prefix ? undefined : dateUnless(labelled, rest));
+  const other = await get(selector);
+
+  if (labelled && other && labelled.id !== other.id) {
+    const choice = `label:${text} or ${selector instanceof Date ? "at" : "version"}:${text}`;
+    const cause = `it selects version ${other.version} of ${record.name}, and is the label of version ${labelled.version}`;
+    throw new VersioningError("INVALID_ARGUMENT", `"${text}" is ambiguous: ${cause}. Write ${choice}.`);
+  }
+  const found = labelled ?? other;
+  if (found) return found;
+
+  const latest = await versions.get(record.ref, "latest");
+  if (!latest) throw noHistory(record);
+  const wanted =
+    selector instanceof Date ? `at ${selector.toISOString()}` : selector === undefined ? `labelled "${rest}"` : rest;
+  throw new VersioningError(
+    "VERSION_NOT_FOUND",
+    `${record.name} has no version ${wanted}. Its latest is ${latest.version}.`,
+  );
+}
+
+export function noHistory(record: NamedRecord): VersioningError {
+  return new VersioningError("RECORD_NOT_FOUND", `${record.name} has no history. Check the key, or run backfill.`);
+}
+
+function position(text: string): VersionSelector | undefined {
+  const word = text.toLowerCase();
+  if (word === "first" || word === "latest") return word;
+  return /^[1-9]\d{0,8}$/.test(text) ? Number(text) : undefined;
+}
+
+/** A label may look like a faulty date, and is still a label. */
+function dateUnless(labelled: EntityVersion | null, text: string): Date | undefined {
+  try {
+    return readDate(text, "end");
+  } catch (error) {
+    if (labelled) return undefined;
+    throw error;
+  }
+}

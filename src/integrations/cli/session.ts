@@ -1,0 +1,94 @@
+import { userInfo } from "node:os";
+import type { DataSource } from "typeorm";
+import { type NamedActor, readActor } from "../presentation/actor-text";
+import { Directory } from "../presentation/directory";
+import { withVersionContext } from "../../base/version-context";
+import type { BatchOptions } from "../../write/batches";
+import { VersionRepository } from "../../version-repository";
+import { EXIT, NotConfirmed } from "./exit-codes";
+import { withProgressBar } from "./progress";
+import { askYesOrNo, Screen, type Streams } from "./terminal";
+
+/** The options that several commands share. */
+export interface SharedOptions {
+  dataSource?: string;
+  json?: boolean;
+  color?: boolean;
+  yes?: boolean;
+  dryRun?: boolean;
+  actor?: string;
+  comment?: string;
+  batchSize?: number;
+}
+
+/** What a command works with: the history, and the user's terminal. */
+export class Session {
+  readonly versions: VersionRepository;
+  readonly directory: Directory;
+  /** For the result. */
+  readonly out: Screen;
+  /** For what a script that reads the result must not find in it. */
+  readonly notes: Screen;
+  exitCode = EXIT.done;
+
+  constructor(
+    readonly dataSource: DataSource,
+    readonly options: SharedOptions,
+    private readonly streams: Streams,
+    readonly signal: AbortSignal,
+  ) {
+    this.versions = new VersionRepository(dataSource);
+    this.directory = new Directory(dataSource);
+    this.out = new Screen(streams.stdout, streams.env, options.color);
+    this.notes = new Screen(streams.stderr, streams.env, options.color);
+  }
+
+  /** Prints the result, as JSON or for reading. */
+  async report(json: unknown, print: (screen: Screen) => void): Promise<void> {
+    if (this.options.json) await this.out.json(json);
+    else print(this.out);
+  }
+
+  /** Shows what a command would do, and asks. False after a dry run; throws unless the user agrees. */
+  async confirm(plan: object, print: (screen: Screen) => void): Promise<boolean> {
+    if (this.options.dryRun) {
+      await this.report({ dryRun: true, ...plan }, print);
+      this.notes.line("Dry run: nothing was changed.");
+      return false;
+    }
+    if (!(this.options.json && this.options.yes)) print(this.notes);
+    if (this.options.yes) return true;
+    if (!this.streams.stdin.isTTY) {
+      throw new NotConfirmed("Nothing was changed: there is no terminal to ask on. Pass --yes to go ahead.");
+    }
+    if (await askYesOrNo(this.streams, "Go ahead?", this.signal)) return true;
+    throw new NotConfirmed("Nothing was changed.");
+  }
+
+  /** Who the versions that this run writes are recorded under. */
+  get actor(): NamedActor {
+    return this.options.actor === undefined
+      ? { type: "cli", id: loginName() }
+      : readActor(this.directory, this.options.actor);
+  }
+
+  write<T>(work: () => Promise<T>): Promise<T> {
+    return withVersionContext({ actor: this.actor, comment: this.options.comment }, work);
+  }
+
+  /** Runs long work with a progress bar, and lets Ctrl+C stop it between two batches. */
+  inBatches<T>(work: (options: BatchOptions) => Promise<T>): Promise<T> {
+    return withProgressBar(this.notes, (onProgress) =>
+      work({ batchSize: this.options.batchSize, signal: this.signal, onProgress }),
+    );
+  }
+}
+
+function loginName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container may run under a user id that has no account.
+    return `uid-${process.getuid?.()}`;
+  }
+}

@@ -1,0 +1,30 @@
+import type { IncomingMessage } from "node:http";
+import type { Actor } from "../../base/version-context";
+import { withVersionContext } from "../../base/version-context";
+import { checkOptionNames } from "../../base/options-check";
+import { checkFunctions } from "../../base/check-functions";
+import { signedInActor } from "./signed-in-actor";
+
+export interface VersionContextMiddlewareOptions<Request = IncomingMessage> {
+  /** Called at each write, so it sees a user who was signed in after the middleware ran. Default: `request.user`. */
+  actor?: (request: Request) => Actor | null | undefined;
+  /** Called once, when the request reaches the middleware. */
+  metadata?: (request: Request) => Record<string, unknown> | undefined;
+}
+
+/**
+ * Records what a request writes under its user. Fits Express, Connect and Fastify's `preHandler` hook.
+ *
+ * @example
+ * app.use(versionContextMiddleware());
+ */
+export function versionContextMiddleware<Request = IncomingMessage>(
+  options: VersionContextMiddlewareOptions<Request> = {},
+): (request: Request, response: unknown, next: () => void) => void {
+  checkOptionNames("versionContextMiddleware()", options, ["actor", "metadata"]);
+  checkFunctions("versionContextMiddleware()", options);
+  const { actor = signedInActor, metadata } = options;
+  return (request, _response, next) => {
+    withVersionContext({ actor: () => actor(request), metadata: metadata?.(request) }, () => next());
+  };
+}

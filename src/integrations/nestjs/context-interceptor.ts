@@ -1,0 +1,39 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
+import { Observable } from "rxjs";
+import { type VersionContext, withVersionContext } from "../../base/version-context";
+import { checkFunctions } from "../../base/check-functions";
+import { signedInActor } from "../http/signed-in-actor";
+import { checkOptionNames } from "../../base/options-check";
+import type { VersioningModuleOptions } from "./module-options";
+
+// Each DataSource's module adds an interceptor. One with the default actor must not override one with its own.
+const callsWithActor = new WeakSet<ExecutionContext>();
+
+/** Runs each handler in a version context. It is an interceptor because those run after guards. */
+export class ContextInterceptor implements NestInterceptor {
+  constructor(private readonly options: VersioningModuleOptions) {
+    checkOptionNames("VersioningModule", options, ["actor", "metadata"]);
+    checkFunctions("VersioningModule", options);
+  }
+
+  async intercept(call: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
+    const request = requestOf(call);
+    const context: VersionContext = { metadata: await this.options.metadata?.(request, call) };
+    if (this.options.actor) {
+      callsWithActor.add(call);
+      context.actor = await this.options.actor(request, call);
+    } else if (!callsWithActor.has(call)) {
+      context.actor = () => signedInActor(request);
+    }
+    // Subscribed inside the context too: a handler that returns an Observable does its work only then.
+    return new Observable((subscriber) => withVersionContext(context, () => next.handle().subscribe(subscriber)));
+  }
+}
+
+/** A message's payload is no request: whoever sends it could name any user. */
+function requestOf(call: ExecutionContext): unknown {
+  const type = call.getType<string>();
+  if (type === "http") return call.switchToHttp().getRequest();
+  if (type === "graphql") return call.getArgByIndex<{ req?: unknown } | undefined>(2)?.req;
+  return undefined;
+}

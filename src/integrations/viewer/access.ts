@@ -1,0 +1,49 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { Directory } from "../presentation/directory";
+import { exactKey } from "../presentation/key-text";
+import type { Model } from "../../model/model";
+import type { ViewerAccess } from "./viewer-options";
+
+type Action = ViewerAccess["action"];
+
+/** What one visitor may do. Each question is put to `authorize` once in a request. */
+export class Access {
+  private readonly answers = new Map<string, boolean>();
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly authorize: (access: ViewerAccess) => boolean | Promise<boolean>,
+    private readonly writable: boolean,
+  ) {}
+
+  /** History of an entity that is no longer versioned has no class to ask about, and is never shown. */
+  async allows(action: Action, subject: Pick<EntityVersion, "entityType"> & { entityId?: string }): Promise<boolean> {
+    const model = this.directory.modelOf(subject);
+    if (!model || (action !== "view" && !(this.writable && (await this.allows("view", subject))))) return false;
+    if (!(await this.ask(action, model))) return false;
+    return subject.entityId === undefined || this.ask(action, model, subject.entityId);
+  }
+
+  async visible<T extends Pick<EntityVersion, "entityType">>(subjects: readonly T[]): Promise<T[]> {
+    const allowed: T[] = [];
+    for (const subject of subjects) if (await this.allows("view", subject)) allowed.push(subject);
+    return allowed;
+  }
+
+  private async ask(action: Action, model: Model, entityId?: string): Promise<boolean> {
+    const { entityType, metadata } = model;
+    const question = JSON.stringify([action, entityType, entityId]);
+    let answer = this.answers.get(question);
+    if (answer === undefined) {
+      const key = entityId === undefined ? undefined : keyOf(model, entityId);
+      answer = (await this.authorize({ action, entity: metadata.target, entityType, entityId, key })) === true;
+      this.answers.set(question, answer);
+    }
+    return answer;
+  }
+}
+
+function keyOf(model: Model, entityId: string): unknown {
+  const key = exactKey(model, entityId);
+  return model.key.length === 1 ? model.key[0].metadata.getEntityValue(key) : key;
+}

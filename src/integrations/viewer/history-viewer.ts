@@ -1,0 +1,116 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { Directory } from "../presentation/directory";
+import { withVersionContext } from "../../base/version-context";
+import { signedInActor } from "../http/signed-in-actor";
+import { VersionRepository } from "../../version-repository";
+import { Access } from "./access";
+import { formToken, readForm } from "./forms";
+import { html } from "./html";
+import { type Frame, sendPage } from "./layout";
+import { blamePage } from "./pages/blame";
+import { changesetPage } from "./pages/changeset";
+import { changesetsPage } from "./pages/changesets";
+import { comparePage } from "./pages/compare";
+import { revert, revertPage } from "./pages/revert";
+import { timelinePage } from "./pages/timeline";
+import { undo, undoPage } from "./pages/undo";
+import { versionPage } from "./pages/version";
+import { address } from "./parts";
+import { Refusal, refusalFor } from "./refusal";
+import { checkViewerOptions, type HistoryViewerOptions } from "./viewer-options";
+import type { Page, Visit } from "./visit";
+
+/** A request handler. It answers every request itself, and its promise does not reject. */
+export type HistoryViewer<Request = IncomingMessage> = (request: Request, response: ServerResponse) => Promise<void>;
+
+interface View {
+  get(visit: Visit): Promise<Page>;
+  /** Writes, and gives the address to go on to. */
+  post?(visit: Visit, form: URLSearchParams): Promise<string>;
+}
+
+const VIEWS = new Map<string, View>([
+  ["changesets", { get: changesetsPage }],
+  ["changeset", { get: changesetPage }],
+  ["record", { get: timelinePage }],
+  ["version", { get: versionPage }],
+  ["compare", { get: comparePage }],
+  ["blame", { get: blamePage }],
+  ["revert", { get: revertPage, post: revert }],
+  ["undo", { get: undoPage, post: undo }],
+]);
+
+/**
+ * Web pages for browsing history, to mount under any path.
+ *
+ * @example
+ * app.use("/admin/history", createHistoryViewer({ dataSource, authorize: (request) => isAdmin(request) }));
+ */
+export function createHistoryViewer<Request extends IncomingMessage = IncomingMessage>(
+  options: HistoryViewerOptions<Request>,
+): HistoryViewer<Request> {
+  checkViewerOptions(options);
+  const { dataSource, authorize, writable = false, actor = signedInActor, title = "History", pageSize = 25 } = options;
+  const { onError = (error: unknown) => console.error(error) } = options;
+
+  async function answer(
+    request: Request,
+    response: ServerResponse,
+    query: URLSearchParams,
+    frame: Frame,
+  ): Promise<void> {
+    // Made for each request, so that the viewer can be mounted before the DataSource is initialised.
+    const [versions, directory] = [new VersionRepository(dataSource), new Directory(dataSource)];
+    const access = new Access(directory, (question) => authorize(request, question), writable);
+    const models = (frame.models = await access.visible(directory.models));
+    if (models.length === 0) throw new Refusal(403, "You may not see any history.");
+    const visit = {
+      dataSource,
+      versions,
+      directory,
+      access,
+      models,
+      query,
+      pageSize,
+      formToken: () => formToken(request, response),
+    };
+
+    const view = VIEWS.get(query.get("view") ?? "changesets");
+    if (!view) throw new Refusal(404, "There is no such page.");
+    if (request.method === "GET" || request.method === "HEAD")
+      return sendPage(response, 200, frame, await view.get(visit));
+    if (request.method !== "POST" || !view.post || !writable) {
+      response.setHeader("Allow", view.post && writable ? "GET, HEAD, POST" : "GET, HEAD");
+      throw new Refusal(405, "This page is read-only.");
+    }
+
+    const form = await readForm(request);
+    const signedIn = await actor(request);
+    if (!signedIn) throw new Refusal(403, "Sign in first: every change is recorded under its actor.");
+    const comment = form.get("comment")?.replaceAll("\0", "").trim() || undefined;
+    const next = await withVersionContext({ actor: signedIn, comment }, () => view.post!(visit, form));
+    response.writeHead(303, { Location: next }).end();
+  }
+
+  return async (request, response) => {
+    const query = new URLSearchParams(/\?(.*)/s.exec(request.url ?? "")?.[1]);
+    const frame: Frame = { title, models: [], entityType: query.get("entity") };
+    try {
+      await answer(request, response, query, frame);
+    } catch (error) {
+      const refusal = refusalFor(error);
+      const { status, message } =
+        refusal ?? new Refusal(500, "Something went wrong. The server's log has the details.");
+      if (!response.headersSent) sendPage(response, status, frame, errorPage(status, message));
+      if (!refusal) onError(error, request);
+    }
+  };
+}
+
+function errorPage(status: number, message: string): Page {
+  const title = { 403: "Not allowed", 404: "Not found", 409: "Nothing was changed" }[status] ?? "That did not work";
+  const body = html`<h1>${title}</h1>
+    <p class="notice warning" role="alert">${message}</p>
+    <p><a href="${address({})}">Recent changes</a></p>`;
+  return { title, body };
+}

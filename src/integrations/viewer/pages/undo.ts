@@ -1,0 +1,87 @@
+import { createHash } from "node:crypto";
+import type { EntityVersion } from "../../../../entities/entity-version";
+import { changedRecords } from "../../presentation/changed-records";
+import type { Subject } from "../../presentation/directory";
+import { changeDiff } from "../../presentation/version-diffs";
+import { counted } from "../../presentation/wording";
+import type { UndoConflict } from "../../../write/undo/undo";
+import { html } from "../html";
+import { address, confirmation, recordAddress } from "../parts";
+import { Refusal } from "../refusal";
+import type { Page, Visit } from "../visit";
+import { changeSection, requestedChangeset } from "./changeset";
+
+interface UndoPlan {
+  id: string;
+  /** The first page of the changeset. */
+  items: EntityVersion[];
+  total: number;
+  conflicts: UndoConflict[];
+  /** Differs when the conflicts do. */
+  seen: string;
+}
+
+export async function undoPage(visit: Visit): Promise<Page> {
+  const { id, items, total, conflicts, seen } = await requestedUndo(visit);
+  const { directory, pageSize } = visit;
+  const back = address({ view: "changeset", id });
+  const warning = html`<div class="notice warning stack" role="alert">
+    <p>These have changed since. Undoing overwrites the later changes.</p>
+    <ul>
+      ${conflicts.slice(0, pageSize).map((each) => html`<li><a href="${recordAddress("record", each)}">${directory.nameOf(each)}</a>: ${each.fields.join(", ")}</li>`)}
+      ${conflicts.length > pageSize && html`<li>and ${conflicts.length - pageSize} more</li>`}
+    </ul>
+  </div>`;
+  const force = html`<label class="row"
+    ><input type="checkbox" name="force" required /> Overwrite the later changes</label
+  >`;
+
+  const body = html`<h1>Undo this changeset?</h1>
+    <p>
+      It has ${counted(total, "version")}. These changes are written together, as a new changeset, which can be undone
+      too.
+    </p>
+    ${conflicts.length > 0 && warning}
+    ${items.map((version) => changeSection(visit, version, changeDiff(directory, version, { reversed: true })))}
+    ${total > items.length && html`<p>The <a href="${back}">changeset</a> has ${total - items.length} more.</p>`}
+    ${confirmation(visit, { seen, button: "Undo", back, more: conflicts.length > 0 && force })}`;
+  return { title: "Undo this changeset?", body };
+}
+
+export async function undo(visit: Visit, form: URLSearchParams): Promise<string> {
+  const { id, conflicts, seen } = await requestedUndo(visit);
+  const force = conflicts.length > 0 && form.has("force");
+  const outcome = form.get("seen") === seen && (await visit.versions.undo(id, { force }));
+  if (!outcome || !outcome.ok) {
+    throw new Refusal(409, "Records of this changeset have changed since. Go back and reload the preview.");
+  }
+  if (!outcome.changesetId) throw new Refusal(409, "Nothing was left to undo.");
+  return address({ view: "changeset", id: outcome.changesetId, done: 1 });
+}
+
+/** An undo is all or nothing, so it needs the right to every record that it touches. */
+async function requestedUndo(visit: Visit): Promise<UndoPlan> {
+  const { id, items } = await requestedChangeset(visit);
+  const demand = async (subject: Subject): Promise<void> => {
+    if (await visit.access.allows("undo", subject)) return;
+    if (visit.directory.modelOf(subject)) throw new Refusal(403, "You may not undo all of this changeset.");
+    throw new Refusal(
+      409,
+      "This undo would change rows that keep no history. Only code or the command line can force it.",
+    );
+  };
+  let total = 0;
+  for await (const record of changedRecords(visit.directory, items[0].changesetId)) {
+    await demand(record);
+    total++;
+  }
+  const { conflicts } = await visit.versions.undo(id, { dryRun: true });
+  for (const conflict of conflicts) await demand(conflict);
+  return {
+    id,
+    items,
+    total,
+    conflicts,
+    seen: createHash("sha256").update(JSON.stringify(conflicts)).digest("base64url"),
+  };
+}

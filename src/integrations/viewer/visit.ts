@@ -1,0 +1,65 @@
+import type { DataSource } from "typeorm";
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { Directory, NamedRecord } from "../presentation/directory";
+import type { Model } from "../../model/model";
+import type { VersionRepository } from "../../version-repository";
+import type { Access } from "./access";
+import type { Html } from "./html";
+import { Refusal } from "./refusal";
+
+/** What a page is made from. */
+export interface Visit {
+  dataSource: DataSource;
+  versions: VersionRepository;
+  directory: Directory;
+  access: Access;
+  /** The entities that the visitor may view. */
+  models: Model[];
+  query: URLSearchParams;
+  pageSize: number;
+  formToken(): string;
+}
+
+export interface Page {
+  title: string;
+  body: Html;
+}
+
+export interface RequestedRecord extends NamedRecord {
+  latest: EntityVersion;
+}
+
+/** A parameter of the address. An empty field of a form counts as absent. */
+export function parameter({ query }: Visit, name: string): string | undefined {
+  const value = query.get(name) || undefined;
+  // PostgreSQL fails on a NUL in any text.
+  if (value?.includes("\0")) throw new Refusal(400, `The address has a faulty "${name}".`);
+  return value;
+}
+
+export function numberParameter(visit: Visit, name: string, fallback?: number): number {
+  const text = parameter(visit, name) ?? String(fallback);
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new Refusal(400, `The address needs a whole number as "${name}".`);
+}
+
+export function requestedModel(visit: Visit): Model {
+  const model = visit.models.find(({ entityType }) => entityType === parameter(visit, "entity"));
+  if (!model) throw new Refusal(404, "There is no such entity, or you may not see it.");
+  return model;
+}
+
+/** The record that the address names, with its latest version. A hidden one looks like one that does not exist. */
+export async function requestedRecord(visit: Visit): Promise<RequestedRecord> {
+  const record = visit.directory.record(requestedModel(visit), parameter(visit, "id") ?? "");
+  const latest = (await visit.access.allows("view", record)) && (await visit.versions.get(record.ref, "latest"));
+  if (!latest) throw new Refusal(404, `${record.name} has no history, or you may not see it.`);
+  return { ...record, latest };
+}
+
+export async function requestedVersion(visit: Visit, record: NamedRecord, name: string): Promise<EntityVersion> {
+  const number = numberParameter(visit, name);
+  const version = number > 0 && (await visit.versions.get(record.ref, number));
+  if (!version) throw new Refusal(404, `${record.name} has no version ${number}.`);
+  return version;
+}

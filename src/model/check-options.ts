@@ -1,0 +1,99 @@
+import type { KeepOptions, VersionedOptions, VersionPolicy } from "../../decorators/options";
+import { EntityVersion } from "../../entities/entity-version";
+import { checkChoice, checkCount, checkOptionNames, invalidOption } from "../base/options-check";
+import type { VersioningOptions } from "./versioning-options";
+
+export const POLICY_OPTIONS = ["auto", "when", "storage", "keep", "labels", "capture", "beforeVersion"] as const;
+const ENTITY_OPTIONS = ["name", "only", "except", "minor", "include", "key", "onStore", "onRestore", "formerly"];
+const GLOBAL_OPTIONS = [
+  "actor",
+  "enabled",
+  "entities",
+  "exclude",
+  "table",
+  "separateTables",
+  "appendOnly",
+  "preparedStatements",
+  "onListenerError",
+];
+const MILLISECONDS = { s: 1e3, m: 6e4, h: 36e5, d: 864e5, w: 6048e5 };
+/** PostgreSQL cuts names at 63 bytes, and those of the indexes are up to 10 longer. */
+const TABLE_NAME = /^[^.\0]{1,53}$/;
+
+export function checkVersioningOptions(options: VersioningOptions): void {
+  const call = "withVersioning()";
+  checkOptionNames(call, options, [...POLICY_OPTIONS, ...GLOBAL_OPTIONS]);
+  checkPolicy(call, options);
+  checkFunctions(call, "actor", [options.actor]);
+  checkFunctions(call, "onListenerError", [options.onListenerError]);
+  checkChoice(call, "preparedStatements", options.preparedStatements, [true, false]);
+  checkChoice(call, "enabled", options.enabled, [true, false]);
+  if (options.appendOnly !== undefined) {
+    checkOptionNames(`${call}, "appendOnly"`, options.appendOnly, ["maintenanceRole"]);
+    const role: unknown = options.appendOnly.maintenanceRole;
+    if (typeof role !== "string" || !role) throw invalidOption(call, `"appendOnly" needs a "maintenanceRole"`);
+  }
+  const { entities = [], exclude = [], table = {}, separateTables = [] } = options;
+  const lists = { entities: entities === "all" ? [] : entities, exclude, separateTables };
+  for (const [name, list] of Object.entries(lists)) {
+    if (!Array.isArray(list)) throw invalidOption(call, `"${name}" must be a list`);
+  }
+
+  checkOptionNames(`${call}, "table"`, table, ["name", "schema", "entity", "columns", "partitions"]);
+  if (table.entity !== undefined && !(table.entity.prototype instanceof EntityVersion)) {
+    throw invalidOption(call, `"table.entity" must extend EntityVersion`);
+  }
+  for (const [name, column] of Object.entries(table.columns ?? {})) {
+    checkFunctions(call, `table.columns.${name}.value`, [Reflect.get(column, "value") ?? null]);
+  }
+  for (const separate of separateTables) {
+    checkOptionNames(`${call}, "separateTables"`, separate, ["name", "schema", "entities"]);
+    if (!Array.isArray(separate.entities)) throw invalidOption(call, `a separate table needs a list of "entities"`);
+  }
+  for (const name of [table.name ?? "entity_version", ...separateTables.map((each) => each.name)]) {
+    if (typeof name !== "string" || !TABLE_NAME.test(name)) {
+      throw invalidOption(call, `a version table's "name" must have 1 to 53 characters and no dot`);
+    }
+  }
+}
+
+export function checkEntityOptions(entityName: string, options: VersionedOptions): void {
+  checkOptionNames(entityName, options, [...POLICY_OPTIONS, ...ENTITY_OPTIONS]);
+  checkPolicy(entityName, options);
+  checkFunctions(entityName, "onStore", Object.values(options.onStore ?? {}));
+  checkFunctions(entityName, "onRestore", Object.values(options.onRestore ?? {}));
+}
+
+/** `keep.age` in milliseconds; `NaN` if it is malformed. */
+export function ageInMilliseconds(age: NonNullable<KeepOptions["age"]>): number {
+  if (typeof age === "number") return age;
+  const [, amount, unit] = /^(\d+(?:\.\d+)?)([smhdw])$/.exec(age) ?? [];
+  return Number(amount) * MILLISECONDS[unit as keyof typeof MILLISECONDS];
+}
+
+function checkPolicy(call: string, policy: VersionPolicy): void {
+  const { auto, keep, labels } = policy;
+  if (auto !== undefined && typeof auto !== "boolean") {
+    checkOptionNames(`${call}, "auto"`, auto, ["create", "update", "delete"]);
+    for (const [name, value] of Object.entries(auto)) checkChoice(call, `auto.${name}`, value, [true, false]);
+  }
+  checkChoice(call, "storage", policy.storage, ["snapshot", "diff"]);
+  checkChoice(call, "capture", policy.capture, ["subscriber", "triggers"]);
+  if (typeof labels !== "function") checkChoice(call, "labels", labels, ["increment", "semantic", false]);
+  checkFunctions(call, "when", [policy.when]);
+  checkFunctions(call, "beforeVersion", [policy.beforeVersion].flat());
+  if (keep === undefined || keep === false) return;
+  checkOptionNames(`${call}, "keep"`, keep, ["count", "age", "first", "onWrite"]);
+  checkCount(call, "keep.count", keep.count, 1);
+  for (const name of ["first", "onWrite"] as const) checkChoice(call, `keep.${name}`, keep[name], [true, false]);
+  const age = keep.age === undefined ? 1 : ageInMilliseconds(keep.age);
+  if (!(age > 0 && Number.isFinite(age))) {
+    throw invalidOption(call, `"keep.age" must be a positive number of milliseconds, or a text such as "30d"`);
+  }
+}
+
+function checkFunctions(call: string, name: string, values: readonly unknown[]): void {
+  if (values.some((value) => value !== undefined && typeof value !== "function")) {
+    throw invalidOption(call, `"${name}" must be a function`);
+  }
+}

@@ -1,0 +1,152 @@
+import type { QueryResult, QueryRunner, Table as SchemaTable } from "typeorm";
+import type { State } from "../../entities/state";
+import type { Column } from "./column";
+import type { Table } from "./table";
+import type { Connection } from "../base/sql/connection";
+import type { Sql } from "../base/sql/sql";
+import type { Statement } from "./statement";
+import type { ColumnMetadata } from "../base/typeorm/metadata";
+import type { Codec } from "./codec";
+import type { InlineDialect } from "./inline-dialect";
+import type { TriggerDialect } from "./trigger-dialect";
+
+/** `"keys"` also keeps out new rows that refer to the locked one. */
+export type Lock = "values" | "keys";
+
+/** A temporary table. */
+export interface Staging {
+  /** A query with its columns, which finds nothing. */
+  template: Sql;
+  /** A query for its rows. It may lock them. */
+  rows?: Sql;
+  /** Unique, and indexed. */
+  key: readonly { sql: Sql }[];
+}
+
+/** A transaction or savepoint that the plugin opened. */
+export interface Unit {
+  /** Whether ending it ends the outermost transaction. */
+  outermost: boolean;
+  commit(): Promise<unknown>;
+  abort(error: unknown): Promise<unknown>;
+}
+
+export interface UnitRequest {
+  inTransaction: boolean;
+  /** Whether the caller's transaction should be able to go on after a failure that is not the database's. */
+  recoverable: boolean;
+  savepoint: Sql;
+  versionTable: Sql;
+}
+
+/** The latest version of a record. */
+export interface Head {
+  id: string;
+  entityId: string;
+  version: number;
+  baseVersion: number | null;
+  event: string;
+  format: number;
+  /** In the database's own text. */
+  createdAt: string;
+  /** Whether it was committed after this transaction's snapshot, so that plain reads miss it. */
+  unseen?: boolean;
+  /** Whether it is in the changeset that triggers give this transaction. */
+  triggered?: boolean;
+}
+
+export interface Written {
+  result: QueryResult;
+  /** The primary keys, as they are now, of the rows that the statement wrote. */
+  keys: State[];
+  /** Rows that were there already and that the statement met unexpectedly. They are to be held for another try. */
+  strangers?: State[];
+}
+
+/** What is known of the rows that an insert may meet. */
+export interface Expected {
+  has(key: State): boolean;
+  /** The held rows. */
+  keys(): State[];
+  retried: boolean;
+}
+
+export type Failure =
+  | "missingTable"
+  | "missingColumn"
+  | "deadlock"
+  | "unique"
+  | "foreignKey"
+  | "notNull"
+  /** The statement cannot run inside a transaction. */
+  | "insideTransaction"
+  | "outdatedTriggers"
+  | "appendOnly"
+  | "laterFormat"
+  | "longKey";
+
+/** Everything that differs between databases. */
+export interface Dialect {
+  readonly name: "postgres" | "sqlite" | "mysql";
+  /** Placeholders are `$1, $2…` and not `?`. */
+  readonly numbersParameters: boolean;
+  /** All callers have one connection, whose driver may run their statements out of order. */
+  readonly sharesConnection: boolean;
+  /** After an error, the transaction can only be rolled back. */
+  readonly errorAbortsTransaction: boolean;
+  /** A locking read of absent rows blocks their neighbours, and a plain read may be older than a locking one. */
+  readonly locksGaps: boolean;
+  /** An insert that meets a row which it did not expect can tell. */
+  readonly reportsStrangers: boolean;
+  /** A conflict on any unique key overwrites, whichever the statement names. */
+  readonly conflictsOnAnyKey: boolean;
+  /** The database's clock in UTC, to the millisecond. */
+  readonly now: Sql;
+  /** Follows an insert of versions, so that a number taken outside the snapshot is a serialization failure. */
+  readonly onNumberTaken: Sql;
+
+  readonly triggers?: TriggerDialect;
+  readonly inline?: InlineDialect;
+  readonly createPartitioned?: (runner: QueryRunner, table: SchemaTable, partitions: number) => Promise<void>;
+
+  quote(identifier: string): string;
+  /** Where table names ignore case, the one spelling of a name. */
+  foldTableName?(name: string): string;
+  codec(column: ColumnMetadata): Codec;
+  /** SQL for a state, from each key and the SQL that a codec gave for it. */
+  state(entries: readonly (readonly [key: string, value: string])[]): string;
+  /** A value of any type as text, so that no driver setting bends it. */
+  asText(value: string): string;
+  instant(date: Date): Sql;
+  latest(first: Sql, second: Sql): Sql;
+
+  /** The condition that `columns` hold one of `tuples`, of which there is at least one. */
+  readonly among: (columns: readonly Column[], tuples: readonly Sql[][]) => Sql;
+  lock(lock: Lock): string;
+  /** Follows a table's name when its rows are locked by key, so that no scan locks others. */
+  readonly byPrimaryKey: string;
+  /** Follows a SELECT that must see the latest committed rows, all of which are locked already. */
+  readonly currentRead: string;
+
+  /** Where a statement may be too long to be sent as it is: gets it to the server through `send`. */
+  readonly deliver?: (statement: Sql, send: Connection["query"]) => Promise<QueryResult>;
+  begin(db: Connection, request: UnitRequest): Promise<Unit>;
+  stage(db: Connection, name: Sql, staging: Staging): Promise<void>;
+  unstage(db: Connection, name: Sql): Promise<unknown>;
+  /** Runs an insert, or an update that may change keys, and tells which rows it wrote. */
+  write(db: Connection, statement: Statement, expected: Expected): Promise<Written>;
+  /** The heads of records whose rows this transaction has locked. */
+  heads(db: Connection, versionTable: Sql, entityType: string, entityIds: readonly string[]): Promise<Head[]>;
+  /** Runs the plugin's inserts without changing what the connection reports as its last generated key. */
+  keepingInsertId(db: Connection, work: () => Promise<void>): Promise<void>;
+  /** Empties a table. `record` is given the tables about to be emptied and the work that empties them. */
+  clear(db: Connection, table: Table, cascade: boolean, record: ClearRecorder): Promise<void>;
+  /** Makes the generator of a key continue after the keys that were written explicitly. */
+  advanceGenerator(db: Connection, table: Table, column: Column): Promise<void>;
+  /** Words between an INSERT's columns and its VALUES that let it supply a generated key. */
+  readonly supplyingGenerated: Sql;
+
+  failureOf(error: unknown): Failure | undefined;
+}
+
+export type ClearRecorder = (tables: Table[], empty: (db: Connection) => Promise<unknown>, lock?: Sql) => Promise<void>;

@@ -1,0 +1,51 @@
+import type { EntitySchemaColumnOptions, EntityTarget, ObjectLiteral } from "typeorm";
+import type { VersionedOptions, VersionPolicy } from "../../decorators/options";
+import type { EntityVersion } from "../../entities/entity-version";
+import type { Actor, VersionContext } from "../base/version-context";
+import type { VersioningError } from "../base/errors";
+
+type Entity = EntityTarget<ObjectLiteral>;
+
+/** A column of your own in the version table. `value` fills it for each new version. */
+export interface VersionColumnOptions extends EntitySchemaColumnOptions {
+  value(context: VersionContext): unknown;
+}
+
+export interface VersionTableOptions {
+  /** Default: `entity_version`. */
+  name?: string;
+  schema?: string;
+  /** A subclass of `EntityVersion` that declares the properties of `columns`. */
+  entity?: new () => EntityVersion;
+  columns?: Record<string, VersionColumnOptions>;
+  /** On PostgreSQL, `createVersionTable()` then hash-partitions it by record, and `synchronize` leaves it alone. */
+  partitions?: number;
+}
+
+export interface SeparateTableOptions {
+  name: string;
+  schema?: string;
+  /** The entities whose versions go there. */
+  entities: Entity[];
+}
+
+/** The second argument of `withVersioning()`. */
+export interface VersioningOptions extends VersionPolicy {
+  /** Asked at each write for which `withVersionContext()` names no actor. */
+  actor?: () => Actor | null | undefined;
+  /** Whether to record. Default: true, unless the environment variable `TYPEORM_VERSIONED` is `off`. */
+  enabled?: boolean;
+  /** Entities to version besides those marked `@Versioned()`, each alone or with its options. */
+  entities?: "all" | (Entity | [Entity, VersionedOptions<never, string> | VersionedOptions])[];
+  /** Entities not to version, whatever else says so. */
+  exclude?: Entity[];
+  table?: VersionTableOptions;
+  /** Version tables of their own for some entities. */
+  separateTables?: SeparateTableOptions[];
+  /** On PostgreSQL, `installTriggers()` then lets only the members of this role change or remove versions. */
+  appendOnly?: { maintenanceRole: string };
+  /** On PostgreSQL, writes of one row are prepared on connections that reach the server directly. Default: true. */
+  preparedStatements?: boolean;
+  /** Takes the error of a listener, with which the call that committed would otherwise reject. */
+  onListenerError?: (error: VersioningError) => void;
+}

@@ -1,0 +1,97 @@
+import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
+import { stateQueries } from "../../dialects/state-queries";
+import { columnList } from "../../dialects/shared/tuples";
+import { explained, reading, type Scope } from "../../capture/entry/scope";
+import type { Column } from "../../model/column";
+import type { Model } from "../../model/model";
+import type { Table } from "../../model/table";
+import type { Runtime } from "../../capture/runtime/runtime";
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
+import { lastVersions, type Records } from "./in-force";
+import { filteredIds } from "./key-filter";
+import { entityRows, junctionRows } from "./state-rows";
+import { isLacking, unqueryable, usedColumns } from "./used-columns";
+import { checkPoint, type Point, pointOf } from "../history/when";
+
+const CALL = "asOf()";
+
+/** A builder for an entity in which every versioned table is read as it was at `when`. */
+export function asOf(scope: Scope, entity: unknown, when: unknown, alias?: string): SelectQueryBuilder<ObjectLiteral> {
+  const { runtime, manager } = scope;
+  const { catalog, dataSource } = runtime;
+  catalog.modelOf(entity);
+  const { target, name } = catalog.metadataOf(entity);
+  const point = pointOf(CALL, when);
+  let checked = typeof point !== "string";
+
+  const builder = redirectedBuilder(dataSource, manager.queryRunner, {
+    call: CALL,
+    rowsOf(use, query) {
+      const rows = new PastTables(runtime, point, query).rowsOf(use);
+      return rows && { rows: query.isSimple ? rows : stateQueries(runtime.dialect).once(rows) };
+    },
+    lacks: (metadata, column) => isLacking(catalog.tableAt(metadata.tablePath)?.model, column),
+    async send(runner, query) {
+      if (!checked) await reading({ runtime, manager: runner.manager }, (db) => checkPoint(db, runtime, point));
+      checked = true;
+      return explained(scope, query());
+    },
+  });
+  return builder.select(alias ?? name).from<ObjectLiteral>(target, alias ?? name);
+}
+
+/** The tables of one query at one point. */
+class PastTables {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly point: Point,
+    private readonly query: BuiltQuery,
+  ) {}
+
+  /** `undefined` for a table that has no history. */
+  rowsOf(use: TableUse): Sql | undefined {
+    const table = this.runtime.catalog.tableAt(use.path);
+    if (!table) return undefined;
+    if (table.model) return this.#rows(table, this.#records(use), usedColumns(CALL, table.model, use, this.query));
+    if (table.link) return this.#rows(table, this.#records(use), []);
+    const owner = table.metadata.isJunction && this.#ownerOf(table);
+    if (owner && !this.query.isLoader) throw unqueryable(CALL, owner, table.metadata.tableName);
+    return undefined;
+  }
+
+  #rows(table: Table, records: Records | undefined, columns: Column[]): Sql {
+    const model = table.model ?? table.link!.owner.parent.model!;
+    const source = { model, from: lastVersions(this.runtime, model, this.point, records) };
+    if (!table.model) return junctionRows(source, table.link!);
+    const rows = entityRows(source, columns);
+    if (!model.classes) return rows;
+    // The classes of a hierarchy that are not versioned are like any other unversioned entity.
+    const kind = table.column(model.metadata.discriminatorColumn!.databaseName)!;
+    const versioned = join(model.classes.map((each) => sql`${each}`));
+    return sql`${rows} UNION ALL SELECT ${columnList(columns)} FROM ${table.sql} WHERE ${kind.sql} NOT IN (${versioned})`;
+  }
+
+  /** The only records that matter to this use: those that the filter names, or that such records lead to. */
+  #records(use: TableUse): Records | undefined {
+    const { path, via } = use;
+    const { catalog, dialect } = this.runtime;
+    const table = catalog.tableAt(path);
+    const named = table?.model && filteredIds(table.model, use, this.query);
+    const model = table?.model ?? table?.link?.owner.parent.model;
+    if (named || !model || via?.own.length !== 1 || model.key.length > 1) return named;
+
+    const from = catalog.tableAt(via.from.path)!;
+    const leading = this.#records(via.from);
+    const own = table!.column(via.own[0].databaseName);
+    if (!table!.model) return from.model === model && own === table!.link!.owner.columns[0] ? leading : undefined;
+    if (!leading || own !== model.key[0] || !stateQueries(dialect).comparesAsText(own)) return undefined;
+    const theirs = from.column(via.theirs[0].databaseName)!;
+    return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM (${this.#rows(from, leading, [theirs])}) past_from`;
+  }
+
+  /** The versioned entity whose many-to-many a junction table holds. */
+  #ownerOf(junction: Table): Model | undefined {
+    return this.runtime.catalog.models.find((model) => model.allFields.some(({ link }) => link?.junction === junction));
+  }
+}

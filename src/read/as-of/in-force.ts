@@ -1,0 +1,84 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import { stateQueries } from "../../dialects/state-queries";
+import { explained, type Scope } from "../../capture/entry/scope";
+import { andWhere, tableQuery } from "../history/version-query";
+import type { Model } from "../../model/model";
+import type { Runtime } from "../../capture/runtime/runtime";
+import { ALL_ROWS, join, raw, Sql, sql } from "../../base/sql/sql";
+import { type Point, reached } from "../history/when";
+
+/** Some records of an entity: their ids, or a query that gives them. */
+export type Records = readonly string[] | Sql;
+
+/** Up to this many records, each one's version is searched for; beyond, all their versions are read. */
+const SEARCHED = 20;
+
+/** The condition that the row under `alias` is a version of one of `records` from that record's own lifetime. */
+export function ownVersions(model: Model, records: Records | undefined, alias: string): Sql {
+  const version = raw(alias);
+  const list = records instanceof Sql ? records : records && join(records.map((id) => sql`${id}`));
+  return sql`${version}.entity_type = ${model.entityType} AND ${version}.version > 0 AND NOT ${version}.inherited
+    AND ${list ? sql`${version}.entity_id IN (${list})` : ALL_ROWS}`;
+}
+
+/** A query for the `id` of each record's last version up to `point`, or of all. That may be a deletion. */
+function lastVersionIds(runtime: Runtime, model: Model, point: Point | undefined, records?: Records): Sql {
+  const { store } = model;
+  return sql`SELECT MAX(past_each.id) AS id FROM ${store.sql} past_each
+    WHERE ${ownVersions(model, records, "past_each")} AND ${point ? reached(runtime, store, point, "past_each") : ALL_ROWS}
+    GROUP BY past_each.entity_id`;
+}
+
+/** The last version up to `point`, or of all, of each of at most a page of records that has one. */
+export async function loadLastVersions(
+  scope: Scope,
+  model: Model,
+  entityIds: readonly string[],
+  point?: Point,
+): Promise<Map<string, EntityVersion>> {
+  if (entityIds.length === 0) return new Map();
+  const ids = lastVersionIds(scope.runtime, model, point, entityIds);
+  const query = andWhere(tableQuery(scope, model.store), sql`v.id IN (SELECT id FROM (${ids}) past_last)`);
+  const versions = await explained(scope, query.cache(false).getMany());
+  return new Map(versions.map((version) => [version.entityId, version]));
+}
+
+/** A FROM clause that gives, as `past_version`, each record's last version up to `point`. */
+export function lastVersions(runtime: Runtime, model: Model, point: Point, records?: Records): Sql {
+  const { orderedJoin, once } = stateQueries(runtime.dialect);
+  const joined = sql`${raw(orderedJoin)} ${model.store.sql} past_version`;
+  if (!records || records instanceof Sql || records.length > SEARCHED) {
+    // Otherwise each worker of a parallel plan would group all versions for itself.
+    return sql`(${once(lastVersionIds(runtime, model, point, records))}) past_last ${joined} ON past_version.id = past_last.id`;
+  }
+  return sql`(${searchedNumbers(runtime, model, point, records)}) past_last
+    ${joined} ON past_version.entity_type = ${model.entityType}
+      AND past_version.entity_id = past_last.entity_id AND past_version.version = past_last.low
+      AND NOT past_version.inherited`;
+}
+
+/**
+ * Times and ids never decrease along a record's versions, so halving the range of its numbers finds the last one that
+ * was reached. That takes 17 lookups among 100,000 versions, and no index on the time, which every write would pay for.
+ */
+function searchedNumbers(runtime: Runtime, model: Model, point: Point, entityIds: readonly string[]): Sql {
+  const { store, entityType } = model;
+  const [before, after] = runtime.dialect.asText("\0").split("\0").map(raw);
+  const starts = entityIds.map(
+    (id) => sql`SELECT ${before}${id}${after} AS entity_id,
+      (SELECT MAX(version) FROM ${store.sql} WHERE entity_type = ${entityType} AND entity_id = ${id}) + 1 AS span`,
+  );
+  const probe = (comparison: string): Sql => sql`(
+    SELECT ${reached(runtime, store, point, "past_probe")} FROM ${store.sql} past_probe
+    WHERE past_probe.entity_type = ${entityType} AND past_probe.entity_id = past_search.entity_id
+      AND past_probe.version ${raw(comparison)} past_search.low + (past_search.span >> 1)
+    ORDER BY past_probe.version LIMIT 1)`;
+  // The second probe is for the gaps that pruning leaves. It would do alone, but MySQL answers it by a scan.
+  return sql`WITH RECURSIVE past_search (entity_id, low, span) AS (
+      SELECT entity_id, span - span, span FROM (${join(starts, " UNION ALL ")}) past_start
+      UNION ALL
+      SELECT entity_id, low + CASE WHEN COALESCE(${probe("=")}, ${probe(">")}) THEN span >> 1 ELSE 0 END,
+        span - (span >> 1)
+      FROM past_search WHERE span > 1
+    ) SELECT entity_id, low FROM past_search WHERE span = 1`;
+}

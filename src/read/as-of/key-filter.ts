@@ -1,0 +1,101 @@
+import { INTEGER_TYPE, stateQueries, typeOf } from "../../dialects/state-queries";
+import type { Column } from "../../model/column";
+import type { Model } from "../../model/model";
+import { keyText } from "../../model/table";
+import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
+import { UUID } from "../history/when";
+
+// No database can tell that a filter on a value inside a state is one on the indexed `entity_id`. So the plain forms
+// of such a filter are recognised here. The filter itself still runs: whatever is not recognised only costs time.
+
+/** Alternatives, each with the texts of some columns of the key, by their place in it. */
+type Keys = Record<number, string>[];
+type Term = string | Term[];
+
+const ANY: Keys = [{}];
+const MOST_KEYS = 1000;
+const TOKEN = /(?:"(?:[^"]|"")*"|`(?:[^`]|``)*`|[\w.])+|'(?:[^']|'')*'|:(?:\.\.\.)?[\w.]+|\S/g;
+/** What changes how a condition is cut into tokens, or binds less tightly than AND. */
+const UNSURE = /--|\/\*|[#\\$[]|\|\||\bXOR\b/i;
+
+/** The only records whose rows in this use of their table can meet the query's filter; `undefined` if that is not plain. */
+export function filteredIds(
+  model: Model,
+  use: TableUse,
+  { where: condition, parameters }: BuiltQuery,
+): string[] | undefined {
+  const { key, table } = model;
+  if (UNSURE.test(condition) || !key.every(stateQueries(table.dialect).comparesAsText)) return undefined;
+
+  const valuesOf = (term: Term): unknown[] => {
+    if (typeof term !== "string") return [undefined];
+    if (term.startsWith(":...")) return [parameters[term.slice(4)]].flat();
+    if (term.startsWith(":")) return [parameters[term.slice(1)]];
+    return [/^\d+$/.test(term) ? BigInt(term) : /^'.*'$/s.test(term) ? term.slice(1, -1).replaceAll("''", "'") : null];
+  };
+  const comparison = ([left, operator, right, ...rest]: Term[]): Keys => {
+    const place = key.findIndex((column) => left === use.reference(column));
+    if (place < 0 || right === undefined || rest.length > 0) return ANY;
+    const isList = isWord(operator, "IN") && typeof right !== "string";
+    if (!isList && operator !== "=") return ANY;
+    const items = isList ? split(right, ",") : [[right]];
+    const texts = items
+      .flatMap((item) => valuesOf(item.length === 1 ? item[0] : item))
+      .map((v) => textsOf(key[place], v));
+    return texts.includes(undefined) ? ANY : texts.flatMap((each) => each!.map((text) => ({ [place]: text })));
+  };
+  const factor = (terms: Term[]): Keys =>
+    terms.length === 1 && typeof terms[0] !== "string" ? disjunction(terms[0]) : comparison(terms);
+  const disjunction = (terms: Term[]): Keys =>
+    terms.some((term) => isWord(term, "SELECT") || isWord(term, "CASE"))
+      ? ANY
+      : split(terms, "OR").flatMap((branch) => split(branch, "AND").map(factor).reduce(both));
+
+  const keys = disjunction(nested(condition.match(TOKEN) ?? []));
+  if (keys.length === 0 || keys.length > MOST_KEYS) return undefined;
+  if (keys.some((each) => Object.keys(each).length < key.length)) return undefined;
+  return [...new Set(keys.map((each) => keyText(Object.values(each))))];
+}
+
+/** Where both sides name a column, either is enough to leave nothing out. */
+function both(first: Keys, second: Keys): Keys {
+  if (first.length * second.length > MOST_KEYS) return first.length < second.length ? first : second;
+  return first.flatMap((one) => second.map((other) => ({ ...one, ...other })));
+}
+
+/** The texts that an equal key may have. */
+function textsOf(column: Column, value: unknown): string[] | undefined {
+  const type = typeOf(column);
+  if (INTEGER_TYPE.test(type)) {
+    const isNumeric = typeof value === "string" || typeof value === "bigint" || Number.isSafeInteger(value);
+    return isNumeric && /^-?\d+$/.test(String(value)) ? [String(BigInt(value as string))] : undefined;
+  }
+  if (typeof value !== "string") return undefined;
+  if (UUID.test(value)) return [value, value.toLowerCase(), value.toUpperCase()];
+  return type === "uuid" || column.metadata.generationStrategy === "uuid" ? undefined : [value];
+}
+
+function nested(tokens: string[]): Term[] {
+  const open: Term[][] = [[]];
+  for (const token of tokens) {
+    if (token === "(") open.push([]);
+    else if (token === ")" && open.length > 1) open.at(-2)!.push(open.pop()!);
+    else open.at(-1)!.push(token);
+  }
+  return open[0];
+}
+
+function split(terms: Term[], separator: string): Term[][] {
+  const parts: Term[][] = [[]];
+  let inRange = false;
+  for (const term of terms) {
+    if (isWord(term, separator) && !(inRange && separator === "AND")) parts.push([]);
+    else parts.at(-1)!.push(term);
+    inRange = isWord(term, "BETWEEN") || (inRange && !isWord(term, "AND"));
+  }
+  return parts;
+}
+
+function isWord(term: Term | undefined, word: string): boolean {
+  return typeof term === "string" && term.toUpperCase() === word;
+}

@@ -1,0 +1,73 @@
+import type { ObjectLiteral } from "typeorm";
+import type { EntityVersion } from "../../../entities/entity-version";
+import { alongActors } from "../../dialects/version-access";
+import { keyOfRow } from "../../model/hydrate";
+import { rowOfKeyText } from "../../model/table";
+import { checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
+import { keptAmong } from "../../store/kept";
+import { NOTHING, sql } from "../../base/sql/sql";
+import { withIndexHint } from "../../base/typeorm/index-hint";
+import { loadEntity } from "./live-record";
+import type { Scope } from "../../capture/entry/scope";
+import { andWhere, fetchVersions, madeBy, tableQuery } from "./version-query";
+
+export interface ByActorOptions {
+  /** Default: 100. */
+  take?: number;
+  /** The last version of the page before, or its `id`. */
+  before?: EntityVersion | string;
+}
+
+/** What an actor changed, in all entities, newest first. */
+export async function byActor(scope: Scope, actor: unknown, options: ByActorOptions = {}): Promise<EntityVersion[]> {
+  checkOptionNames("byActor()", options, ["take", "before"]);
+  const { take = 100, before } = options;
+  checkCount("byActor()", "take", take, 1);
+  const { stores, dialect, catalog } = scope.runtime;
+  const last = typeof before === "object" ? before : undefined;
+  const lastId = last?.id ?? before;
+  if (
+    lastId !== undefined &&
+    !(typeof lastId === "string" && /^\d{1,18}$/.test(lastId) && (last || stores.length === 1))
+  ) {
+    throw invalidOption("byActor()", `"before" must be a version or, with a single version table, its id`);
+  }
+
+  // Ids order the versions of one table. Between tables the time does, and then the table's place in the list.
+  const lastPlace = last ? stores.indexOf(catalog.modelOfType(last.entityType)?.store ?? stores[0]) : 0;
+  const lists: EntityVersion[][] = [];
+  for (const [place, store] of stores.entries()) {
+    const query = tableQuery(scope, store).where("v.version > 0 AND NOT v.inherited AND v.trashedAt IS NULL");
+    andWhere(query, madeBy(scope, actor));
+    andWhere(
+      query,
+      keptAmong(
+        catalog,
+        catalog.models.filter((model) => model.store === store),
+      ),
+    );
+    if (lastId && place === lastPlace) andWhere(query, sql`v.id < ${lastId}`);
+    else if (last) {
+      const until = dialect.instant(new Date(last.createdAt.getTime() + (place > lastPlace ? 1 : 0)));
+      andWhere(query, sql`v.created_at < ${until}`);
+    }
+    const { hint, order } = (actor ?? null) === null ? { hint: NOTHING, order: ["v.id"] } : alongActors(store);
+    for (const property of order) query.addOrderBy(property, "DESC");
+    lists.push(await fetchVersions(scope, withIndexHint(query, hint).limit(take)));
+  }
+  if (lists.length === 1) return lists[0];
+  return lists
+    .flat()
+    .sort((first, second) => second.createdAt.getTime() - first.createdAt.getTime())
+    .slice(0, take);
+}
+
+/** The entity that made a version; `null` if the actor was no entity, or no longer exists. */
+export async function loadActor(scope: Scope, { actorType, actorId }: EntityVersion): Promise<ObjectLiteral | null> {
+  if (!actorType || actorId === null) return null;
+  const { catalog } = scope.runtime;
+  const table = catalog.modelOfType(actorType)?.table ?? catalog.tables.find((t) => t.metadata.tablePath === actorType);
+  if (!table) return null;
+  const key = table.model?.key ?? table.primary;
+  return loadEntity(scope, table, keyOfRow(key, rowOfKeyText(key, actorId)));
+}

@@ -1,0 +1,104 @@
+import type { FieldPath } from "../../../decorators/field-path";
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { Actor } from "../../base/version-context";
+import { hasKey } from "../../dialects/has-key";
+import { checkChoice, checkCount, checkDate, checkOptionNames } from "../../base/options-check";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { join, sql } from "../../base/sql/sql";
+import { MAX_VERSION } from "../../store/numbers";
+import type { ResolvedRecord } from "./record";
+import { explained, type Scope } from "../../capture/entry/scope";
+import { numberBefore, until } from "./version-at";
+import { andWhere, fetchVersions, listedQuery, madeBy, type VersionQuery } from "./version-query";
+
+export interface HistoryOptions<T = unknown> {
+  /** Default: `"ASC"`, oldest first. */
+  order?: "ASC" | "DESC" | "asc" | "desc";
+  take?: number;
+  skip?: number;
+  /** The first version number or time to list. */
+  from?: number | Date;
+  /** The last version number or time to list. */
+  to?: number | Date;
+  /** Only versions that set this field: those that changed it, and those with which the record appeared. */
+  field?: FieldPath<T>;
+  /** Only versions by this actor; `null` for those by nobody. */
+  actor?: Actor | null;
+  withTrashed?: boolean;
+}
+
+type Options = Omit<HistoryOptions, "field"> & { field?: string };
+
+export async function history(scope: Scope, record: ResolvedRecord, options: Options = {}): Promise<EntityVersion[]> {
+  const query = await filtered("history()", scope, record, options);
+  if (options.take === 0) return [];
+  return fetchVersions(scope, paged(query, options.skip, options.take));
+}
+
+export async function count(scope: Scope, record: ResolvedRecord, options: Options = {}): Promise<number> {
+  const query = (await filtered("count()", scope, record, options)).orderBy().select("COUNT(*)", "total");
+  const row = await explained(scope, query.getRawOne<{ total: string | number }>());
+  return Math.min(Math.max(Number(row!.total) - (options.skip ?? 0), 0), options.take ?? Infinity);
+}
+
+/** `history`, a page at a time. */
+export async function* iterate(
+  scope: Scope,
+  record: ResolvedRecord,
+  options: Options = {},
+): AsyncGenerator<EntityVersion> {
+  checkOptions("iterate()", options);
+  let [left, rest] = [options.take ?? Infinity, options];
+  while (left > 0) {
+    const take = Math.min(left, PAGE_SIZE);
+    const page = await history(scope, record, { ...rest, take });
+    yield* page;
+    if (page.length < take) return;
+    const last = page[take - 1].version!;
+    [left, rest] = [
+      left - take,
+      { ...rest, skip: 0, ...(isDescending(options) ? { to: last - 1 } : { from: last + 1 }) },
+    ];
+  }
+}
+
+async function filtered(call: string, scope: Scope, record: ResolvedRecord, options: Options): Promise<VersionQuery> {
+  checkOptions(call, options);
+  const { dialect } = scope.runtime;
+  const { from = 0, to } = options;
+  const above =
+    typeof from === "number" ? Math.min(Math.max(from - 1, 0), MAX_VERSION) : await numberBefore(scope, record, from);
+  const query = listedQuery(scope, record, options.withTrashed, above);
+  if (typeof to === "number") andWhere(query, sql`v.version <= ${Math.min(to, MAX_VERSION)}`);
+  else if (to) andWhere(query, await until(scope, record, to));
+  if (options.actor !== undefined) andWhere(query, madeBy(scope, options.actor));
+  if (options.field !== undefined) {
+    const keys = record.model
+      .pick([options.field], "field")
+      .flatMap((field) => field.keys)
+      .flatMap((key) => record.model.namesOf(key));
+    const changed = keys.map((key) => hasKey(dialect, "v.previous", key));
+    andWhere(query, join([sql`v.previous IS NULL AND v.event <> 'delete'`, ...changed], " OR "));
+  }
+  return query.orderBy("v.version", isDescending(options) ? "DESC" : "ASC");
+}
+
+function checkOptions(call: string, options: Options): void {
+  checkOptionNames(call, options, ["order", "take", "skip", "from", "to", "field", "actor", "withTrashed"]);
+  checkChoice(call, "order", options.order, ["ASC", "DESC", "asc", "desc"]);
+  checkChoice(call, "withTrashed", options.withTrashed, [true, false]);
+  checkCount(call, "take", options.take);
+  checkCount(call, "skip", options.skip);
+  for (const name of ["from", "to"] as const) {
+    (typeof options[name] === "number" ? checkCount : checkDate)(call, name, options[name]);
+  }
+}
+
+function isDescending({ order }: Options): boolean {
+  return order?.toUpperCase() === "DESC";
+}
+
+// MySQL takes no offset without a limit.
+function paged(query: VersionQuery, skip = 0, take?: number): VersionQuery {
+  return query.offset(skip || undefined).limit(take ?? (skip ? MAX_VERSION : undefined));
+}

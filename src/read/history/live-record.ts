@@ -1,0 +1,52 @@
+import type { ObjectLiteral } from "typeorm";
+import type { State } from "../../../entities/state";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { VersioningError } from "../../base/errors";
+import type { Column } from "../../model/column";
+import type { Link } from "../../model/link";
+import type { Model } from "../../model/model";
+import type { Table } from "../../model/table";
+import type { ResolvedRecord } from "./record";
+import type { Scope, Work } from "../../capture/entry/scope";
+
+/** The entity as `findOne()` gives it, soft-deleted or not. */
+export function loadEntity({ manager }: Scope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
+  return manager.findOne<ObjectLiteral>(table.metadata.target, { where: key, withDeleted: true });
+}
+
+/** Every link that the entity of a table owns, versioned or not. */
+export function linksOf({ runtime }: Scope, table: Table): Link[] {
+  return runtime.catalog.fieldsOf(table).flatMap((field) => field.link ?? []);
+}
+
+/** Locks a row, and reads all of its columns and links. */
+export async function lockRow(
+  work: Work,
+  table: Table,
+  key: State,
+  by: Column[] = table.primary,
+): Promise<State | undefined> {
+  const { db } = work;
+  const { dialect, columns } = table;
+  // On MySQL, locking a row that is not there would block the insert of its neighbours.
+  if (dialect.locksGaps && (await readByKeys(db, table, [key], { by, columns: by })).length === 0) return undefined;
+  const rows = await readByKeys(db, table, [key], { by, columns, locking: dialect.lock("values") });
+  await addLinks(db, linksOf(work, table), rows);
+  return rows[0];
+}
+
+/** Locks the rows of those of these records that have one, which keeps others from adding to their histories. */
+export async function lockRecords({ db }: Work, model: Model, entityIds: readonly string[]): Promise<void> {
+  const { table, key: by } = model;
+  const keys = entityIds.map((entityId) => model.rowOfId(entityId));
+  const present = table.dialect.locksGaps ? await readByKeys(db, table, keys, { by, columns: by }) : keys;
+  await readByKeys(db, table, present, { by, columns: by, locking: table.dialect.lock("values") });
+}
+
+/** The error of a call that needs a row. `doing` completes "Cannot … Post 7". */
+export function noRow({ model, entityId }: ResolvedRecord, doing: string): VersioningError {
+  return new VersioningError(
+    "RECORD_NOT_FOUND",
+    `Cannot ${doing} ${model.describe(entityId)}: it has no row. Save it first, or bring it back with revert().`,
+  );
+}

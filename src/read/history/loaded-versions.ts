@@ -1,0 +1,110 @@
+import type { EntityMetadata } from "typeorm";
+import { EntityVersion } from "../../../entities/entity-version";
+import type { State } from "../../../entities/state";
+import { setReader } from "../../../entities/version-reader";
+import type { Session } from "../../capture/session/session";
+import type { Turn } from "../../capture/session/connection-lock";
+import { mayBeMisdated, redate } from "../../dialects/skipped-hour";
+import { VersioningError } from "../../base/errors";
+import { changesOf, toEntity } from "../../model/hydrate";
+import { localize, needsLocalizing } from "../../model/localize";
+import type { Model } from "../../model/model";
+import type { Runtime } from "../../capture/runtime/runtime";
+import { completePatches } from "../../store/patches";
+import { checkFormat } from "../../model/version-store";
+
+interface Batch {
+  versions: EntityVersion[];
+  done: Promise<void>;
+}
+
+const batches = new WeakMap<Session, Map<EntityMetadata, Batch>>();
+const localized = new WeakMap<EntityVersion, Pick<EntityVersion, "state" | "previous">>();
+
+const unloaded = (): never => {
+  throw new VersioningError("NOT_SET_UP", "Only a version that a DataSource with withVersioning() loaded can be read.");
+};
+setReader(EntityVersion.prototype, { toEntity: unloaded, changes: unloaded });
+
+/** Makes a version that TypeORM has loaded readable. What needs the database is done for a whole result at once. */
+export function prepareLoaded(
+  { session, turn }: { session: Session; turn: Turn },
+  version: EntityVersion,
+  metadata: EntityMetadata,
+): Promise<void> | undefined {
+  const { runtime } = session;
+  checkFormat(version.format);
+  setReader(version, {
+    toEntity: () => toEntity(modelOfVersion(runtime, version).table, readable(version).state),
+    changes() {
+      const { state, previous } = readable(version, ["previous", "event"]);
+      return changesOf(modelOfVersion(runtime, version), state, previous, version.event === "delete");
+    },
+  });
+  const model = runtime.catalog.modelOfType(version.entityType);
+  if (model && !(version.state && version.baseVersion)) upgrade(model, version);
+  const incomplete = version.state && (version.baseVersion || (model && needsLocalizing(model.table)));
+  if (!incomplete && !mayBeMisdated(runtime.dialect, version)) return undefined;
+
+  const open = batches.get(session) ?? new Map<EntityMetadata, Batch>();
+  batches.set(session, open);
+  if (!open.has(metadata)) {
+    const versions: EntityVersion[] = [];
+    const done = Promise.resolve().then(() => {
+      open.delete(metadata);
+      return session.take(turn, () => complete(session, metadata, versions));
+    });
+    open.set(metadata, { versions, done });
+  }
+  const batch = open.get(metadata)!;
+  batch.versions.push(version);
+  return batch.done;
+}
+
+export function modelOfVersion({ catalog }: Runtime, version: EntityVersion): Model {
+  if (!(version instanceof EntityVersion)) throw new VersioningError("INVALID_ARGUMENT", "Expected an EntityVersion.");
+  const model = catalog.modelOfType(version.entityType);
+  if (model) return model;
+  throw new VersioningError(
+    "NOT_VERSIONED",
+    `No versioned entity of this DataSource has the name "${version.entityType}". Its "state" can still be read.`,
+  );
+}
+
+/** A version's `state` and `previous` in the form that decoding takes. `needed` must have been selected too. */
+export function readable(
+  version: EntityVersion,
+  needed: (keyof EntityVersion)[] = [],
+): Pick<EntityVersion, "state" | "previous"> {
+  const essential = ["entityType", "entityId", "state", "baseVersion", ...needed] as const;
+  const missing = essential.find((property) => version[property] === undefined);
+  if (!missing) return localized.get(version) ?? version;
+  throw new VersioningError("INVALID_ARGUMENT", `This version was loaded without "${missing}". Select that too.`);
+}
+
+async function complete({ db, runtime }: Session, metadata: EntityMetadata, loaded: EntityVersion[]): Promise<void> {
+  const store = runtime.stores.find((each) => each.metadata === metadata)!;
+  const misdated = loaded.filter((version) => mayBeMisdated(runtime.dialect, version));
+  await redate(db, store.sql, misdated);
+  const versions = loaded.filter((version) => version.state);
+  const patches = versions.filter((each) => each.baseVersion && each.entityType && each.entityId !== undefined);
+  await completePatches(db, store, patches);
+  for (const version of patches) {
+    const model = runtime.catalog.modelOfType(version.entityType);
+    if (model) upgrade(model, version);
+  }
+
+  for (const { table, entityType } of runtime.catalog.models.filter((model) => needsLocalizing(model.table))) {
+    const own = versions.filter((version) => version.entityType === entityType);
+    const states: State[] = own.flatMap(({ state, previous }) => [state, previous ?? {}]);
+    const local = await localize(db, table, states);
+    own.forEach((version, index) =>
+      localized.set(version, { state: local[2 * index], previous: version.previous && local[2 * index + 1] }),
+    );
+  }
+}
+
+function upgrade(model: Model, version: EntityVersion): void {
+  if (version.state) version.state = model.upgrade(version.state);
+  if (version.previous) version.previous = model.upgrade(version.previous);
+}

@@ -1,0 +1,29 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { ResolvedRecord } from "./record";
+import { explained, type Scope } from "../../capture/entry/scope";
+import { andWhere, subjectQuery } from "./version-query";
+import { sql } from "../../base/sql/sql";
+
+/** The version that a record was branched or forked from. */
+export function origin(scope: Scope, { model, entityId }: ResolvedRecord): Promise<EntityVersion | null> {
+  const query = andWhere(
+    subjectQuery(scope, { model }),
+    sql`v.id = (
+      SELECT own.source_id FROM ${model.store.sql} own
+      WHERE own.entity_type = ${model.entityType} AND own.entity_id = ${entityId}
+        AND own.event IN ('branch', 'fork') AND NOT own.inherited
+      ORDER BY own.version DESC LIMIT 1)`,
+  );
+  return explained(scope, query.getOne());
+}
+
+/** The versions with which the branches and forks of a record began, oldest first. */
+export function offshoots(scope: Scope, { model, entityId }: ResolvedRecord): Promise<EntityVersion[]> {
+  const query = andWhere(
+    subjectQuery(scope, { model }),
+    sql`v.event IN ('branch', 'fork') AND NOT v.inherited AND v.source_id IN (
+      SELECT own.id FROM ${model.store.sql} own
+      WHERE own.entity_type = ${model.entityType} AND own.entity_id = ${entityId})`,
+  );
+  return explained(scope, query.orderBy("v.id").getMany());
+}

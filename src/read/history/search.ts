@@ -1,0 +1,91 @@
+import type { FieldPath } from "../../../decorators/field-path";
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { Actor } from "../../base/version-context";
+import type { Scope } from "../../capture/entry/scope";
+import { andWhere, fetchVersions, madeBy, subjectQuery } from "./version-query";
+import { pickFields } from "../../model/field";
+import { shownFields } from "../../model/hydrate";
+import type { Model } from "../../model/model";
+import { checkChoice, checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
+import { keptAmong } from "../../store/kept";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { sql } from "../../base/sql/sql";
+import { holdsAny } from "./field-conditions";
+import { valueFilter } from "./value-filter";
+
+/** A value as the entity holds it, a related entity or its key, or a test of the value that `changes` shows. */
+type Sought = string | number | boolean | bigint | object | null | ((value: never) => boolean);
+
+export interface SearchOptions<T = unknown> {
+  field: FieldPath<T>;
+  /** What the field held before. For a many-to-many, one entity or key finds the versions that removed it. */
+  old?: Sought;
+  /** What the field was set to. For a many-to-many, one entity or key finds the versions that added it. */
+  new?: Sought;
+  /** Only versions by this actor; `null` for those by nobody. */
+  actor?: Actor | null;
+  from?: Date;
+  to?: Date;
+  /** Default: 100. */
+  take?: number;
+  /** The last version of the page before, or its `id`. */
+  before?: EntityVersion | string;
+  withTrashed?: boolean;
+}
+
+const CALL = "search()";
+
+/** The database narrows the search as far as stored values allow; the decoded `changes` decide. */
+export async function search(
+  scope: Scope,
+  subject: { model: Model; entityId?: string },
+  options: SearchOptions,
+): Promise<EntityVersion[]> {
+  checkOptions(options);
+  const { model } = subject;
+  const { dialect } = scope.runtime;
+  const { take = 100, from, to, before } = options;
+  const fields = pickFields(shownFields(model), [options.field], model.entityName, "field");
+  const sides = (["old", "new"] as const).filter((side) => options[side] !== undefined);
+  if (sides.length > 0 && fields.length > 1) {
+    throw invalidOption(CALL, `"${options.field}" has several fields. Name one of them to search by value`);
+  }
+  const filters = sides.map((side) => valueFilter(model, fields[0], side, options[side]));
+
+  const query = subjectQuery(scope, subject).where("v.version > 0").orderBy("v.id", "DESC");
+  andWhere(query, keptAmong(scope.runtime.catalog, [model]));
+  if (!options.withTrashed) query.andWhere("v.trashedAt IS NULL");
+  andWhere(query, sql`v.previous IS NULL OR ${holdsAny(model, "v.previous", fields)}`);
+  for (const { condition } of filters) andWhere(query, condition);
+  if (subject.entityId === undefined) query.andWhere("NOT v.inherited");
+  if (options.actor !== undefined) andWhere(query, madeBy(scope, options.actor));
+  if (from) andWhere(query, sql`v.created_at >= ${dialect.instant(from)}`);
+  if (to) andWhere(query, sql`v.created_at <= ${dialect.instant(to)}`);
+
+  const matches = ({ changes }: EntityVersion): boolean =>
+    fields.some(({ path }) => changes[path] && filters.every(({ accepts }) => accepts(changes[path]!)));
+  const found: EntityVersion[] = [];
+  let last = typeof before === "object" ? before.id : before;
+  for (let size = Math.min(take, PAGE_SIZE); found.length < take; size = PAGE_SIZE) {
+    const older = last === undefined ? query.clone() : andWhere(query.clone(), sql`v.id < ${last}`);
+    const page = await fetchVersions(scope, older.limit(size));
+    found.push(...page.filter(matches));
+    if (page.length < size) break;
+    last = page[size - 1].id;
+  }
+  return found.slice(0, take);
+}
+
+function checkOptions(options: SearchOptions): void {
+  checkOptionNames(CALL, options, ["field", "old", "new", "actor", "from", "to", "take", "before", "withTrashed"]);
+  if (typeof options.field !== "string") throw invalidOption(CALL, `"field" must name a field`);
+  checkCount(CALL, "take", options.take, 1);
+  checkDate(CALL, "from", options.from);
+  checkDate(CALL, "to", options.to);
+  checkChoice(CALL, "withTrashed", options.withTrashed, [true, false]);
+  const { before } = options;
+  const id: unknown = typeof before === "object" ? before?.id : before;
+  if (before !== undefined && !(typeof id === "string" && /^\d{1,18}$/.test(id))) {
+    throw invalidOption(CALL, `"before" must be a version or its id`);
+  }
+}

@@ -1,0 +1,55 @@
+import type { ObjectLiteral } from "typeorm";
+import type { State } from "../../../entities/state";
+import { isWanted } from "../../capture/record/policy";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { currentContext } from "../../base/version-context";
+import { fieldChanges } from "../diff/field-change";
+import { VersioningError } from "../../base/errors";
+import { toRow } from "../../model/dehydrate";
+import type { Field } from "../../model/field";
+import { fieldValue, shownFields } from "../../model/hydrate";
+import { localize } from "../../model/localize";
+import type { Model } from "../../model/model";
+import type { Runtime } from "../../capture/runtime/runtime";
+import type { Connection } from "../../base/sql/connection";
+import { reading, type Scope } from "../../capture/entry/scope";
+
+/** Whether saving `entity` would make a version, `beforeVersion` hooks aside. */
+export async function hasChanges(scope: Scope, entity: unknown): Promise<boolean> {
+  const model = modelOfEntity(scope.runtime, "hasChanges()", entity);
+  const { table, deleteDate } = model;
+  const given = toRow(table, model.fields, entity as ObjectLiteral);
+  if (!scope.runtime.records(currentContext())) return false;
+  const isNew = table.primary.some(({ name }) => (given[name] ?? null) === null);
+  const check = async (db: Connection): Promise<boolean> => {
+    const [live] = await readByKeys(db, table, isNew ? [] : [given]);
+    if (!live) return isWanted(model, "create", given);
+    await addLinks(db, model.links, [live]);
+    const saved = { ...live, ...given };
+    const changed = await changedFields(db, model, live, saved);
+    if (changed.every(({ keys }) => keys.every((key) => model.minor.has(key)))) return false;
+    const deletes = deleteDate && live[deleteDate.name] === null && saved[deleteDate.name] !== null;
+    return isWanted(model, deletes ? "softDelete" : "update", saved);
+  };
+  return reading(scope, check, "master");
+}
+
+export function modelOfEntity({ catalog }: Runtime, call: string, entity: unknown): Model {
+  if (typeof entity === "object" && entity && !Array.isArray(entity)) return catalog.modelOf(entity.constructor);
+  throw new VersioningError("INVALID_ARGUMENT", `${call} needs an entity instance, with the values to be saved.`);
+}
+
+/** The fields that differ once decoded: an entity's values may be spelt, or its links ordered, unlike the row's. */
+export async function changedFields(db: Connection, model: Model, first: State, second: State): Promise<Field[]> {
+  const fields = shownFields(model);
+  const [from, to] = (await localize(db, model.table, [first, second])).map(
+    (state) => new Map(fields.map((field) => [field.path, fieldValue(field, state)])),
+  );
+  const changes = fieldChanges(from, to, new Map(fields.map(({ path, kind }) => [path, kind])));
+  return fields.filter(({ path }) => changes.some(({ field }) => field === path));
+}
+
+/** The part of a state that holds `fields`. */
+export function partOf(state: State, fields: readonly Field[]): State {
+  return Object.fromEntries(fields.flatMap(({ keys }) => keys.map((key) => [key, state[key]])));
+}

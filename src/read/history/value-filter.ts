@@ -1,0 +1,70 @@
+import type { Change } from "../../../entities/changes";
+import type { StoredValue } from "../../../entities/state";
+import { memberText } from "../../dialects/member-text";
+import { sameValue } from "../../base/same-value";
+import type { Field } from "../../model/field";
+import { fieldRow } from "../../model/field-row";
+import { fieldValue } from "../../model/hydrate";
+import type { Model } from "../../model/model";
+import { invalidOption } from "../../base/options-check";
+import { ALL_ROWS, join, type Sql, sql } from "../../base/sql/sql";
+import { dataSourceOf } from "../../base/typeorm/metadata";
+import { holdsAny } from "./field-conditions";
+
+type Side = keyof Change;
+
+export interface ValueFilter {
+  /** Holds for every version under the alias `v` that `accepts` takes, and perhaps for more. */
+  condition: Sql;
+  accepts: (change: Change) => boolean;
+}
+
+/** Types whose values have one stored text each. */
+const PLAIN_TYPE =
+  /^(n?(var)?char|character( varying)?|(tiny|medium|long|ci)?text|(tiny|small|medium|big)?int(eger)?|uuid|enum)$/;
+
+/** Finds the changes of a field that have `sought` on one side. */
+export function valueFilter(model: Model, field: Field, side: Side, sought: unknown): ValueFilter {
+  if (typeof sought === "function") {
+    return { condition: ALL_ROWS, accepts: (change) => Boolean((sought as (value: unknown) => unknown)(change[side])) };
+  }
+  if (sought === null && !field.link) return { condition: ALL_ROWS, accepts: (change) => change[side] === null };
+
+  const isMember = field.link && sought !== null && !Array.isArray(sought);
+  const row = fieldRow(model.table, field, isMember ? [sought] : sought);
+  // There and back, so that 5 finds the decimal "5.00" and an entity finds its key.
+  const value = fieldValue(field, row);
+  if (value === undefined) throw invalidOption("search()", `"${side}" must be an entity with its key, or that key`);
+  if (!field.link) {
+    const condition = storedAs(model, field, side, row[field.keys[0]]);
+    return { condition, accepts: (change) => sameValue(change[side], value) };
+  }
+
+  const wanted = value as unknown[];
+  const list = (keys: unknown): unknown[] => (keys ?? []) as unknown[];
+  const hasAll = (keys: unknown): boolean => wanted.every((key) => list(keys).some((each) => sameValue(each, key)));
+  const other = side === "old" ? "new" : "old";
+  return {
+    condition: ALL_ROWS,
+    accepts: (change) =>
+      hasAll(change[side]) && (isMember ? !hasAll(change[other]) : list(change[side]).length === wanted.length),
+  };
+}
+
+function storedAs(model: Model, field: Field, side: Side, stored: StoredValue): Sql {
+  const [{ name, metadata }] = field.columns;
+  const isPlain =
+    PLAIN_TYPE.test(dataSourceOf(model.metadata).driver.normalizeType(metadata)) &&
+    !(field.kind === "json" || metadata.isArray || metadata.transformer || model.converted.has(name)) &&
+    (typeof stored === "string" ? !stored.includes("\0") : Number.isSafeInteger(stored));
+  if (!isPlain) return ALL_ROWS;
+
+  const text = `${stored as string}`;
+  const heldBy = (reference: string): Sql => {
+    const tests = model.namesOf(name).map((key) => sql`${memberText(model.table.dialect, reference, key)} = ${text}`);
+    return sql`(${join(tests, " OR ")})`;
+  };
+  // A patch that lacks the column leaves it to its base.
+  const inState = sql`(${heldBy("v.state")} OR v.base_version IS NOT NULL AND NOT ${holdsAny(model, "v.state", [field])})`;
+  return side === "new" ? inState : sql`${heldBy("v.previous")} OR v.event = 'delete' AND ${inState}`;
+}

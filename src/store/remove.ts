@@ -1,0 +1,58 @@
+import { confirmHead } from "../dialects/version-access";
+import type { Catalog } from "../model/catalog";
+import type { Model } from "../model/model";
+import type { ForeignKey } from "../model/table";
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { join, raw, sql } from "../base/sql/sql";
+import { rebase } from "./rebase";
+import { deleteVersions, type LockedVersion } from "./version-rows";
+import { referredTo, referrersOf } from "./references";
+
+/**
+ * Deletes locked versions of locked records, given in the order of their numbers, and keeps the others readable.
+ * `heads` has the records' latest numbers where the operation has just written them.
+ */
+export async function removeVersions(
+  db: Connection,
+  model: Model,
+  versions: readonly LockedVersion[],
+  heads?: ReadonlyMap<string, number>,
+): Promise<void> {
+  await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
+  await deleteVersions(db, model.store, versions);
+}
+
+/** By a version's id, a relation through which some row refers to it. */
+export async function referencesTo(
+  db: Connection,
+  catalog: Catalog,
+  { store }: Model,
+  versions: readonly { id: string }[],
+): Promise<Map<string, ForeignKey>> {
+  const references = new Map<string, ForeignKey>();
+  for (const key of referrersOf(catalog, store)) {
+    for (const page of pagesOf(versions)) {
+      const rows = await db.rows<{ id: string }>(sql`
+        SELECT ${raw(store.dialect.asText("v.id"))} AS id FROM ${store.sql} v
+        WHERE v.id IN (${join(page.map(({ id }) => sql`${id}`))}) AND ${referredTo([key], "v")}`);
+      for (const { id } of rows) references.set(id, key);
+    }
+  }
+  return references;
+}
+
+async function latestNumbers(
+  db: Connection,
+  { store, entityType, options }: Model,
+  versions: readonly LockedVersion[],
+): Promise<Map<string, number>> {
+  const numbers = new Map<string, number>();
+  for (const page of pagesOf(new Set(versions.map(({ entityId }) => entityId)))) {
+    for (const [entityId, head] of await store.heads(db, entityType, page)) {
+      if (options.storage === "diff") await confirmHead(db, store, head.id);
+      numbers.set(entityId, head.version);
+    }
+  }
+  return numbers;
+}

@@ -1,0 +1,53 @@
+import { type DataSourceOptions, type EntitySchemaColumnOptions, EventSubscriber } from "typeorm";
+import { EntityVersion } from "../entities/entity-version";
+import { versionSchema } from "../entities/version-schema";
+import { VersionSubscriber } from "../subscribers/version-subscriber";
+import { databaseFor } from "./dialects/dialect-for";
+import { invalidOption } from "./base/options-check";
+import { install, refuseOtherTypeorm, settingsAmong, settingsBySubscriber } from "../subscribers/install";
+import { siblingClass } from "../subscribers/version-classes";
+import { checkVersioningOptions } from "./model/check-options";
+import type { VersioningOptions } from "./model/versioning-options";
+
+/**
+ * Returns a DataSource's options with the version table and the subscriber added. That is the whole set-up.
+ *
+ * ```ts
+ * const dataSource = new DataSource(withVersioning({ type: "postgres", url, entities: [Post] }));
+ * ```
+ */
+export function withVersioning<O extends DataSourceOptions>(options: O, versioning?: VersioningOptions): O;
+export function withVersioning<O extends Partial<DataSourceOptions>>(options: O, versioning?: VersioningOptions): O;
+export function withVersioning(options: DataSourceOptions, versioning: VersioningOptions = {}): DataSourceOptions {
+  if (typeof options !== "object" || !options)
+    throw invalidOption("withVersioning()", "it needs a DataSource's options");
+  const types = databaseFor(options).columnTypes(options);
+  checkVersioningOptions(versioning);
+  if (settingsAmong(options)) throw invalidOption("withVersioning()", "these options have been through it already");
+
+  const { table = {}, separateTables = [] } = versioning;
+  const main = table.entity ?? EntityVersion;
+  const tables = [
+    { target: main, name: table.name ?? "entity_version", schema: table.schema },
+    ...separateTables.map(({ name, schema }) => ({ target: siblingClass(main, `${main.name}_${name}`), name, schema })),
+  ];
+  const extraColumns: Record<string, EntitySchemaColumnOptions> = table.columns ?? {};
+
+  // A class of its own for each call: TypeORM is given subscribers as classes, and two DataSources share no state.
+  const subscriber = class extends VersionSubscriber {
+    constructor() {
+      super();
+      refuseOtherTypeorm();
+    }
+  };
+  EventSubscriber()(subscriber);
+  settingsBySubscriber.set(subscriber, { options: versioning, targets: tables.map((each) => each.target), subscriber });
+  install();
+
+  const schemas = tables.map((each) => versionSchema(types, { ...each, extraColumns }));
+  return {
+    ...options,
+    entities: [...Object.values(options.entities ?? []), ...schemas],
+    subscribers: [...Object.values(options.subscribers ?? []), subscriber],
+  };
+}

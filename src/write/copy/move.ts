@@ -1,0 +1,161 @@
+import type { FindOptionsWhere, ObjectLiteral } from "typeorm";
+import type { State } from "../../../entities/state";
+import { VersioningError } from "../../base/errors";
+import { loadEntity } from "../../read/history/live-record";
+import { isEntityTarget } from "../../read/history/record";
+import { reading, type Scope, transact, type Work } from "../../capture/entry/scope";
+import { type BatchOptions, checkBatchOptions } from "../batches";
+import { keyOfRow } from "../../model/hydrate";
+import { checkChoice, checkOptionNames } from "../../base/options-check";
+import { copiesOf, type Copy } from "./copies";
+import { isSoftDeleted, LiveRows } from "../rows/live-rows";
+import { passValues, type Remedy } from "../rows/obstacles";
+import { removeRows } from "../rows/remove-rows";
+import { type GraphRow, RowGraph } from "../rows/row-graph";
+import { writeCopies } from "./write-copies";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { announceCopies } from "./announce-copies";
+import { checkLeftBehind } from "./left-behind";
+import { MAPPING_OPTIONS, type MoveMapping, Route } from "./move-route";
+import { MoveSelection } from "./move-selection";
+import { markMoves } from "./move-trail";
+import { NamedRecord } from "./named-record";
+import { pastDeadlocks } from "./past-deadlocks";
+import { prepareDecoding, type TableMatch } from "./table-match";
+
+export interface MoveOptions<Source = ObjectLiteral, Target = ObjectLiteral> extends MoveMapping<Source, Target> {
+  /** Lets the database delete, by cascade, the children that do not move along. */
+  cascade?: boolean;
+  comment?: string;
+}
+
+export interface MoveManyOptions<Source = ObjectLiteral, Target = ObjectLiteral>
+  extends MoveOptions<Source, Target>, BatchOptions {
+  /** As in `find()`. `{}` stands for all rows. */
+  where: FindOptionsWhere<Source> | FindOptionsWhere<Source>[];
+  /** `false` commits each batch by itself. Default: one transaction for all. */
+  atomic?: boolean;
+}
+
+const OPTIONS = [...MAPPING_OPTIONS, "cascade", "comment"];
+
+/** Moves one record, or the rows of an entity that match a `where`. */
+export function move(scope: Scope, source: unknown, target: unknown, options: MoveOptions = {}): Promise<unknown> {
+  const isEntity = isEntityTarget(source);
+  if (isEntity) checkBatchOptions("move()", options as BatchOptions, [...OPTIONS, "where", "atomic"]);
+  else checkOptionNames("move()", options, OPTIONS);
+  checkChoice("move()", "cascade", options.cascade, [true, false]);
+  checkChoice("move()", "softDeleted", options.softDeleted, ["skip", "keep", "clear"]);
+  return isEntity
+    ? moveMany(scope, source, target, options as MoveManyOptions)
+    : moveOne(scope, source, target, options);
+}
+
+async function moveOne(scope: Scope, source: unknown, target: unknown, options: MoveOptions): Promise<ObjectLiteral> {
+  const { catalog } = scope.runtime;
+  const record = new NamedRecord(scope.runtime, source);
+  const to = catalog.metadataOf(target);
+  const route = new Route(catalog, record.metadata, to, options);
+  const doing = `move ${record.name} to ${to.name}`;
+  const run = async (work: Work): Promise<ObjectLiteral> => {
+    const row = await record.read(locking(work), doing);
+    if (isSoftDeleted(record.table, row) && !includesDeleted(options)) {
+      const problem = `Cannot ${doing}: it is soft-deleted. Pass softDeleted: "keep" or "clear".`;
+      throw new VersioningError("RECORD_NOT_FOUND", problem);
+    }
+    const [{ table, row: moved }] = await moveRows(work, route, [row], options, doing);
+    return (await loadEntity(work, table, keyOfRow(table.primary, moved)))!;
+  };
+  return pastDeadlocks(scope, () => transact(scope, run, options));
+}
+
+async function moveMany(
+  scope: Scope,
+  source: unknown,
+  target: unknown,
+  options: MoveManyOptions,
+): Promise<{ moved: number }> {
+  const { atomic = true, batchSize = PAGE_SIZE, onProgress, signal, where } = options;
+  checkChoice("move()", "atomic", atomic, [true, false]);
+  const { catalog } = scope.runtime;
+  const [from, to] = [catalog.metadataOf(source), catalog.metadataOf(target)];
+  const route = new Route(catalog, from, to, options);
+  const selection = new MoveSelection(scope, from, route.from, where, includesDeleted(options));
+  const entityType = route.from.model?.entityType ?? from.tablePath;
+
+  const batch = async (work: Work): Promise<number | undefined> => {
+    const rows = await selection.next(work, locking(work), batchSize);
+    if (!rows?.length) return rows?.length;
+    await moveRows(work, route, rows, options, `move ${from.name} to ${to.name}`);
+    // Within one transaction too, what is known of a batch is written out before the next is read.
+    await work.operation.flush();
+    return rows.length;
+  };
+  const inTransaction = <T>(within: Scope, run: (work: Work) => Promise<T>): Promise<T> => {
+    const { last } = selection;
+    return pastDeadlocks(within, () => ((selection.last = last), transact(within, run, options)));
+  };
+  const run = async (within: Scope): Promise<{ moved: number }> => {
+    const total = onProgress ? await reading(within, (db) => selection.count(db), "master") : 0;
+    for (let done = 0; ;) {
+      signal?.throwIfAborted();
+      const count = await inTransaction(within, batch);
+      if (count === undefined) return { moved: done };
+      done += count;
+      await onProgress?.({ entityType, done, total: Math.max(done, total) });
+    }
+  };
+  return atomic ? inTransaction(scope, run) : run(scope);
+}
+
+/** Moves locked rows with their children. Returns the copies of the records, those of `roots` first. */
+async function moveRows(
+  work: Work,
+  route: Route,
+  roots: State[],
+  options: MoveOptions,
+  doing: string,
+): Promise<Copy[]> {
+  const { db, operation, runtime } = work;
+  const rows = locking(work);
+  const graph = new RowGraph();
+  for (const row of roots) graph.add(route.from, { row }, route);
+  await graph.follow(async (step, parents) => (await rows.along(step, parents)).map((row) => ({ row })));
+  graph.addJunctionRows(runtime.catalog);
+  graph.connect();
+  await prepareDecoding(db, graph.rows);
+
+  const copies = copiesOf(graph, matchOf);
+  const records = copies.filter(({ link }) => !link);
+  for (const copy of records) await routeOf(copy.source).adapt(copy);
+  await writeCopies({ writer: operation, doing, remedy, supplying: "Move that record first" }, copies);
+  const targets = [...new Set(copies.map(({ table }) => table))];
+  await checkLeftBehind(work, graph, { cascade: options.cascade ?? false, targets, doing });
+  await removeRows(operation, graph.rows, doing);
+  await markMoves(work, records);
+  announceCopies(runtime, operation.transaction, "moved", records);
+  return records;
+}
+
+function routeOf({ plans }: GraphRow): Route {
+  return plans[0] as Route;
+}
+
+function matchOf(node: GraphRow): TableMatch | undefined {
+  const { link, references } = node;
+  if (!link) return routeOf(node).match;
+  return routeOf(references.find(({ columns }) => columns === link.owner.columns)!.to).match.junction(link);
+}
+
+/** This lock also keeps out new children, which the deletion would take with it. */
+function locking({ db, runtime }: Work): LiveRows {
+  return new LiveRows(db, runtime.catalog, runtime.dialect.lock("keys"));
+}
+
+function includesDeleted({ softDeleted = "skip" }: MoveOptions): boolean {
+  return softDeleted !== "skip";
+}
+
+function remedy({ depth }: Copy): Remedy {
+  return depth === 0 ? passValues : (fields) => `${passValues(fields)} for that relation in "children"`;
+}

@@ -1,0 +1,89 @@
+import type { TriggerDialect } from "../../model/trigger-dialect";
+import { VersioningError } from "../../base/errors";
+import { reading, type Scope, transact } from "../../capture/entry/scope";
+import type { Runtime } from "../../capture/runtime/runtime";
+import type { Connection } from "../../base/sql/connection";
+import { raw } from "../../base/sql/sql";
+import { triggersNotSupported } from "../../capture/runtime/check-trigger-options";
+
+/** Statements to run in order, each on its own. Both lists can be run again. */
+export interface TriggerSql {
+  install: string[];
+  uninstall: string[];
+}
+
+export interface TriggerCheck {
+  ok: boolean;
+  /** A sentence for each. */
+  problems: string[];
+}
+
+export function triggerSql(runtime: Runtime): TriggerSql {
+  const { shared } = dialectOf(runtime);
+  const { sets, wanted } = runtime.triggers;
+  const drop = sets.flatMap((set) => set.drop);
+  return {
+    install: [...drop, ...(wanted ? shared.create : []), ...sets.flatMap((set) => (set.wanted ? set.create : []))],
+    uninstall: [...drop, ...shared.drop],
+  };
+}
+
+/** Makes the database's triggers those that the options ask for, or with "uninstall" none, in one transaction. */
+export async function changeTriggers(scope: Scope, direction: keyof TriggerSql): Promise<void> {
+  const { runtime } = scope;
+  const dialect = dialectOf(runtime);
+  const statements = triggerSql(runtime)[direction];
+  await transact(scope, async ({ db, operation }) => {
+    await operation.handover?.close();
+    if (dialect.installLock) await db.query(raw(dialect.installLock));
+    const [problem] = direction === "install" ? await missingParts(runtime, db) : [];
+    if (problem)
+      throw new VersioningError("SCHEMA_MISMATCH", `Cannot install triggers. ${problem} Run the migrations first.`);
+
+    const installed = await dialect.installed(db, runtime.catalog.tables);
+    for (const text of new Set(installed.map(({ drop }) => drop))) await db.query(raw(text));
+    for (const text of statements) {
+      if (!dialect.shared.drop.includes(text) || !(await dialect.sharedInUse?.(db))) await db.query(raw(text));
+    }
+  });
+  runtime.schemaChanged();
+}
+
+export async function checkTriggers(scope: Scope): Promise<TriggerCheck> {
+  const { runtime } = scope;
+  const { triggers, catalog } = runtime;
+  const dialect = dialectOf(runtime);
+  const find = async (db: Connection): Promise<string[]> => {
+    const installed = await dialect.installed(db, catalog.tables);
+    const strayTables = new Set(triggers.strays(installed).map(({ table }) => table.metadata.tablePath));
+    return [
+      ...(await missingParts(runtime, db)),
+      ...triggers.sets.flatMap((set) => (set.wanted && triggers.problemOf(set, installed)) || []),
+      ...[...strayTables].map((path) => `The table "${path}" has triggers that the options do not ask for.`),
+    ];
+  };
+  const problems = await reading(scope, find, "master");
+  return { ok: problems.length === 0, problems };
+}
+
+/** A trigger that names a table or column which is not there would be created, and then fail every write. */
+async function missingParts(runtime: Runtime, db: Connection): Promise<string[]> {
+  const { triggers, catalog } = runtime;
+  const problems = new Set<string>();
+  for (const { model } of triggers.sets.filter((set) => set.wanted)) {
+    if (!model) continue;
+    const others = [catalog.tableOf(model.store.metadata)!, ...model.links.map(({ junction }) => junction)];
+    for (const table of [model.table, ...others]) {
+      const names = await dialectOf(runtime).columnsOf(db, table);
+      const missing = (table === model.table ? model : table).columns.filter(({ name }) => !names.includes(name));
+      const what = names.length === 0 ? "does not exist" : `lacks ${missing.map(({ name }) => `"${name}"`).join(", ")}`;
+      if (missing.length > 0) problems.add(`The table "${table.metadata.tablePath}" ${what}.`);
+    }
+  }
+  return [...problems];
+}
+
+function dialectOf({ dialect }: Runtime): TriggerDialect {
+  if (!dialect.triggers) throw triggersNotSupported();
+  return dialect.triggers;
+}

@@ -1,0 +1,47 @@
+import { storedActor } from "../../model/actor";
+import type { Actor } from "../../base/version-context";
+import { VersioningError } from "../../base/errors";
+import { type Scope, transact } from "../../capture/entry/scope";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import { join, raw, sql } from "../../base/sql/sql";
+
+const ANONYMOUS = "[anonymized]";
+
+export interface AnonymizeOptions {
+  /** Who is named instead. Default: the actor `"[anonymized]"`. */
+  as?: Actor;
+  /** What else to remove from the actor's versions. */
+  clear?: readonly ("comment" | "metadata")[];
+}
+
+/** Takes an actor's identity out of all versions, drafts and inherited copies, in every version table. */
+export async function anonymize(
+  scope: Scope,
+  actor: unknown,
+  options: AnonymizeOptions = {},
+): Promise<{ versions: number }> {
+  checkOptionNames("anonymize()", options, ["as", "clear"]);
+  const { clear = [] } = options;
+  if (!Array.isArray(options.clear ?? []) || clear === null)
+    throw invalidOption("anonymize()", `"clear" must be a list`);
+  for (const column of clear) checkChoice("anonymize()", "clear", column ?? null, ["comment", "metadata"]);
+  const { dataSource, catalog, stores } = scope.runtime;
+  const [known, stand] = [actor, options.as ?? ANONYMOUS].map((each) => storedActor(dataSource, catalog, each));
+  if (!known || !stand) {
+    throw new VersioningError("INVALID_ARGUMENT", "anonymize() needs an actor: an entity, { type, id } or a string.");
+  }
+
+  const assignments = [
+    sql`actor_type = ${stand.type}, actor_id = ${stand.id}`,
+    ...[...new Set(clear)].map((column) => raw(`${column} = NULL`)),
+  ];
+  const ofType = known.type === null ? sql`actor_type IS NULL` : sql`actor_type = ${known.type}`;
+  return transact(scope, async ({ db }) => {
+    let versions = 0;
+    for (const store of stores) {
+      const update = sql`UPDATE ${store.sql} SET ${join(assignments)} WHERE actor_id = ${known.id} AND ${ofType}`;
+      versions += (await db.query(update)).affected ?? 0;
+    }
+    return { versions };
+  });
+}

@@ -1,0 +1,105 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import { VersioningError } from "../../base/errors";
+import { announceRemoved } from "../../capture/session/announce";
+import { lockRecords } from "../../read/history/live-record";
+import type { ResolvedRecord } from "../../read/history/record";
+import { type Scope, transact, type Work } from "../../capture/entry/scope";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import { deleteRows } from "../rows/write-rows";
+import { ALL_ROWS, sql } from "../../base/sql/sql";
+import { deleteVersions, type LockedVersion } from "../../store/version-rows";
+import { referencesTo, removeVersions } from "../../store/remove";
+import { lockSelected, lockWhere, type VersionSelection } from "./selection";
+
+export interface EraseOptions {
+  /** Erase pinned versions too. */
+  force?: boolean;
+}
+
+const WITH_FORCE = "Unpin it, or pass force: true";
+
+export async function erase(
+  scope: Scope,
+  record: ResolvedRecord,
+  which: VersionSelection,
+  options: EraseOptions = {},
+): Promise<{ erased: number }> {
+  checkEraseOptions("erase()", options);
+  return transact(scope, async (work) => {
+    await lockRecords(work, record.model, [record.entityId]);
+    const versions = await lockSelected(work, record, which);
+    await eraseLocked(work, record, versions, options.force ? undefined : WITH_FORCE);
+    return { erased: versions.length };
+  });
+}
+
+/** Erases what came after `version` in the history of a locked record. */
+export async function discardLater(work: Work, record: ResolvedRecord, { version }: EntityVersion): Promise<void> {
+  if (version === null) throw invalidOption("revert()", `"discardLater" needs a version, and this is a draft`);
+  const later = await lockWhere(work, record, sql`version > ${version}`);
+  await eraseLocked(work, record, later, "Unpin it, or revert without discardLater");
+}
+
+/** Deletes a record's row, if it has one, and all its versions and drafts. */
+export async function purge(
+  scope: Scope,
+  record: ResolvedRecord,
+  options: EraseOptions = {},
+): Promise<{ erased: number }> {
+  checkEraseOptions("purge()", options);
+  const { model } = record;
+  return transact(scope, async (work) => {
+    await deleteUnrecorded(work, record);
+    const rows = await lockWhere(work, record, ALL_ROWS);
+    const versions = rows.filter(({ version }) => version > 0);
+    await checkErasable(work, record, rows, options.force ? undefined : WITH_FORCE);
+    await deleteVersions(work.db, model.store, rows);
+    announceRemoved(work.operation, "erased", model.entityType, versions);
+    return { erased: versions.length };
+  });
+}
+
+function checkEraseOptions(call: string, options: EraseOptions): void {
+  checkOptionNames(call, options, ["force"]);
+  checkChoice(call, "force", options.force, [true, false]);
+}
+
+async function deleteUnrecorded({ operation }: Work, { model, entityId }: ResolvedRecord): Promise<void> {
+  operation.intend(model, entityId, { skip: true });
+  try {
+    await deleteRows(operation, model.table, [model.rowOfId(entityId)], model.key);
+  } catch (cause) {
+    if (model.table.dialect.failureOf(cause) !== "foreignKey") throw cause;
+    const problem = `Cannot purge ${model.describe(entityId)}: other rows refer to it. Delete or change those first.`;
+    throw new VersioningError("STILL_REFERENCED", problem, { cause });
+  }
+}
+
+async function eraseLocked(
+  work: Work,
+  record: ResolvedRecord,
+  versions: LockedVersion[],
+  ifPinned: string | undefined,
+): Promise<void> {
+  await checkErasable(work, record, versions, ifPinned);
+  await removeVersions(work.db, record.model, versions);
+  announceRemoved(work.operation, "erased", record.model.entityType, versions);
+}
+
+/** `ifPinned` is the advice that refuses a pinned version; without it, one may go. */
+async function checkErasable(
+  { db, runtime }: Work,
+  { model, entityId }: ResolvedRecord,
+  versions: LockedVersion[],
+  ifPinned: string | undefined,
+): Promise<void> {
+  const references = await referencesTo(db, runtime.catalog, model, versions);
+  for (const { id, version, pinned } of versions) {
+    const cannot = `Cannot erase ${version ? `version ${version}` : "a draft"} of ${model.describe(entityId)}`;
+    const referrer = references.get(id)?.child.entityName;
+    if (referrer) {
+      throw new VersioningError("STILL_REFERENCED", `${cannot}: a row of ${referrer} refers to it. Change that first.`);
+    }
+    if (pinned && ifPinned) throw new VersioningError("PROTECTED_VERSION", `${cannot}: it is pinned. ${ifPinned}.`);
+  }
+}

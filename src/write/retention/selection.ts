@@ -1,0 +1,54 @@
+import { byRecord } from "../../dialects/version-access";
+import { VersioningError } from "../../base/errors";
+import type { ResolvedRecord } from "../../read/history/record";
+import type { Work } from "../../capture/entry/scope";
+import { needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
+import { raw, type Sql, sql } from "../../base/sql/sql";
+import { type LockedVersion, lockVersions } from "../../store/version-rows";
+
+/** One version of a record, several, or all that are stored. */
+export type VersionSelection = VersionSelector | readonly VersionSelector[] | "all";
+
+/**
+ * Locks the versions that selectors name. A number or a label reaches into the trash; a time or an end of the history
+ * does so only `withTrashed`, and otherwise names the version that `get()` gives.
+ */
+export async function lockSelected(
+  work: Work,
+  record: ResolvedRecord,
+  which: VersionSelection,
+  withTrashed = false,
+): Promise<LockedVersion[]> {
+  if (which === "all") return lockWhere(work, record, sql`version > 0`);
+  const selected = new Map<string, VersionSelector>();
+  for (const selector of [which].flat()) {
+    const named = typeof selector === "number" || (typeof selector === "object" && "label" in Object(selector));
+    const { id, version } = await needVersion(work, record, selector, withTrashed || named);
+    if (version === null) {
+      throw new VersioningError(
+        "INVALID_ARGUMENT",
+        `This is a draft of ${record.model.describe(record.entityId)}, not a version. Use publish() or discard().`,
+      );
+    }
+    selected.set(id, selector);
+  }
+  const locked = await lockVersions(work.db, record.model.store, [...selected.keys()]);
+  for (const { id } of locked) selected.delete(id);
+  for (const selector of selected.values()) throw versionNotFound(record, selector);
+  return locked;
+}
+
+/** Locks those of a record's rows in the version table that meet a condition. */
+export async function lockWhere(
+  { db }: Work,
+  { model, entityId }: ResolvedRecord,
+  condition: Sql,
+): Promise<LockedVersion[]> {
+  const { store, entityType } = model;
+  const { dialect } = store;
+  const rows = await db.rows<{ id: string }>(sql`
+    SELECT ${raw(dialect.asText("id"))} AS id FROM ${store.sql}${byRecord(store)}
+    WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${condition}${raw(dialect.currentRead)}`);
+  const ids = rows.map(({ id }) => id);
+  return lockVersions(db, store, ids);
+}

@@ -1,0 +1,83 @@
+import type { State } from "../../../entities/state";
+import { VersioningError } from "../../base/errors";
+import type { Work } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import { pagesOf } from "../../base/sql/pages";
+import { join, raw, sql } from "../../base/sql/sql";
+import { type LiveRows, renamed } from "../rows/live-rows";
+import type { Moment } from "./moment";
+import { describeRelation, isOfClass, type Plan, type Step } from "../rows/relation-plan";
+import { restoredState } from "../rows/restored-state";
+import { type Found, isComplete, type ReadStep } from "../rows/row-graph";
+
+const inKeyOrder = new Intl.Collator("en", { numeric: true });
+
+/** Finds children as they were at a moment. Rows that have no history are taken as they are now. */
+export function pastRows(work: Work, moment: Moment, rows: LiveRows): ReadStep {
+  return async (step, parents) => {
+    const { table, relation, near, far } = step;
+    const { model } = table;
+    const present = await rows.along(step, parents);
+    if (!model || !hasHistory(step)) return present.map((row) => ({ row, live: row }));
+
+    const live = new Map(present.map((row) => [model.idOf(row), row]));
+    const ids = [...new Set([...live.keys(), ...(await everChildren(work, model, step, parents))])];
+    const versions = await moment.versions(model, ids);
+    const wanted = new Set(parents.map((row) => table.keyText(row, near)));
+    const belonged = ids.sort(inKeyOrder.compare).filter((id) => {
+      const state = versions.has(id) ? versions.get(id)?.state : live.get(id);
+      if (!state || !isComplete(state, far) || !isOfClass(table, state, relation.inverseEntityMetadata)) return false;
+      const parent = table.keyText(state, far);
+      return wanted.has(parent) || (live.has(id) && parent === table.keyText(live.get(id)!, far));
+    });
+    const elsewhere = belonged.filter((id) => !live.has(id)).map((id) => model.rowOfId(id));
+    for (const row of await rows.find(table, elsewhere, model.key)) live.set(model.idOf(row), row);
+
+    return belonged.map((id): Found => {
+      const version = versions.get(id) ?? undefined;
+      return { row: { ...live.get(id), ...(version && restoredState(model, version)) }, version, live: live.get(id) };
+    });
+  };
+}
+
+/** Refuses relations that cannot be taken from the past. To be reverted, children must have a history. */
+export function checkPastPlan({ steps }: Plan, call: "revert" | "branch" | "fork"): void {
+  for (const step of steps) {
+    const { relation, table } = step;
+    const cannot = `Cannot ${call}() with ${describeRelation(relation)}`;
+    if (step.link) {
+      throw new VersioningError(
+        "NOT_SUPPORTED",
+        `${cannot}: those links are part of the state of each ${relation.inverseEntityMetadata.name}. Revert these, ` +
+          `or undo() the changeset.`,
+      );
+    }
+    if (call === "revert" && !hasHistory(step)) {
+      throw new VersioningError(
+        "NOT_VERSIONED",
+        `${cannot}: no history of ${table.entityName} holds that relation. Version it, or leave it out of "relations".`,
+      );
+    }
+    checkPastPlan(step.planFor({}), call);
+  }
+}
+
+/** Whether history tells which rows a step led to. */
+function hasHistory({ table, far }: Step): boolean {
+  return far.every((column) => table.model?.columns.includes(column));
+}
+
+/** The records that were children of these parents at any time. A patch that lacks the key has it in its base. */
+async function everChildren({ db }: Work, model: Model, { far, near }: Step, parents: State[]): Promise<string[]> {
+  const extracted = join(far.map((column, index) => raw(`${column.codec.extract("v.state")} AS part_${index}`)));
+  const parts = far.map((column, index) => renamed(column, `part_${index}`));
+  const pages: string[][] = [];
+  for (const page of pagesOf(parents)) {
+    const rows = await db.rows<{ id: string }>(sql`
+      SELECT DISTINCT id FROM (
+        SELECT v.entity_id AS id, ${extracted} FROM ${model.store.sql} v WHERE v.entity_type = ${model.entityType}
+      ) past WHERE ${model.table.among(page, parts, near)}`);
+    pages.push(rows.map(({ id }) => id));
+  }
+  return pages.flat();
+}

@@ -1,0 +1,143 @@
+import type { DeepPartial, FindOptionsRelations, ObjectLiteral } from "typeorm";
+import type { FieldPath } from "../../../decorators/field-path";
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { State } from "../../../entities/state";
+import type { Intent } from "../../capture/record/operation";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { loadEntity, lockRow } from "../../read/history/live-record";
+import type { ResolvedRecord } from "../../read/history/record";
+import { reading, type Scope, transact } from "../../capture/entry/scope";
+import { findVersion, needVersion, type VersionSelector } from "../../read/history/selector";
+import { valuesToRow } from "../../model/dehydrate";
+import { toEntity } from "../../model/hydrate";
+import { localize } from "../../model/localize";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import { discardLater } from "../retention/erase";
+import { sameStored } from "../../store/patches";
+import { Moment } from "./moment";
+import { checkPastPlan } from "./past-rows";
+import { putRow } from "../rows/put-row";
+import { Planner } from "../rows/relation-plan";
+import { checkRenames, restoredState } from "../rows/restored-state";
+import { type FamilyRevert, revertFamily } from "./revert-children";
+
+export interface PreviewOptions<T = unknown> {
+  /** Restore only these fields. */
+  fields?: readonly FieldPath<T>[];
+  /** Written over the restored state. */
+  values?: DeepPartial<T>;
+}
+
+export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
+  /** Children to restore, re-create or remove as they were then, in the shape of TypeORM's find option. */
+  relations?: FindOptionsRelations<T>;
+  comment?: string;
+  /** `false` writes the row and makes no version. */
+  record?: boolean;
+  /** Erases the record's versions after the one reverted to. */
+  discardLater?: boolean;
+}
+
+type Options = Omit<RevertOptions, "fields"> & { fields?: readonly string[] };
+
+export async function revert(
+  scope: Scope,
+  record: ResolvedRecord,
+  selector: VersionSelector,
+  options: Options = {},
+): Promise<ObjectLiteral> {
+  checkOptionNames("revert()", options, ["fields", "values", "relations", "comment", "record", "discardLater"]);
+  for (const name of ["record", "discardLater"] as const) checkChoice("revert()", name, options[name], [true, false]);
+  const { model, entityId } = record;
+  const plan = new Planner(scope.runtime.catalog).plan(model.metadata, options.relations);
+  checkPastPlan(plan, "revert");
+  return transact(
+    scope,
+    async (work) => {
+      const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
+      const version = await needVersion(work, record, selector);
+      const wanted = await revertedRow(work, record, version, live, options);
+      const action = doing(record, version);
+      const intent: Intent = { event: "revert", skip: options.record === false };
+      for (const { name } of plan.unlinked) delete wanted[name];
+      const moment = plan.steps.length > 0 && (await Moment.of(work, record, selector, version, action));
+      if (options.discardLater) await discardLater(work, record, version);
+      let childChanged = false;
+      if (moment) {
+        const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(work, ...child, {});
+        const family = { record, version, live, wanted, plan, moment, intent, wantedOf };
+        childChanged = await revertFamily(work, { ...family, doing: action });
+      } else {
+        await putRow(work, model.table, live, wanted, action);
+      }
+      // Even an unchanged record gets a version where that marks the moment of its children's revert, or where the
+      // version that is now its latest may differ from its row.
+      const needsVersion = childChanged || Boolean(options.discardLater && (options.fields ?? options.values));
+      const force = needsVersion && work.runtime.records(work.operation.context);
+      if (force && live) await work.operation.touched(model).hold([live], false);
+      work.operation.intend(model, entityId, { ...intent, sourceId: version.id, force });
+      return (await loadEntity(work, model.table, model.keyOfId(entityId)))!;
+    },
+    options,
+  );
+}
+
+/** The entity that `revert` would leave. Nothing is written. */
+export async function preview(
+  scope: Scope,
+  record: ResolvedRecord,
+  selector: VersionSelector,
+  options: Options = {},
+): Promise<ObjectLiteral> {
+  checkOptionNames("preview()", options, ["fields", "values"]);
+  const { model, entityId } = record;
+  const { table } = model;
+  const version = await needVersion(scope, record, selector);
+  const columns = table.columns.filter((column) => column.metadata.isSelect || model.columns.includes(column));
+  const [live] = await reading(scope, async (db) => {
+    const rows = await readByKeys(db, table, [model.rowOfId(entityId)], { by: model.key, columns });
+    await addLinks(db, model.links, rows);
+    return rows;
+  });
+  const wanted = await revertedRow(scope, record, version, live, options);
+  const [row] = await reading(scope, (db) => localize(db, table, [{ ...live, ...wanted }]));
+  return toEntity(table, row, model.allFields);
+}
+
+async function revertedRow(
+  scope: Scope,
+  record: ResolvedRecord,
+  version: EntityVersion,
+  live: State | undefined,
+  options: Options,
+): Promise<State> {
+  const { model, entityId } = record;
+  const { table } = model;
+  const fields = options.fields ? model.pick(options.fields, "fields") : model.fields;
+  const given = valuesToRow(table, model.allFields, options.values ?? {});
+  const key = model.rowOfId(entityId);
+  if (model.key.some(({ name }) => name in given && !sameStored(given[name], key[name]))) {
+    throw invalidOption(
+      "revert()",
+      `"values" cannot change the key of ${model.describe(entityId)}. Use fork() for that`,
+    );
+  }
+  checkRenames(model, version, fields, given, doing(record, version));
+  const restored = restoredState(model, version, fields);
+  if (live) {
+    for (const { name } of [...table.primary, ...model.key]) delete restored[name];
+    return { ...restored, ...given };
+  }
+
+  // What this version does not give, a deleted record takes from its last one.
+  const last = (await findVersion(scope, record, "latest", true)) ?? version;
+  const revived = { ...restoredState(model, last), ...restored, ...key };
+  for (const { name } of model.columns.filter((column) => column.metadata.isVersion)) {
+    if (last.state[name] !== undefined) revived[name] = Number(last.state[name]) + 1;
+  }
+  return { ...revived, ...given };
+}
+
+function doing({ model, entityId }: ResolvedRecord, { version }: EntityVersion): string {
+  return `revert ${model.describe(entityId)} to ${version === null ? "a draft" : `version ${version}`}`;
+}

@@ -1,0 +1,38 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { State, StoredValue } from "../../../entities/state";
+import { masked } from "../../capture/record/policy";
+import type { Model } from "../../model/model";
+import { sameStored } from "../../store/patches";
+import { restoredState } from "./restored-state";
+import { entriesBeyond } from "./write-rows";
+
+/** Whether two values of a state's `key` stand for the same. Links are sets. */
+export function agree(model: Model, key: string, first: StoredValue, second: StoredValue): boolean {
+  if (sameStored(first, second)) return true;
+  const link = model.links.find(({ name }) => name === key);
+  if (link) return entriesBeyond(link, first, second).length + entriesBeyond(link, second, first).length === 0;
+  return model.table.column(key)!.isRewritten(first, second);
+}
+
+/**
+ * The keys in which a row differs from a version by a change that would have made another. What the version lacks,
+ * since it was redacted or is older than the column, is no difference.
+ */
+export function departures(model: Model, version: EntityVersion, row: State): string[] {
+  const { state } = version;
+  const stored = masked(model, row);
+  const keys = model.keys.filter(
+    (key) => key in state && !model.minor.has(key) && !agree(model, key, state[key], stored[key]),
+  );
+  if (keys.length === 0 || !model.options.onRestore) return keys;
+  // An `onStore` hook may give another result each time.
+  const restored = restoredState(model, version);
+  return keys.filter(
+    (key) => !(key in restored && stored[key] !== row[key] && agree(model, key, restored[key], row[key])),
+  );
+}
+
+/** The paths of the fields that hold these keys of a state. */
+export function fieldsWith(model: Model, keys: readonly string[]): string[] {
+  return model.fields.filter((field) => field.keys.some((key) => keys.includes(key))).map(({ path }) => path);
+}

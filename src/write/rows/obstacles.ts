@@ -1,0 +1,124 @@
+import type { State, StoredValue } from "../../../entities/state";
+import { readByKeys } from "../../store/table-rows";
+import { driverError } from "../../base/sql/driver-error";
+import { VersioningError } from "../../base/errors";
+import type { Work } from "../../capture/entry/scope";
+import type { Column } from "../../model/column";
+import { classOf } from "../../model/hydrate";
+import { type ForeignKey, keyText, type Table } from "../../model/table";
+import type { Connection } from "../../base/sql/connection";
+import { isTreeBookkeeping } from "../../base/typeorm/metadata";
+
+// `doing` completes "Cannot …", such as "revert Post 7 to version 3".
+
+/** How the caller can give the named fields other values, as a clause. */
+export type Remedy = (fields: string) => string;
+
+export const passValues: Remedy = (fields) => `pass values: { ${fields} }`;
+
+/** Refuses a new row that lacks a value which neither the database nor TypeORM supplies. */
+export function checkRequired(table: Table, row: State, doing: string, remedy = passValues): void {
+  const missing = table.named(classOf(table, row).columns).filter(({ name, metadata: column, isComputed }) => {
+    if ((row[name] ?? null) !== null || column.isNullable || isComputed || isTreeBookkeeping(column)) return false;
+    const supplied = column.isGenerated || column.isVersion || column.isCreateDate || column.isUpdateDate;
+    return row[name] === null || (!supplied && (column.default ?? null) === null);
+  });
+  if (missing.length === 0) return;
+  const names = [...new Set(missing.map(fieldName))].join(", ");
+  const advice = remedy(names).replace(/^./, (letter) => letter.toUpperCase());
+  throw new VersioningError(
+    "MISSING_VALUE",
+    `Cannot ${doing}: ${names} must have a value, and there is none to take. ${advice}.`,
+  );
+}
+
+/** Refuses the `written` columns of a row if they refer to a row that is gone. */
+export async function checkReferences(
+  work: Work,
+  table: Table,
+  row: State,
+  written: State,
+  doing: string,
+): Promise<void> {
+  for (const key of table.foreignKeys) {
+    const parts = key.columns.map(({ name }) => row[name] ?? null);
+    if (parts.includes(null) || !key.columns.some(({ name }) => name in written)) continue;
+    if (key.parent === table && keyText(parts) === table.keyText(row, key.referenced)) continue;
+    if (key.relation?.createForeignKeyConstraints === false) continue;
+    await checkTargets(work, key, [parts], key.relation?.propertyPath ?? fieldName(key.columns[0]), doing);
+  }
+}
+
+/** Refuses keys, each a list of its parts, that no row of the foreign key's parent has. */
+export async function checkTargets(
+  work: Work,
+  key: ForeignKey,
+  targets: StoredValue[][],
+  field: string,
+  doing: string,
+): Promise<void> {
+  const [gone] = await absentTargets(work.db, key, targets);
+  if (gone === undefined) return;
+  throw new VersioningError(
+    "MISSING_RELATION",
+    `Cannot ${doing}: its ${field} (${key.parent.entityName} ${gone}) no longer exists. Revert that record first, ` +
+      `or ${passValues(field)}.`,
+  );
+}
+
+/** The key texts of those `targets` that no row of the foreign key's parent has. */
+export async function absentTargets(db: Connection, key: ForeignKey, targets: StoredValue[][]): Promise<Set<string>> {
+  const { parent, referenced: by } = key;
+  const open = new Map(
+    targets.map((parts) => [keyText(parts), Object.fromEntries(by.map(({ name }, index) => [name, parts[index]]))]),
+  );
+  const find = (keys: Iterable<State>): Promise<State[]> => readByKeys(db, parent, [...keys], { by, columns: by });
+  const found = await find(open.values());
+  if (found.length >= open.size) return new Set();
+  for (const row of found) open.delete(parent.keyText(row, by));
+  // Under a collation that ignores case, a row is found by another text than its own.
+  if ((await find(open.values())).length > 0) {
+    for (const [text, row] of open) if ((await find([row])).length > 0) open.delete(text);
+  }
+  return new Set(open.keys());
+}
+
+/** Runs a write to `table`, and turns a violated constraint into an error that names the field. */
+export async function explainingConstraints<T>(
+  table: Table,
+  doing: string,
+  write: () => Promise<T>,
+  remedy = passValues,
+): Promise<T> {
+  try {
+    return await write();
+  } catch (cause) {
+    const failure = table.dialect.failureOf(cause);
+    const message = driverError(cause)?.message ?? "";
+    if (failure === "unique") {
+      const names = [...new Set(violatedKey(table, message).map(fieldName))].join(", ");
+      const problem = `another ${table.entityName} has the same ${names}. Change that record, or ${remedy(names)}`;
+      throw new VersioningError("UNIQUE_CONFLICT", `Cannot ${doing}: ${problem}.`, { cause });
+    }
+    const code = failure === "foreignKey" ? "MISSING_RELATION" : failure === "notNull" ? "MISSING_VALUE" : undefined;
+    throw code ? new VersioningError(code, `Cannot ${doing}: ${message}. Pass other "values".`, { cause }) : cause;
+  }
+}
+
+/** Databases name either the constraint or its columns. */
+function violatedKey(table: Table, message: string): Column[] {
+  const constraints = table.mappings.flatMap((each) => [...each.uniques, ...each.indices]);
+  const named = constraints.find(
+    ({ name }) => name && [`"${name}"`, `${name}'`].some((text) => message.includes(text)),
+  );
+  if (named) return table.named(named.columns);
+  const listed = table.columns.filter(({ name }) => `${message},`.includes(`${table.metadata.tableName}.${name},`));
+  if (listed.length > 0) return listed;
+  return /PK_|pkey|PRIMARY/.test(message) ? table.primary : table.uniqueKeys.flat();
+}
+
+export function fieldName({ metadata }: Column): string {
+  return metadata.isVirtual && metadata.relationMetadata
+    ? metadata.relationMetadata.propertyPath
+    : metadata.propertyPath;
+}

@@ -1,0 +1,45 @@
+import type { State } from "../../../entities/state";
+import { readByKeys } from "../../store/table-rows";
+import { linksOf } from "../../read/history/live-record";
+import type { Work } from "../../capture/entry/scope";
+import type { Table } from "../../model/table";
+import { differing } from "../../store/patches";
+import { placeInTree } from "./trees/place-in-tree";
+import { checkReferences, checkRequired, checkTargets, explainingConstraints } from "./obstacles";
+import { entriesBeyond, insertRows, setLinks, updateRow } from "./write-rows";
+
+/**
+ * Gives the locked row `live` the columns and links that `wanted` has or, without one, inserts them as a new row.
+ * Returns that row's columns as they are then. `doing` completes "Cannot …" in an error.
+ */
+export async function putRow(
+  work: Work,
+  table: Table,
+  live: State | undefined,
+  wanted: State,
+  doing: string,
+): Promise<State> {
+  const { operation, db } = work;
+  const { dialect, columns } = table;
+  const written = live ? differing(wanted, live) : wanted;
+  const links = linksOf(work, table).filter(({ name }) => name in written);
+  if (!live) checkRequired(table, wanted, doing);
+  await checkReferences(work, table, { ...live, ...wanted }, written, doing);
+
+  return explainingConstraints(table, doing, async () => {
+    if (live) await updateRow(operation, table, live, written);
+    const keys = live ? [{ ...live, ...written }] : await insertRows(operation, table, [wanted]);
+    for (const column of live ? [] : columns.filter(({ isIncrement, name }) => isIncrement && name in wanted)) {
+      await dialect.advanceGenerator(db, table, column);
+    }
+    await placeInTree(operation, table, keys, live && written);
+    const [row] = await readByKeys(db, table, keys, { columns, locking: dialect.currentRead });
+    for (const link of links) {
+      const present = live?.[link.name] ?? [];
+      const added = entriesBeyond(link, wanted[link.name], present).map((entry) => link.partsOf(entry));
+      await checkTargets(work, link.target, added, link.relation.propertyPath, doing);
+      await setLinks(operation, link, { ...row, [link.name]: present }, wanted[link.name]);
+    }
+    return row;
+  });
+}

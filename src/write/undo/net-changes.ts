@@ -1,0 +1,59 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { State } from "../../../entities/state";
+import { modelOfVersion } from "../../read/history/loaded-versions";
+import type { Work } from "../../capture/entry/scope";
+import { andWhere } from "../../read/history/version-query";
+import type { Model } from "../../model/model";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { sql } from "../../base/sql/sql";
+import { changesIn } from "../../read/history/changesets";
+
+/** A record before and after a whole changeset; `null` where it had no row. */
+export interface NetChange {
+  model: Model;
+  entityId: string;
+  before: EntityVersion | null;
+  after: EntityVersion | null;
+}
+
+interface Fold {
+  last: EntityVersion;
+  /** The earliest known value of each key; `null` for a record that did not exist. */
+  earliest: State | null;
+  /** Whether later versions have nothing to add to that. */
+  settled: boolean;
+}
+
+/** What a changeset did to each record. It is read from the changeset alone, so earlier versions may be gone. */
+export async function netChanges(work: Work, changesetId: string): Promise<NetChange[]> {
+  const folds = new Map<string, Fold>();
+  for (const store of work.runtime.stores) {
+    for (let after = "0", more = true; more;) {
+      // A snapshot changed no row.
+      const next = sql`v.event <> 'snapshot' AND v.id > ${after}`;
+      const page = await andWhere(changesIn(work, store, changesetId), next)
+        .limit(PAGE_SIZE)
+        .cache(false)
+        .getMany();
+      for (const version of page) {
+        const record = JSON.stringify([version.entityType, version.entityId]);
+        folds.set(record, fold(folds.get(record), version));
+        after = version.id;
+      }
+      more = page.length === PAGE_SIZE;
+    }
+  }
+  return [...folds.values()].map(({ last, earliest }) => ({
+    model: modelOfVersion(work.runtime, last),
+    entityId: last.entityId,
+    before: earliest && (Object.create(last, { state: { value: { ...last.state, ...earliest } } }) as EntityVersion),
+    after: last.event === "delete" ? null : last,
+  }));
+}
+
+function fold(known: Fold | undefined, last: EntityVersion): Fold {
+  if (known?.settled) return { ...known, last };
+  if (last.event === "delete") return { last, earliest: { ...last.state, ...known?.earliest }, settled: true };
+  if (last.previous) return { last, earliest: { ...last.previous, ...known?.earliest }, settled: false };
+  return { last, earliest: known?.earliest ?? null, settled: true };
+}

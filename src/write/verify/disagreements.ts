@@ -1,0 +1,64 @@
+import type { State } from "../../../entities/state";
+import type { Intent } from "../../capture/record/operation";
+import type { Outcome } from "../../capture/record/outcomes";
+import { isWanted } from "../../capture/record/policy";
+import { record } from "../../capture/record/recorder";
+import { readStates } from "../../store/table-rows";
+import { reading, type Scope, type Work } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import { departures } from "../rows/agreement";
+import { restoredState } from "../rows/restored-state";
+import { loadLastVersions } from "../../read/as-of/in-force";
+
+/**
+ * - `differs`: a row is not what its latest version says.
+ * - `untracked`: a row has no history, or one that ends in a deletion.
+ * - `missing`: a history does not end in a deletion, but there is no row.
+ */
+export type ProblemKind = "differs" | "untracked" | "missing";
+
+/** The change that history has missed. */
+export interface Disagreement extends Outcome {
+  kind: ProblemKind;
+  keys: string[];
+}
+
+/** Compares at most a page of records with their history. Unless `locking`, a write in between can look like one. */
+export async function disagreements(
+  scope: Scope,
+  model: Model,
+  entityIds: readonly string[],
+  locking = "",
+): Promise<Disagreement[]> {
+  const rows = await reading(scope, (db) => readStates(db, model, entityIds, locking), "master");
+  const heads = await loadLastVersions(scope, model, entityIds);
+  return entityIds.flatMap((entityId): Disagreement[] => {
+    const [found, head] = [rows.get(entityId), heads.get(entityId)];
+    const row = found && model.covers(found) ? found : null;
+    // What an entity's `auto` and `when` leave unrecorded is meant to be.
+    if (!head || head.event === "delete") {
+      const isUntracked = row && isWanted(model, "baseline", row);
+      return isUntracked ? [{ entityId, kind: "untracked", keys: [], before: row, after: row }] : [];
+    }
+    const keys = row ? departures(model, head, row) : [];
+    if (row && keys.length === 0) return [];
+    const last: State = { ...model.stateOf(head.state), ...(model.options.onStore && restoredState(model, head)) };
+    if (!isWanted(model, row ? "update" : "delete", row ?? last)) return [];
+    if (!row) return [{ entityId, kind: "missing", keys, before: last, after: null }];
+    const before = { ...row, ...Object.fromEntries(keys.map((key) => [key, last[key]])) };
+    return [{ entityId, kind: "differs", keys, before, after: row }];
+  });
+}
+
+/** Gives each of these locked records the version that makes its history agree with the table. */
+export async function recordDisagreements(
+  { operation }: Work,
+  model: Model,
+  found: Disagreement[],
+  intent: Intent = {},
+): Promise<number> {
+  for (const { entityId, kind } of found) {
+    operation.intend(model, entityId, { ...(kind === "untracked" && { event: "baseline" }), ...intent, force: true });
+  }
+  return found.length > 0 ? (await record(operation, model, found)).length : 0;
+}

@@ -1,0 +1,181 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { State } from "../../../entities/state";
+import { readByKeys } from "../../store/table-rows";
+import type { Work } from "../../capture/entry/scope";
+import type { Column } from "../../model/column";
+import type { Link } from "../../model/link";
+import type { Model } from "../../model/model";
+import type { Table } from "../../model/table";
+import { agree, departures } from "../rows/agreement";
+import { LiveRows } from "../rows/live-rows";
+import { absentTargets } from "../rows/obstacles";
+import { rewriteRows } from "../rows/rewrite-rows";
+import { isComplete } from "../rows/row-graph";
+import type { Rewrite } from "../rows/vacate";
+import { wholeRow } from "../rows/whole-row";
+import { entriesBeyond } from "../rows/write-rows";
+import { pagesOf } from "../../base/sql/pages";
+import { sql } from "../../base/sql/sql";
+import { grouped } from "../../base/grouped";
+import { loadLastVersions, ownVersions } from "../../read/as-of/in-force";
+import type { Point } from "../../read/history/when";
+import { disagreements, recordDisagreements } from "./disagreements";
+
+export interface Replay {
+  models: readonly Model[];
+  /** `undefined` for now. */
+  point: Point | undefined;
+  overwrite: boolean;
+}
+
+/** A record's locked row, and its version then: `null` if it did not exist, `undefined` if history cannot tell. */
+export interface Fate {
+  entityId: string;
+  live: State | undefined;
+  version: EntityVersion | null | undefined;
+}
+
+/** What one pass over the records of an entity does. */
+export interface Pass {
+  /** Whether it is for the records that did not exist then, and not for those that did. */
+  removes: boolean;
+  /** Links whose targets may not be there yet, and which a later pass writes. */
+  postponed: readonly Link[];
+}
+
+const DOING = "replay history";
+const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then replay again`;
+
+/** Locks records, and reads what they were. */
+export async function fatesOf(work: Work, { point }: Replay, model: Model, entityIds: string[]): Promise<Fate[]> {
+  const { catalog, dialect } = work.runtime;
+  const keys = entityIds.map((id) => model.rowOfId(id));
+  const rows = await new LiveRows(work.db, catalog, dialect.lock("values")).find(model.table, keys, model.key);
+  const live = new Map(rows.map((row) => [model.idOf(row), row]));
+  const fates: Fate[] = [];
+  for (const page of pagesOf(entityIds)) {
+    const versions = await loadLastVersions(work, model, page, point);
+    const unreached = page.filter((id) => !versions.has(id));
+    const unborn = await knownFromBirth(work, model, unreached);
+    for (const entityId of page) {
+      const version = versions.get(entityId);
+      const isAbsent = version ? version.event === "delete" : unborn.has(entityId);
+      fates.push({ entityId, live: live.get(entityId), version: isAbsent ? null : version });
+    }
+  }
+  return fates;
+}
+
+/** Makes some records what they were, with those that they cannot do without. Returns how many rows it wrote. */
+export async function replayBatch(
+  work: Work,
+  replay: Replay,
+  model: Model,
+  entityIds: string[],
+  { removes, postponed }: Pass,
+): Promise<number> {
+  const { operation } = work;
+  const all = await fatesOf(work, replay, model, entityIds);
+  const fates = all.filter(({ version }) => (removes ? version === null : version));
+  const seen = new Map(replay.models.map((each) => [each, new Set<string>()]));
+  for (const { entityId } of fates) seen.get(model)!.add(entityId);
+
+  const rounds = [fates.flatMap((fate) => rewriteOf(replay, model, fate, postponed))];
+  for (const round of rounds) {
+    for (const [other, ids] of await obstacles(work, replay, round)) {
+      const known = seen.get(other)!;
+      const fresh = ids.filter((id) => known.size < known.add(id).size);
+      // Their links are left to their own batch, which keeps one record from drawing in a whole network.
+      const drawn = (await fatesOf(work, replay, other, fresh)).flatMap((f) =>
+        rewriteOf(replay, other, f, other.links),
+      );
+      if (drawn.length > 0) rounds.push(drawn);
+    }
+  }
+
+  // These writes are measured against history, and not against rows that may have been lost or damaged.
+  const rewrites = rounds.flat();
+  for (const { table, live, wanted } of rewrites) {
+    operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { skip: true });
+  }
+  await rewriteRows(work, rewrites, { doing: DOING, remedy });
+  await operation.flush();
+  if (replay.point && postponed.length === 0 && work.runtime.records(operation.context)) {
+    for (const page of pagesOf(fates.map(({ entityId }) => entityId))) {
+      const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
+      await recordDisagreements(work, model, found, { event: "revert" });
+    }
+  }
+  return rewrites.length;
+}
+
+function rewriteOf(
+  { overwrite }: Replay,
+  model: Model,
+  { live, version }: Fate,
+  postponed: readonly Link[],
+): Rewrite[] {
+  const { table } = model;
+  if (!version) return version === null && live && overwrite ? [{ table, live }] : [];
+  const row = wholeRow(model, version, DOING);
+  for (const { name } of postponed) delete row[name];
+  if (!live) return [{ table, live, wanted: row }];
+
+  const wanted: State = {};
+  if (!overwrite) {
+    for (const link of model.links) {
+      const lacking = entriesBeyond(link, row[link.name], live[link.name]);
+      if (lacking.length > 0) wanted[link.name] = [live[link.name], lacking].flat();
+    }
+  } else if (departures(model, version, live).some((key) => key in row)) {
+    for (const key in row)
+      if (model.bookkeeping.has(key) || !agree(model, key, row[key], live[key])) wanted[key] = row[key];
+  }
+  return Object.keys(wanted).length > 0 ? [{ table, live, wanted }] : [];
+}
+
+/** The records to replay along with these: absent parents, holders of their unique values, children of those that go. */
+async function obstacles({ db }: Work, replay: Replay, rewrites: Rewrite[]): Promise<[Model, string[]][]> {
+  const found: [Model, string[]][] = [];
+  const isReplayed = ({ model }: Table): boolean => replay.models.includes(model!);
+  const holders = async ({ model }: Table, by: Column[], rows: State[], source = by): Promise<void> => {
+    const keys = rows
+      .filter((row) => isComplete(row, source))
+      .map((row) => Object.fromEntries(by.map(({ name }, index) => [name, row[source[index].name]])));
+    const holding = await readByKeys(db, model!.table, keys, { by, columns: model!.key });
+    found.push([model!, holding.map((row) => model!.idOf(row))]);
+  };
+
+  for (const [table, group] of grouped(rewrites, (each) => each.table)) {
+    const staying = group.flatMap(({ live, wanted }) => (wanted ? [{ ...live, ...wanted }] : []));
+    const leaving = group.flatMap(({ live, wanted }) => (wanted ? [] : [live!]));
+    for (const key of table.foreignKeys.filter(({ parent }) => isReplayed(parent))) {
+      const parent = key.parent.model!;
+      const columns = parent.key.flatMap((column) => key.columns[key.referenced.indexOf(column)] ?? []);
+      if (columns.length < parent.key.length) continue;
+      const targets = staying
+        .filter((row) => isComplete(row, columns))
+        .map((row) => columns.map(({ name }) => row[name]));
+      found.push([parent, [...(await absentTargets(db, { ...key, referenced: parent.key }, targets))]]);
+    }
+    for (const key of replay.overwrite ? table.uniqueKeys : []) {
+      if (key !== table.model!.key) await holders(table, key, staying);
+    }
+    for (const key of table.referrers.filter(({ child }) => isReplayed(child))) {
+      await holders(key.child, key.columns, leaving, key.referenced);
+    }
+  }
+  return found;
+}
+
+/** Those of these records whose history starts with their creation. The others may have been there before it. */
+async function knownFromBirth({ db }: Work, model: Model, entityIds: string[]): Promise<Set<string>> {
+  if (entityIds.length === 0) return new Set();
+  const table = model.store.sql;
+  const rows = await db.rows<{ entity_id: string }>(sql`
+    SELECT v.entity_id FROM (
+      SELECT MIN(own.id) AS id FROM ${table} own WHERE ${ownVersions(model, entityIds, "own")} GROUP BY own.entity_id
+    ) earliest JOIN ${table} v ON v.id = earliest.id
+    WHERE v.event IN ('create', 'branch', 'fork')`);
+  return new Set(rows.map((row) => row.entity_id));
+}

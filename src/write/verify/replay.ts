@@ -1,0 +1,92 @@
+import { VersioningError } from "../../base/errors";
+import { reading, type Scope, transact } from "../../capture/entry/scope";
+import { batchesOf, type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
+import type { Model } from "../../model/model";
+import { checkChoice } from "../../base/options-check";
+import { departures } from "../rows/agreement";
+import { entriesBeyond } from "../rows/write-rows";
+import { checkPoint, pointOf, type When } from "../../read/history/when";
+import { type Fate, fatesOf, type Pass, type Replay, replayBatch } from "./replay-batch";
+
+export interface ReplayOptions extends BatchOptions {
+  /** Default: now. */
+  at?: When;
+  /** Change and delete rows that are there. Without it, the tables may hold only rows that the replay would write. */
+  overwrite?: boolean;
+}
+
+/** Rebuilds tables from history. */
+export async function replay(
+  scope: Scope,
+  chosen: readonly Model[],
+  options: ReplayOptions = {},
+): Promise<{ written: number }> {
+  checkBatchOptions("replay()", options, ["at", "overwrite"]);
+  checkChoice("replay()", "overwrite", options.overwrite, [true, false]);
+  const { at, overwrite = false } = options;
+  const point = at === undefined ? undefined : pointOf("replay()", at);
+  if (point) await reading(scope, (db) => checkPoint(db, scope.runtime, point), "master");
+  const models = parentsFirst(chosen);
+  const job = { models, point, overwrite };
+  for (const model of overwrite ? [] : models) await checkEmpty(scope, job, model, options);
+
+  // Rows first, then the links that had to wait for rows, then removals with children first.
+  const stages: (() => Promise<void>)[][] = [[], [], []];
+  let written = 0;
+  for (const [place, model] of models.entries()) {
+    const postponed = model.links.filter(({ target }) => models.includes(target.parent.model!, place));
+    const passes: (Pass | false)[] = [
+      { removes: false, postponed },
+      postponed.length > 0 && { removes: false, postponed: [] },
+      (overwrite || point !== undefined) && { removes: true, postponed: [] },
+    ];
+    const records = recordIds(model);
+    const planned = passes.flatMap((pass) => (pass ? records : []));
+    const walk = new Walk(scope, model.entityType, options, planned);
+    passes.forEach((pass, stage) => {
+      if (!pass) return;
+      stages[stage].push(async () => {
+        for await (const ids of walk.over(records)) {
+          written += await transact(scope, (work) => replayBatch(work, job, model, ids, pass));
+        }
+      });
+    });
+  }
+  for (const run of [...stages[0], ...stages[1], ...stages[2].reverse()]) await run();
+  return { written };
+}
+
+/** Where tables refer to each other in a circle, any of them comes first. */
+function parentsFirst(models: readonly Model[]): Model[] {
+  const [open, ordered] = [new Set(models), [] as Model[]];
+  const visit = (model: Model | undefined): void => {
+    if (!model || !open.delete(model)) return;
+    for (const { parent } of [...model.table.foreignKeys, ...model.links.map((link) => link.target)])
+      visit(parent.model);
+    ordered.push(model);
+  };
+  models.forEach(visit);
+  return ordered;
+}
+
+/** Accepts only rows that an interrupted replay could have left, or that the application has written since. */
+async function checkEmpty(scope: Scope, job: Replay, model: Model, { batchSize, signal }: BatchOptions): Promise<void> {
+  const isForeign = ({ live, version }: Fate): boolean => {
+    if (!live || !model.covers(live)) return false;
+    if (!version) return true;
+    return departures(model, version, live).some((key) => {
+      const link = model.links.find(({ name }) => name === key);
+      return !link || entriesBeyond(link, live[key], version.state[key]).length > 0;
+    });
+  };
+  for await (const keys of batchesOf(scope, model, { batchSize, signal }, rowKeys(model))) {
+    const ids = keys.map((key) => model.idOf(key));
+    const foreign = (await transact(scope, (work) => fatesOf(work, job, model, ids))).find(isForeign);
+    if (!foreign) continue;
+    throw new VersioningError(
+      "CONFLICT",
+      `Cannot replay history: the table of ${model.entityName} is not empty, and ${model.describe(foreign.entityId)} ` +
+        `is not what the replay would write. Empty the table, or pass overwrite: true.`,
+    );
+  }
+}

@@ -1,0 +1,84 @@
+import { readByKeys } from "../../store/table-rows";
+import { reading, type Scope, transact } from "../../capture/entry/scope";
+import { type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
+import type { Model } from "../../model/model";
+import { checkChoice, checkCount } from "../../base/options-check";
+import { fieldsWith } from "../rows/agreement";
+import { pagesOf } from "../../base/sql/pages";
+import { disagreements, type ProblemKind, recordDisagreements } from "./disagreements";
+
+export interface VerifyOptions extends BatchOptions {
+  /** Give each record that has a problem the version that it lacks. */
+  record?: boolean;
+  /** How many problems to list. All are counted. Default: 100. */
+  maxProblems?: number;
+}
+
+export interface Problem {
+  entityType: string;
+  entityId: string;
+  kind: ProblemKind;
+  /** For `differs`. */
+  fields?: string[];
+}
+
+export interface VerifyResult {
+  /** Whether no problem was found. */
+  ok: boolean;
+  /** Rows, and histories without a row. */
+  checked: number;
+  counts: Record<ProblemKind, number>;
+  problems: Problem[];
+  /** How many versions `record` made. */
+  recorded: number;
+}
+
+/** Reports where tables and history disagree. */
+export async function verify(
+  scope: Scope,
+  models: readonly Model[],
+  options: VerifyOptions = {},
+): Promise<VerifyResult> {
+  checkBatchOptions("verify()", options, ["record", "maxProblems"]);
+  checkChoice("verify()", "record", options.record, [true, false]);
+  checkCount("verify()", "maxProblems", options.maxProblems);
+  const { maxProblems = 100 } = options;
+  const counts = { differs: 0, untracked: 0, missing: 0 };
+  const result: VerifyResult = { ok: true, checked: 0, counts, problems: [], recorded: 0 };
+
+  for (const model of models) {
+    for await (const entityIds of candidates(scope, model, options)) {
+      result.checked += entityIds.length;
+      const suspects = (await disagreements(scope, model, entityIds)).map(({ entityId }) => entityId);
+      if (suspects.length === 0) continue;
+      // Only with its row locked is a record known not to be in the middle of a write.
+      const confirmed = await transact(scope, async (work) => {
+        const found = await disagreements(work, model, suspects, scope.runtime.dialect.lock("values"));
+        if (options.record) result.recorded += await recordDisagreements(work, model, found);
+        return found;
+      });
+      for (const { entityId, kind, keys } of confirmed) {
+        result.ok = false;
+        counts[kind]++;
+        const fields = kind === "differs" ? { fields: fieldsWith(model, keys) } : {};
+        const problem = { entityType: model.entityType, entityId, kind, ...fields };
+        if (result.problems.length < maxProblems) result.problems.push(problem);
+      }
+    }
+  }
+  return result;
+}
+
+/** The records that have a row, and then those that have only a history, a page at a time. */
+async function* candidates(scope: Scope, model: Model, options: BatchOptions): AsyncGenerator<string[]> {
+  const { table, key: by } = model;
+  const [rows, records] = [rowKeys(model), recordIds(model)];
+  const walk = new Walk(scope, model.entityType, options, [rows, records]);
+  for await (const keys of walk.over(rows)) yield* pagesOf(keys.map((key) => model.idOf(key)));
+  for await (const entityIds of walk.over(records)) {
+    const keys = entityIds.map((id) => model.rowOfId(id));
+    const found = await reading(scope, (db) => readByKeys(db, table, keys, { by, columns: by }), "master");
+    const present = new Set(found.map((row) => model.idOf(row)));
+    yield* pagesOf(entityIds.filter((id) => !present.has(id)));
+  }
+}

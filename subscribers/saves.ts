@@ -1,0 +1,147 @@
+import { inspect } from "node:util";
+import { Subject } from "typeorm/persistence/Subject";
+import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import { mayInline } from "../src/capture/record/inline";
+import { operate } from "../src/capture/record/operate";
+import type { Operation } from "../src/capture/record/operation";
+import { readByKeys } from "../src/store/table-rows";
+import { currentContext } from "../src/base/version-context";
+import { driverError } from "../src/base/sql/driver-error";
+import { VersioningError } from "../src/base/errors";
+import { keyRow } from "../src/model/dehydrate";
+import type { Table } from "../src/model/table";
+import { findRuntime } from "../src/capture/runtime/runtime";
+import { explainSchemaFailure } from "../src/capture/runtime/schema-failure";
+import { pagesOf } from "../src/base/sql/pages";
+import { usesTriggers } from "../src/model/model";
+import { dataSourceOf } from "../src/base/typeorm/metadata";
+import { type Access, accessOf, precedesHistory, runnerWithin } from "../src/capture/entry/access";
+
+const STEPS = ["Insert", "Update", "Remove", "SoftRemove", "Recover"].map((kind) => `execute${kind}Operations`);
+
+interface Window {
+  operation: Operation;
+  /** Ends the operation, with a failure if one is given. */
+  close(failure?: { error: unknown }): Promise<void>;
+}
+
+/** How an executor's writes are recorded. */
+interface Save {
+  access: Access;
+  /** Whether each statement records itself. */
+  inline?: boolean;
+  window?: Window;
+}
+
+const SAVE = Symbol("save");
+
+/**
+ * Makes one operation of all the statements of a `save()`, `remove()`, `softRemove()` or `recover()`. It spans the
+ * steps that write, so the listeners before and after them run outside it, as they are free to write too.
+ */
+export function interceptSaves(): void {
+  const prototype = SubjectExecutor.prototype as any;
+  const { execute } = prototype;
+  prototype.execute = function (): Promise<void> {
+    const runtime = findRuntime(dataSourceOf(this.queryRunner));
+    const watched = (subject: any): boolean | undefined => runtime?.catalog.tableOf(subject.metadata)?.watched;
+    if (!runtime?.records(currentContext()) || !this.allSubjects.some(watched)) return execute.call(this);
+    const access = accessOf(this.queryRunner);
+    return access.operation ? execute.call(this) : executeAsOperation(this, access, execute);
+  };
+  for (const step of STEPS) {
+    const run = prototype[step];
+    prototype[step] = function (): Promise<void> {
+      const save: Save | undefined = this[SAVE];
+      if (!save || (save.inline ??= needsNoWindow(this, save.access))) return run.call(this);
+      return runInWindow(this, save, step, () => run.call(this));
+    };
+  }
+}
+
+async function executeAsOperation(executor: any, access: Access, execute: () => Promise<void>): Promise<void> {
+  if (access.session.migrating && (await precedesHistory(access.session))) return execute.call(executor);
+  const save: Save = (executor[SAVE] = { access });
+  try {
+    await execute.call(executor);
+  } catch (error) {
+    // Earlier writes that cannot be recorded are rolled back. The first error is still the one to report.
+    await save.window?.close({ error }).catch(() => undefined);
+    throw explainSchemaFailure(access.session.runtime, error);
+  }
+}
+
+async function runInWindow(executor: any, save: Save, step: string, run: () => Promise<void>): Promise<void> {
+  const window = (save.window ??= await openWindow(executor, save.access));
+  const { operation } = window;
+  if (step === STEPS[1]) await readAhead(operation, executor.updateSubjects);
+  await (operation.runtime.hasQueryListeners() ? operation.turn.admit(run) : run());
+  if (step !== STEPS.at(-1)) return;
+  save.window = undefined;
+  await window.close();
+}
+
+/** Whether each statement of a `save()` writes records of its own, and can record them in the same round trip. */
+function needsNoWindow(executor: any, { session }: Access): boolean {
+  const { insertSubjects, updateSubjects, removeSubjects, softRemoveSubjects, recoverSubjects } = executor;
+  const changed: any[] = [...updateSubjects, ...removeSubjects, ...softRemoveSubjects, ...recoverSubjects];
+  const subjects: any[] = [...insertSubjects, ...changed];
+  const tables = [...new Set(subjects.map(({ metadata }) => metadata))].map(session.runtime.catalog.tableOf);
+  const context = currentContext();
+  if (!tables.every((table) => table && !table.metadata.treeType && mayInline(session, table, context))) return false;
+  // A reference to a row that is yet to be inserted may be set by a second statement.
+  if (subjects.some(({ changeMaps }) => changeMaps.some(({ value }: any) => value instanceof Subject))) return false;
+  if (changed.length === 0 || subjects.length === 1) return true;
+  // The subscriber is faster with many updates when it records them together.
+  const distinct = new Set(updateSubjects.map(({ identifier }: any) => inspect(identifier, { depth: null })));
+  return distinct.size === changed.length && tables.every((table) => usesTriggers(table!.model!));
+}
+
+function openWindow(executor: any, { session, turn }: Access): Promise<Window> {
+  const { queryRunner } = executor;
+  const { dialect } = session.runtime;
+  // With `transaction: false`, each statement stands or falls by itself.
+  const apart = dialect.errorAbortsTransaction && !queryRunner.isTransactionActive && !session.transaction;
+  return new Promise((opened, failedToOpen) => {
+    const ended: Promise<void> = operate(session, turn, async (operation) => {
+      const within = runnerWithin(operation, apart);
+      executor.queryRunner = within.runner;
+      const failure = await new Promise<{ error: unknown } | undefined>((end) =>
+        opened({ operation, close: (outcome) => (end(outcome), ended) }),
+      );
+      executor.queryRunner = queryRunner;
+      if (!failure) return within.close();
+      // Statements that were started in parallel may still be waiting.
+      await operation.turn.take(() => Promise.resolve());
+      await operation.abandon(failure.error);
+      if (!leavesEarlierWrites(operation, failure.error)) throw failure.error;
+    });
+    ended.catch(failedToOpen);
+  });
+}
+
+/** Whether what a failed `save()` had written can stay, and be recorded, as it would stay without the plugin. */
+function leavesEarlierWrites({ runtime, transaction }: Operation, error: unknown): boolean {
+  if (transaction.failed || error instanceof VersioningError) return false;
+  // Another error of the database's, such as a deadlock, may have ended the transaction.
+  return !driverError(error) || ["unique", "foreignKey", "notNull"].includes(runtime.dialect.failureOf(error) ?? "");
+}
+
+/** Locks and reads all rows that a `save([...])` will update at once, which spares each statement its own read. */
+async function readAhead(operation: Operation, subjects: any[]): Promise<void> {
+  if (subjects.length < 2) return;
+  const byTable = new Map<Table, any[]>();
+  for (const { metadata, identifier, mustBeInserted } of subjects) {
+    const table = operation.runtime.catalog.tableOf(metadata);
+    if (!table?.model || !identifier || mustBeInserted) continue;
+    if (operation.handover && !operation.handover.assign(table.model)) continue;
+    if (!byTable.has(table)) byTable.set(table, []);
+    byTable.get(table)!.push(keyRow(table, table.primary, identifier));
+  }
+  for (const [table, keys] of byTable) {
+    for (const page of pagesOf(keys)) {
+      const rows = await readByKeys(operation.db, table, page, { locking: table.dialect.lock("values") });
+      await operation.touched(table.model!).hold(rows, false);
+    }
+  }
+}
