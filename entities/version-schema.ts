@@ -1,4 +1,4 @@
-import { EntitySchema, type EntitySchemaColumnOptions as ColumnOptions, type ValueTransformer } from "typeorm";
+import { type EntitySchemaColumnOptions as ColumnOptions, EntitySchema, type ValueTransformer } from "typeorm";
 import type { EntityVersion } from "./entity-version";
 
 export const FORMAT = 1;

@@ -1,16 +1,42 @@
 import type { DataSource, EntityManager, EntityTarget, ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import type { FieldPath } from "../decorators/field-path";
 import type { EntityVersion } from "../entities/entity-version";
+import { VersioningError } from "./base/errors";
+import { checkChoice } from "./base/options-check";
+import { dataSourceOf } from "./base/typeorm/metadata";
 import type { Actor } from "./base/version-context";
+import type { CallScope } from "./capture/entry/scope";
+import { listenersOf, type VersionEvents, type VersionListener } from "./capture/runtime/listeners";
+import { runtimeOf } from "./capture/runtime/runtime";
+import type { Model } from "./model/model";
+import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./read/as-of/all-versions";
+import { asOf } from "./read/as-of/as-of";
+import type { VersionDiff } from "./read/diff/version-diff";
+import { byActor, type ByActorOptions, loadActor } from "./read/history/actors";
+import { blame, type Blame, type BlameOptions } from "./read/history/blame";
+import {
+  changeset,
+  type Changeset,
+  type ChangesetPage,
+  changesets,
+  type ChangesetsOptions,
+} from "./read/history/changesets";
+import { compare, type CompareOptions, diff, type DiffTarget } from "./read/history/compare";
+import { count, history, type HistoryOptions, iterate } from "./read/history/history";
+import { loadEntity } from "./read/history/live-record";
+import { modelOfVersion } from "./read/history/loaded-versions";
+import { offshoots, origin } from "./read/history/origin";
+import { type RecordRef, type ResolvedRecord, resolveRecord, resolveSubject } from "./read/history/record";
+import { search, type SearchOptions } from "./read/history/search";
+import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
+import { hasChanges } from "./read/history/unsaved";
+import { subjectQuery, tableQuery } from "./read/history/version-query";
+import type { When } from "./read/history/when";
+import type { BatchOptions } from "./write/batches";
+import { type BranchOptions, offshoot } from "./write/copy/branch";
 import { clone, type CloneOptions } from "./write/copy/clone";
 import { move, type MoveManyOptions, type MoveOptions } from "./write/copy/move";
 import { followMove, type MovedRecord } from "./write/copy/move-trail";
-import type { VersionDiff } from "./read/diff/version-diff";
-import { VersioningError } from "./base/errors";
-import { listenersOf, type VersionEvents, type VersionListener } from "./capture/runtime/listeners";
-import { byActor, type ByActorOptions, loadActor } from "./read/history/actors";
-import { backfill } from "./write/verify/backfill";
-import { compare, type CompareOptions, diff, type DiffTarget } from "./read/history/compare";
 import {
   discard,
   draft,
@@ -20,43 +46,8 @@ import {
   type PublishOptions,
   type PublishResult,
 } from "./write/manual/drafts";
-import { count, history, type HistoryOptions, iterate } from "./read/history/history";
-import { loadEntity } from "./read/history/live-record";
-import { modelOfVersion } from "./read/history/loaded-versions";
-import { type RecordRef, type ResolvedRecord, resolveRecord, resolveSubject } from "./read/history/record";
-import type { Scope } from "./capture/entry/scope";
-import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
 import { snapshot, type SnapshotOptions } from "./write/manual/snapshot";
-import { hasChanges } from "./read/history/unsaved";
-import { subjectQuery, tableQuery } from "./read/history/version-query";
-import type { BatchOptions } from "./write/batches";
-import { blame, type Blame, type BlameOptions } from "./read/history/blame";
-import { offshoots, origin } from "./read/history/origin";
-import { search, type SearchOptions } from "./read/history/search";
 import { merge, type MergeOptions, type MergeResult } from "./write/merge/merge";
-import type { Model } from "./model/model";
-import { checkChoice } from "./base/options-check";
-import { anonymize, type AnonymizeOptions } from "./write/privacy/anonymize";
-import { redact, redactions, type RedactOptions } from "./write/privacy/redact";
-import { replay, type ReplayOptions } from "./write/verify/replay";
-import { verify, type VerifyOptions, type VerifyResult } from "./write/verify/verify";
-import { type BranchOptions, offshoot } from "./write/copy/branch";
-import { preview, type PreviewOptions, revert, type RevertOptions } from "./write/revert/revert";
-import { erase, type EraseOptions, purge } from "./write/retention/erase";
-import { setLabel, setPinned, trash, untrash } from "./write/retention/marks";
-import { prune, type PruneOptions } from "./write/retention/prune";
-import type { VersionSelection } from "./write/retention/selection";
-import { runtimeOf } from "./capture/runtime/runtime";
-import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./read/as-of/all-versions";
-import { asOf } from "./read/as-of/as-of";
-import {
-  changeset,
-  type Changeset,
-  type ChangesetPage,
-  changesets,
-  type ChangesetsOptions,
-} from "./read/history/changesets";
-import type { When } from "./read/history/when";
 import {
   changeTriggers,
   checkTriggers,
@@ -64,8 +55,17 @@ import {
   triggerSql,
   type TriggerSql,
 } from "./write/migrations/install-triggers";
-import { dataSourceOf } from "./base/typeorm/metadata";
+import { anonymize, type AnonymizeOptions } from "./write/privacy/anonymize";
+import { redact, redactions, type RedactOptions } from "./write/privacy/redact";
+import { erase, type EraseOptions, purge } from "./write/retention/erase";
+import { setLabel, setPinned, trash, untrash } from "./write/retention/marks";
+import { prune, type PruneOptions } from "./write/retention/prune";
+import type { VersionSelection } from "./write/retention/selection";
+import { preview, type PreviewOptions, revert, type RevertOptions } from "./write/revert/revert";
 import { undo, type UndoOptions, type UndoResult } from "./write/undo/undo";
+import { backfill } from "./write/verify/backfill";
+import { replay, type ReplayOptions } from "./write/verify/replay";
+import { verify, type VerifyOptions, type VerifyResult } from "./write/verify/verify";
 
 /** Reads, compares and restores history. */
 export class VersionRepository {
@@ -417,7 +417,7 @@ export class VersionRepository {
   }
 
   // Asked at each call: libraries such as typeorm-transactional swap a DataSource's manager during a transaction.
-  private get scope(): Scope {
+  private get scope(): CallScope {
     return {
       runtime: runtimeOf(this.dataSource),
       manager: "driver" in this.#source ? this.#source.manager : this.#source,

@@ -1,11 +1,11 @@
 import { type DataSourceOptions, type EntitySchemaColumnOptions, EventSubscriber } from "typeorm";
 import { EntityVersion } from "../entities/entity-version";
 import { versionSchema } from "../entities/version-schema";
-import { VersionSubscriber } from "../subscribers/version-subscriber";
-import { databaseFor } from "./dialects/dialect-for";
-import { invalidOption } from "./base/options-check";
 import { install, refuseOtherTypeorm, settingsAmong, settingsBySubscriber } from "../subscribers/install";
 import { siblingClass } from "../subscribers/version-classes";
+import { VersionSubscriber } from "../subscribers/version-subscriber";
+import { invalidOption } from "./base/options-check";
+import { databaseFor } from "./dialects/dialect-for";
 import { checkVersioningOptions } from "./model/check-options";
 import type { VersioningOptions } from "./model/versioning-options";
 

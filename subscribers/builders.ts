@@ -1,12 +1,12 @@
 import { DeleteQueryBuilder, InsertQueryBuilder, QueryBuilder, UpdateQueryBuilder } from "typeorm";
 import { SoftDeleteQueryBuilder } from "typeorm/query-builder/SoftDeleteQueryBuilder";
-import { currentContext } from "../src/base/version-context";
 import { VersioningError } from "../src/base/errors";
-import type { Table } from "../src/model/table";
+import { dataSourceOf } from "../src/base/typeorm/metadata";
+import { currentContext } from "../src/base/version-context";
+import { accessOf, statementsByParameters } from "../src/capture/entry/access";
 import { findRuntime } from "../src/capture/runtime/runtime";
 import type { Statement } from "../src/model/statement";
-import { dataSourceOf } from "../src/base/typeorm/metadata";
-import { accessOf, statementsByParameters } from "../src/capture/entry/access";
+import type { Table } from "../src/model/table";
 import { markParts, statementOf } from "./statement-of";
 
 const KINDS = new Map<any, Statement["kind"]>([

@@ -1,12 +1,8 @@
 import type { Driver } from "typeorm";
 import { AbstractSqliteQueryRunner } from "typeorm/driver/sqlite-abstract/AbstractSqliteQueryRunner";
 import { BaseQueryRunner } from "typeorm/query-runner/BaseQueryRunner";
-import { bypasses } from "../src/capture/entry/bypass";
-import { captureClear } from "../src/capture/record/capture-clear";
-import { currentContext } from "../src/base/version-context";
-import { findRuntime } from "../src/capture/runtime/runtime";
-import { mendTriggers } from "../src/capture/session/trigger-migrations";
 import { dataSourceOf } from "../src/base/typeorm/metadata";
+import { currentContext } from "../src/base/version-context";
 import {
   ACCESS,
   accessOf,
@@ -16,6 +12,10 @@ import {
   SEND,
   statementsByParameters,
 } from "../src/capture/entry/access";
+import { bypasses } from "../src/capture/entry/bypass";
+import { captureClear } from "../src/capture/record/capture-clear";
+import { findRuntime } from "../src/capture/runtime/runtime";
+import { mendTriggers } from "../src/capture/session/trigger-migrations";
 
 const BASES: unknown[] = [BaseQueryRunner.prototype, AbstractSqliteQueryRunner.prototype];
 
@@ -44,8 +44,8 @@ export function interceptRunners(driver: Driver): void {
     if (!table || (await precedesHistory(accessOf(this).session))) return clearTable.call(this, path, options);
     // Only TypeORM 1 knows the second argument.
     const cascade = Boolean(options?.cascade) && clearTable.length > 1;
-    const { session, turn } = accessOf(this);
-    return captureClear(session, turn, table, cascade, () => clearTable.call(this, path, options));
+    const { session, lock } = accessOf(this);
+    return captureClear(session, lock, table, cascade, () => clearTable.call(this, path, options));
   };
   prototype.beforeMigration = function (): Promise<void> {
     if (findRuntime(dataSourceOf(this))) accessOf(this).session.migrating = true;

@@ -1,21 +1,21 @@
 import { inspect } from "node:util";
 import { Subject } from "typeorm/persistence/Subject";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import { VersioningError } from "../src/base/errors";
+import { driverError } from "../src/base/sql/driver-error";
+import { pagesOf } from "../src/base/sql/pages";
+import { dataSourceOf } from "../src/base/typeorm/metadata";
+import { currentContext } from "../src/base/version-context";
+import { type Access, accessOf, precedesHistory, runnerWithin } from "../src/capture/entry/access";
 import { mayInline } from "../src/capture/record/inline";
 import { operate } from "../src/capture/record/operate";
 import type { Operation } from "../src/capture/record/operation";
-import { readByKeys } from "../src/store/table-rows";
-import { currentContext } from "../src/base/version-context";
-import { driverError } from "../src/base/sql/driver-error";
-import { VersioningError } from "../src/base/errors";
-import { keyRow } from "../src/model/dehydrate";
-import type { Table } from "../src/model/table";
 import { findRuntime } from "../src/capture/runtime/runtime";
 import { explainSchemaFailure } from "../src/capture/runtime/schema-failure";
-import { pagesOf } from "../src/base/sql/pages";
+import { keyRow } from "../src/model/dehydrate";
 import { usesTriggers } from "../src/model/model";
-import { dataSourceOf } from "../src/base/typeorm/metadata";
-import { type Access, accessOf, precedesHistory, runnerWithin } from "../src/capture/entry/access";
+import type { Table } from "../src/model/table";
+import { readByKeys } from "../src/store/table-rows";
 
 const STEPS = ["Insert", "Update", "Remove", "SoftRemove", "Recover"].map((kind) => `execute${kind}Operations`);
 
@@ -75,7 +75,7 @@ async function runInWindow(executor: any, save: Save, step: string, run: () => P
   const window = (save.window ??= await openWindow(executor, save.access));
   const { operation } = window;
   if (step === STEPS[1]) await readAhead(operation, executor.updateSubjects);
-  await (operation.runtime.hasQueryListeners() ? operation.turn.admit(run) : run());
+  await (operation.runtime.hasQueryListeners() ? operation.lock.runInside(run) : run());
   if (step !== STEPS.at(-1)) return;
   save.window = undefined;
   await window.close();
@@ -97,13 +97,13 @@ function needsNoWindow(executor: any, { session }: Access): boolean {
   return distinct.size === changed.length && tables.every((table) => usesTriggers(table!.model!));
 }
 
-function openWindow(executor: any, { session, turn }: Access): Promise<Window> {
+function openWindow(executor: any, { session, lock }: Access): Promise<Window> {
   const { queryRunner } = executor;
   const { dialect } = session.runtime;
   // With `transaction: false`, each statement stands or falls by itself.
   const apart = dialect.errorAbortsTransaction && !queryRunner.isTransactionActive && !session.transaction;
   return new Promise((opened, failedToOpen) => {
-    const ended: Promise<void> = operate(session, turn, async (operation) => {
+    const ended: Promise<void> = operate(session, lock, async (operation) => {
       const within = runnerWithin(operation, apart);
       executor.queryRunner = within.runner;
       const failure = await new Promise<{ error: unknown } | undefined>((end) =>
@@ -112,7 +112,7 @@ function openWindow(executor: any, { session, turn }: Access): Promise<Window> {
       executor.queryRunner = queryRunner;
       if (!failure) return within.close();
       // Statements that were started in parallel may still be waiting.
-      await operation.turn.take(() => Promise.resolve());
+      await operation.lock.take(() => Promise.resolve());
       await operation.abandon(failure.error);
       if (!leavesEarlierWrites(operation, failure.error)) throw failure.error;
     });
@@ -134,14 +134,14 @@ async function readAhead(operation: Operation, subjects: any[]): Promise<void> {
   for (const { metadata, identifier, mustBeInserted } of subjects) {
     const table = operation.runtime.catalog.tableOf(metadata);
     if (!table?.model || !identifier || mustBeInserted) continue;
-    if (operation.handover && !operation.handover.assign(table.model)) continue;
+    if (operation.coordinator && !operation.coordinator.assign(table.model)) continue;
     if (!byTable.has(table)) byTable.set(table, []);
     byTable.get(table)!.push(keyRow(table, table.primary, identifier));
   }
   for (const [table, keys] of byTable) {
     for (const page of pagesOf(keys)) {
       const rows = await readByKeys(operation.db, table, page, { locking: table.dialect.lock("values") });
-      await operation.touched(table.model!).hold(rows, false);
+      await operation.touched(table.model!).noteBefore(rows, false);
     }
   }
 }

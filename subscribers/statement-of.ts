@@ -1,12 +1,18 @@
 import { VersioningError } from "../src/base/errors";
-import { type Column, NULL } from "../src/model/column";
-import { keyRow } from "../src/model/dehydrate";
-import type { Table } from "../src/model/table";
 import { Sql, sql } from "../src/base/sql/sql";
-import { type BuiltStatement, type Conflict, type IncomingQuery, type IncomingRows } from "../src/model/statement";
-import { type Statement, writeSql } from "../src/model/statement";
 import { dataSourceOf } from "../src/base/typeorm/metadata";
 import { bindAsDriver, namedParameters } from "../src/base/typeorm/named-parameters";
+import { type Column, NULL } from "../src/model/column";
+import { keyRow } from "../src/model/dehydrate";
+import {
+  type BuiltStatement,
+  type Conflict,
+  type IncomingQuery,
+  type IncomingRows,
+  type Statement,
+  writeSql,
+} from "../src/model/statement";
+import type { Table } from "../src/model/table";
 
 /** The builder's methods that make a statement's parts, and the letter that marks where each part starts. */
 const MARKED = {

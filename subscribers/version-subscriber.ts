@@ -1,7 +1,7 @@
 import type { EntitySubscriberInterface, LoadEvent, TransactionCommitEvent, TransactionRollbackEvent } from "typeorm";
 import type { EntityVersion } from "../entities/entity-version";
-import { prepareLoaded } from "../src/read/history/loaded-versions";
 import { accessOf, findSession } from "../src/capture/entry/access";
+import { prepareLoaded } from "../src/read/history/loaded-versions";
 import { ALL_VERSION_CLASSES } from "./version-classes";
 
 /**

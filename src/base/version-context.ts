@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { checkChoice, checkOptionNames, invalidOption } from "./options-check";
 import { checkAnnotations } from "./annotations";
+import { checkChoice, checkOptionNames, invalidOption } from "./options-check";
 
 /** An entity instance, `{ type, id }`, or a name. */
 export type Actor = object | string | number | { type: string | null; id: string | number | bigint };

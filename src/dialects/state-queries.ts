@@ -1,6 +1,6 @@
-import type { Column } from "../model/column";
 import { raw, type Sql, sql } from "../base/sql/sql";
 import { dataSourceOf } from "../base/typeorm/metadata";
+import type { Column } from "../model/column";
 import type { Dialect } from "../model/dialect";
 import * as mysql from "./mysql/syntax";
 import * as postgres from "./postgres/syntax";

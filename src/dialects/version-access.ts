@@ -1,7 +1,7 @@
 import type { Connection } from "../base/sql/connection";
 import { join, NOTHING, raw, type Sql, sql } from "../base/sql/sql";
-import type { VersionStore } from "../model/version-store";
 import type { Dialect } from "../model/dialect";
+import type { VersionStore } from "../model/version-store";
 
 // Ways to reach rows of a version table. MySQL locks whatever it passes on its way, so there the way is prescribed.
 

@@ -1,9 +1,9 @@
 import type { DataSource } from "typeorm";
 import { MAX_KEY_LENGTH, MAX_NAME_LENGTH } from "../../entities/version-schema";
+import { checkText } from "../base/annotations";
 import { VersioningError } from "../base/errors";
 import type { Catalog } from "./catalog";
 import { keyRow } from "./dehydrate";
-import { checkText } from "../base/annotations";
 
 /** An actor as a version holds it. */
 export interface StoredActor {

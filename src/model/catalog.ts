@@ -1,15 +1,15 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from "typeorm";
 import type { VersionedOptions } from "../../decorators/options";
 import { MAX_NAME_LENGTH } from "../../entities/version-schema";
-import type { Dialect } from "./dialect";
 import { VersioningError } from "../base/errors";
 import { invalidOption } from "../base/options-check";
-import type { VersionStore } from "./version-store";
 import { rootOf } from "../base/typeorm/metadata";
+import type { Dialect } from "./dialect";
 import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
 import { Model } from "./model";
 import { Table } from "./table";
+import type { VersionStore } from "./version-store";
 
 export interface CatalogSource {
   /** `undefined` for an entity that is not versioned. */

@@ -1,10 +1,10 @@
 import type { DataSource } from "typeorm";
 import type { StoredValue } from "../../entities/state";
-import type { Codec } from "./codec";
-import type { Dialect } from "./dialect";
 import { sameValue } from "../base/same-value";
 import { raw, type Sql } from "../base/sql/sql";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
+import type { Codec } from "./codec";
+import type { Dialect } from "./dialect";
 
 export const NULL = raw("NULL");
 

@@ -1,13 +1,13 @@
 import type { QueryResult, QueryRunner, Table as SchemaTable } from "typeorm";
 import type { State } from "../../entities/state";
-import type { Column } from "./column";
-import type { Table } from "./table";
 import type { Connection } from "../base/sql/connection";
 import type { Sql } from "../base/sql/sql";
-import type { Statement } from "./statement";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
 import type { Codec } from "./codec";
+import type { Column } from "./column";
 import type { InlineDialect } from "./inline-dialect";
+import type { Statement } from "./statement";
+import type { Table } from "./table";
 import type { TriggerDialect } from "./trigger-dialect";
 
 /** `"keys"` also keeps out new rows that refer to the locked one. */
@@ -24,7 +24,7 @@ export interface Staging {
 }
 
 /** A transaction or savepoint that the plugin opened. */
-export interface Unit {
+export interface OwnTransaction {
   /** Whether ending it ends the outermost transaction. */
   outermost: boolean;
   commit(): Promise<unknown>;
@@ -60,7 +60,7 @@ export interface Written {
   /** The primary keys, as they are now, of the rows that the statement wrote. */
   keys: State[];
   /** Rows that were there already and that the statement met unexpectedly. They are to be held for another try. */
-  strangers?: State[];
+  unexpectedRows?: State[];
 }
 
 /** What is known of the rows that an insert may meet. */
@@ -97,7 +97,7 @@ export interface Dialect {
   /** A locking read of absent rows blocks their neighbours, and a plain read may be older than a locking one. */
   readonly locksGaps: boolean;
   /** An insert that meets a row which it did not expect can tell. */
-  readonly reportsStrangers: boolean;
+  readonly reportsUnexpectedRows: boolean;
   /** A conflict on any unique key overwrites, whichever the statement names. */
   readonly conflictsOnAnyKey: boolean;
   /** The database's clock in UTC, to the millisecond. */
@@ -130,7 +130,7 @@ export interface Dialect {
 
   /** Where a statement may be too long to be sent as it is: gets it to the server through `send`. */
   readonly deliver?: (statement: Sql, send: Connection["query"]) => Promise<QueryResult>;
-  begin(db: Connection, request: UnitRequest): Promise<Unit>;
+  begin(db: Connection, request: UnitRequest): Promise<OwnTransaction>;
   stage(db: Connection, name: Sql, staging: Staging): Promise<void>;
   unstage(db: Connection, name: Sql): Promise<unknown>;
   /** Runs an insert, or an update that may change keys, and tells which rows it wrote. */

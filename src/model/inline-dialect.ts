@@ -1,8 +1,8 @@
 import type { DataSource, QueryResult } from "typeorm";
 import type { State } from "../../entities/state";
-import type { Table } from "./table";
 import type { Connection } from "../base/sql/connection";
 import type { BuiltStatement } from "./statement";
+import type { Table } from "./table";
 import type { TriggerContext } from "./trigger-dialect";
 
 export interface InlineRequest {

@@ -3,7 +3,6 @@ import type { VersionedOptions } from "../../decorators/options";
 import type { State } from "../../entities/state";
 import { MAX_KEY_LENGTH } from "../../entities/version-schema";
 import { VersioningError } from "../base/errors";
-import type { VersionStore } from "./version-store";
 import type { Column } from "./column";
 import { type Field, pickFields } from "./field";
 import { chooseFields, chooseKey } from "./field-choice";
@@ -11,6 +10,7 @@ import { type Formerly, formerlyOf, upgraded } from "./formerly";
 import { keyOfRow } from "./hydrate";
 import type { Link } from "./link";
 import { keyText, rowOfKeyText, type Table } from "./table";
+import type { VersionStore } from "./version-store";
 
 /** What is versioned of an entity, and how. One model serves a whole single-table hierarchy. */
 export class Model {

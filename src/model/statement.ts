@@ -1,7 +1,7 @@
 import type { State } from "../../entities/state";
+import { NOTHING, raw, type Sql, sql } from "../base/sql/sql";
 import type { Column } from "./column";
 import type { Table } from "./table";
-import { NOTHING, raw, type Sql, sql } from "../base/sql/sql";
 
 /** One INSERT, UPDATE or DELETE, cut where capture needs to read or replace a part. */
 export interface Statement {

@@ -1,9 +1,9 @@
 import type { EntityMetadata } from "typeorm";
 import type { State, StoredValue } from "../../entities/state";
-import type { Dialect } from "./dialect";
 import { raw, type Sql } from "../base/sql/sql";
 import { dataSourceOf, type RelationMetadata } from "../base/typeorm/metadata";
 import { Column } from "./column";
+import type { Dialect } from "./dialect";
 import type { Link } from "./link";
 import type { Model } from "./model";
 

@@ -1,9 +1,9 @@
-import type { StoredActor } from "./actor";
 import type { Annotations } from "../base/annotations";
+import type { Connection } from "../base/sql/connection";
+import type { StoredActor } from "./actor";
 import type { Model } from "./model";
 import type { Shape } from "./shape";
 import type { Table } from "./table";
-import type { Connection } from "../base/sql/connection";
 import type { VersionStore } from "./version-store";
 
 /** A trigger that is to be on a table. */
@@ -57,7 +57,7 @@ export interface TriggerDialect {
   /** The names of a table's columns; none if it does not exist. */
   columnsOf(db: Connection, table: Table): Promise<string[]>;
   /** Returns the id that the triggers give the changeset: `changesetId`, unless the database has one of its own. */
-  handOver(db: Connection, context: TriggerContext, changesetId: string, stores: VersionStore[]): Promise<string>;
+  sendContext(db: Connection, context: TriggerContext, changesetId: string, stores: VersionStore[]): Promise<string>;
   withdraw(db: Connection): Promise<unknown>;
   /** If `error` says that one of the plugin's triggers is in the way of a change of schema, the SQL that drops it. */
   obstacle?(error: unknown): string | undefined;

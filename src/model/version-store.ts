@@ -2,16 +2,16 @@ import type { EntityMetadata } from "typeorm";
 import type { EntityVersion, VersionEvent } from "../../entities/entity-version";
 import type { State } from "../../entities/state";
 import { FORMAT } from "../../entities/version-schema";
-import type { StoredActor } from "./actor";
-import type { VersionContext } from "../base/version-context";
-import type { Dialect, Head } from "./dialect";
 import { VersioningError } from "../base/errors";
-import { NULL } from "./column";
-import { tableName } from "./table";
 import type { Connection } from "../base/sql/connection";
 import { pagesBySize } from "../base/sql/pages";
 import { join, Parameter, raw, Sql, sql } from "../base/sql/sql";
 import { dataSourceOf } from "../base/typeorm/metadata";
+import type { VersionContext } from "../base/version-context";
+import type { StoredActor } from "./actor";
+import { NULL } from "./column";
+import type { Dialect, Head } from "./dialect";
+import { tableName } from "./table";
 
 /** Of a state as JSON. */
 export const MAX_STATE_LENGTH = 100_000_000;

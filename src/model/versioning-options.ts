@@ -1,8 +1,8 @@
 import type { EntitySchemaColumnOptions, EntityTarget, ObjectLiteral } from "typeorm";
 import type { VersionedOptions, VersionPolicy } from "../../decorators/options";
 import type { EntityVersion } from "../../entities/entity-version";
-import type { Actor, VersionContext } from "../base/version-context";
 import type { VersioningError } from "../base/errors";
+import type { Actor, VersionContext } from "../base/version-context";
 
 type Entity = EntityTarget<ObjectLiteral>;
 

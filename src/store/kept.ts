@@ -1,8 +1,8 @@
+import { ALL_ROWS, join, raw, type Sql, sql } from "../base/sql/sql";
 import { ago } from "../dialects/ago";
 import type { Catalog } from "../model/catalog";
-import type { Model } from "../model/model";
 import { ageInMilliseconds } from "../model/check-options";
-import { ALL_ROWS, join, raw, type Sql, sql } from "../base/sql/sql";
+import type { Model } from "../model/model";
 import { MAX_VERSION, versionsOf } from "./numbers";
 import { joinsRecords, reliedOn } from "./references";
 

@@ -1,6 +1,6 @@
+import { type Sql, sql } from "../base/sql/sql";
 import { byRecord } from "../dialects/version-access";
 import type { Model } from "../model/model";
-import { type Sql, sql } from "../base/sql/sql";
 
 /** What the `version` column can hold. */
 export const MAX_VERSION = 2 ** 31 - 1;

@@ -1,11 +1,11 @@
 import type { EntityVersion } from "../../entities/entity-version";
 import type { State, StoredValue } from "../../entities/state";
 import { BASE_EVERY } from "../../entities/version-schema";
-import type { Head } from "../model/dialect";
 import { VersioningError } from "../base/errors";
 import type { Connection } from "../base/sql/connection";
 import { raw, sql } from "../base/sql/sql";
 import { readAll } from "../base/sql/union";
+import type { Head } from "../model/dialect";
 import type { VersionStore } from "../model/version-store";
 
 // With diff storage, a version holds the keys that differ from one earlier full state of its record, its base.

@@ -1,11 +1,11 @@
 import type { State } from "../../entities/state";
-import { byRecord } from "../dialects/version-access";
-import type { Model } from "../model/model";
+import { BASE_EVERY } from "../../entities/version-schema";
+import { grouped } from "../base/grouped";
 import type { Connection } from "../base/sql/connection";
 import { join, raw, type Sql, sql } from "../base/sql/sql";
 import { readAll } from "../base/sql/union";
-import { grouped } from "../base/grouped";
-import { BASE_EVERY } from "../../entities/version-schema";
+import { byRecord } from "../dialects/version-access";
+import type { Model } from "../model/model";
 import { patchOn, sameState, storedStates } from "./patches";
 import { type LockedVersion, updateVersions } from "./version-rows";
 

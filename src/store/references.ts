@@ -1,6 +1,6 @@
+import { join, NO_ROWS, raw, type Sql, sql } from "../base/sql/sql";
 import type { Catalog } from "../model/catalog";
 import type { ForeignKey } from "../model/table";
-import { join, NO_ROWS, raw, type Sql, sql } from "../base/sql/sql";
 import type { VersionStore } from "../model/version-store";
 
 // The offset keeps PostgreSQL from reading the whole other table into a hash.

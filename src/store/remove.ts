@@ -1,13 +1,13 @@
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { join, raw, sql } from "../base/sql/sql";
 import { confirmHead } from "../dialects/version-access";
 import type { Catalog } from "../model/catalog";
 import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
-import type { Connection } from "../base/sql/connection";
-import { pagesOf } from "../base/sql/pages";
-import { join, raw, sql } from "../base/sql/sql";
 import { rebase } from "./rebase";
-import { deleteVersions, type LockedVersion } from "./version-rows";
 import { referredTo, referrersOf } from "./references";
+import { deleteVersions, type LockedVersion } from "./version-rows";
 
 /**
  * Deletes locked versions of locked records, given in the order of their numbers, and keeps the others readable.

@@ -1,12 +1,12 @@
 import type { State, StoredValue } from "../../entities/state";
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { NOTHING, raw, type Sql, sql } from "../base/sql/sql";
+import { columnList } from "../dialects/shared/tuples";
 import type { Column } from "../model/column";
 import type { Link } from "../model/link";
 import type { Model } from "../model/model";
 import type { Table } from "../model/table";
-import { columnList } from "../dialects/shared/tuples";
-import type { Connection } from "../base/sql/connection";
-import { pagesOf } from "../base/sql/pages";
-import { NOTHING, raw, type Sql, sql } from "../base/sql/sql";
 import { MAX_STATE_LENGTH, stateTooLarge } from "../model/version-store";
 
 export interface ReadOptions {

@@ -1,7 +1,7 @@
-import { byId } from "../dialects/version-access";
 import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
 import { raw, type Sql } from "../base/sql/sql";
+import { byId } from "../dialects/version-access";
 import type { VersionStore } from "../model/version-store";
 
 /** What it takes to mark or remove a version, as it is under its lock. */

@@ -1,14 +1,14 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { State } from "../../entities/state";
-import { readRows } from "../store/table-rows";
-import { after } from "../capture/record/selection";
-import { columnList } from "../dialects/shared/tuples";
-import type { Model } from "../model/model";
 import { checkCount, checkOptionNames, invalidOption } from "../base/options-check";
 import type { Connection } from "../base/sql/connection";
 import { PAGE_SIZE } from "../base/sql/pages";
 import { ALL_ROWS, raw, type Sql, sql } from "../base/sql/sql";
-import { reading, type Scope } from "../capture/entry/scope";
+import { type CallScope, reading } from "../capture/entry/scope";
+import { after } from "../capture/record/selection";
+import { columnList } from "../dialects/shared/tuples";
+import type { Model } from "../model/model";
+import { readRows } from "../store/table-rows";
 
 export interface Progress {
   entityType: string;
@@ -38,14 +38,14 @@ export function checkBatchOptions(call: string, options: BatchOptions, others: r
 }
 
 /** Things that can be read in order, each batch starting after the last one of the batch before. */
-export interface Course<T> {
+export interface KeyPager<T> {
   /** Gives their number as `total`. */
   counting: Sql;
   next(db: Connection, last: T | undefined, size: Sql): Promise<T[]>;
 }
 
 /** The keys of a model's rows. */
-export function rowKeys({ table, key }: Model): Course<State> {
+export function rowKeys({ table, key }: Model): KeyPager<State> {
   const { primary } = table;
   const columns = [...new Set([...primary, ...key])];
   return {
@@ -59,7 +59,7 @@ export function rowKeys({ table, key }: Model): Course<State> {
 }
 
 /** The `entityId` of each record of a model that has versions. */
-export function recordIds({ store, entityType }: Model): Course<string> {
+export function recordIds({ store, entityType }: Model): KeyPager<string> {
   const versions = sql`FROM ${store.sql} WHERE entity_type = ${entityType} AND version > 0`;
   return {
     counting: sql`SELECT COUNT(DISTINCT entity_id) AS total ${versions}`,
@@ -78,20 +78,20 @@ export class Walk {
   #total: number | undefined;
 
   constructor(
-    private readonly scope: Scope,
+    private readonly scope: CallScope,
     private readonly entityType: string,
     private readonly options: BatchOptions,
-    private readonly planned: readonly Course<unknown>[],
+    private readonly planned: readonly KeyPager<unknown>[],
   ) {}
 
   /** A batch at a time, reporting progress as each is done with. */
-  async *over<T>(course: Course<T>): AsyncGenerator<T[]> {
+  async *over<T>(pager: KeyPager<T>): AsyncGenerator<T[]> {
     const { scope, entityType } = this;
     const { batchSize = PAGE_SIZE, onProgress, signal } = this.options;
     signal?.throwIfAborted();
     const total = (this.#total ??= onProgress ? await this.#count() : 0);
     for (let last: T | undefined; ;) {
-      const batch = await reading(scope, (db) => course.next(db, last, raw(String(batchSize))), "master");
+      const batch = await reading(scope, (db) => pager.next(db, last, raw(String(batchSize))), "master");
       if (batch.length === 0) return;
       signal?.throwIfAborted();
       yield batch;
@@ -104,21 +104,21 @@ export class Walk {
   }
 
   async #count(): Promise<number> {
-    const counts = new Map<Course<unknown>, number>();
-    for (const course of new Set(this.planned)) {
-      const [{ total }] = await reading(this.scope, (db) => db.rows<Progress>(course.counting), "master");
-      counts.set(course, Number(total));
+    const counts = new Map<KeyPager<unknown>, number>();
+    for (const pager of new Set(this.planned)) {
+      const [{ total }] = await reading(this.scope, (db) => db.rows<Progress>(pager.counting), "master");
+      counts.set(pager, Number(total));
     }
-    return this.planned.reduce((sum, course) => sum + counts.get(course)!, 0);
+    return this.planned.reduce((sum, pager) => sum + counts.get(pager)!, 0);
   }
 }
 
 /** A walk over one course. */
 export function batchesOf<T>(
-  scope: Scope,
+  scope: CallScope,
   model: Model,
   options: BatchOptions,
-  course: Course<T>,
+  pager: KeyPager<T>,
 ): AsyncGenerator<T[]> {
-  return new Walk(scope, model.entityType, options, [course]).over(course);
+  return new Walk(scope, model.entityType, options, [pager]).over(pager);
 }

@@ -1,22 +1,22 @@
 import { type EntityManager, type QueryRunner, TransactionNotStartedError } from "typeorm";
-import { beganInBypass } from "./bypass";
-import { forward } from "./forward";
+import { VersioningError } from "../../base/errors";
+import { driverError } from "../../base/sql/driver-error";
+import { dataSourceOf } from "../../base/typeorm/metadata";
+import type { BuiltStatement } from "../../model/statement";
 import { runAlone } from "../record/inline";
 import type { Operation } from "../record/operation";
-import { Session } from "../session/session";
-import { Transaction } from "../session/transaction";
-import type { Turn } from "../session/connection-lock";
-import { driverError } from "../../base/sql/driver-error";
-import { VersioningError } from "../../base/errors";
 import { runtimeOf } from "../runtime/runtime";
 import { explainSchemaFailure } from "../runtime/schema-failure";
-import type { BuiltStatement } from "../../model/statement";
-import { dataSourceOf } from "../../base/typeorm/metadata";
+import type { ConnectionLock } from "../session/connection-lock";
+import { Session } from "../session/session";
+import { Transaction } from "../session/transaction";
+import { beganInBypass } from "./bypass";
+import { forward } from "./forward";
 
 /** How the queries of a runner reach its connection. */
 export interface Access {
   session: Session;
-  turn: Turn;
+  lock: ConnectionLock;
   /** The operation that its writes belong to. */
   operation?: Operation;
 }
@@ -46,8 +46,8 @@ export function runnerWithin(
   operation: Operation,
   apart = false,
 ): { runner: QueryRunner; manager: EntityManager; close(): void } {
-  const { session, turn } = operation;
-  const access: Access = { session, turn, operation };
+  const { session, lock } = operation;
+  const access: Access = { session, lock, operation };
   const runner = Object.create(session.runner);
   runner[ACCESS] = access;
   runner.query = (text: string, parameters?: unknown[], structured?: boolean) =>
@@ -75,7 +75,7 @@ function openSession(runner: QueryRunner): Access {
   // A connection must not go back to its pool in the middle of an operation.
   own.release = () => (root.isFree ? release.call(runner) : root.current.take(() => release.call(runner)));
   if (session.runtime.dialect.sharesConnection) spareOthersAfterCommit(runner);
-  return (own[ACCESS] = { session, turn: root });
+  return (own[ACCESS] = { session, lock: root });
 }
 
 /**
@@ -101,10 +101,10 @@ function spareOthersAfterCommit(runner: QueryRunner): void {
 
 function queryApart(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
   const { session } = access;
-  return session.take(access.turn, async (turn) => {
+  return session.take(access.lock, async (lock) => {
     await session.pass("SAVEPOINT versioning_apart");
     try {
-      return await query({ ...access, turn }, text, parameters, structured);
+      return await query({ ...access, lock }, text, parameters, structured);
     } catch (error) {
       await session.pass("ROLLBACK TO SAVEPOINT versioning_apart").catch(() => undefined);
       throw error;
@@ -113,27 +113,27 @@ function queryApart(access: Access, text: string, parameters?: unknown[], struct
 }
 
 export function query(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-  const { session, turn, operation } = access;
+  const { session, lock, operation } = access;
   const statement = parameters && statementsByParameters.get(parameters);
   if (statement) return write(access, statement, text, parameters, structured);
   return operation
-    ? session.relay(turn, text, parameters, structured)
-    : forward(session, turn, text, parameters, structured);
+    ? session.relay(lock, text, parameters, structured)
+    : forward(session, lock, text, parameters, structured);
 }
 
 async function write(
-  { session, turn, operation }: Access,
+  { session, lock, operation }: Access,
   statement: BuiltStatement,
   text: string,
   parameters: unknown[],
   structured?: boolean,
 ): Promise<unknown> {
   if (!operation && session.migrating && (await precedesHistory(session))) {
-    return forward(session, turn, text, parameters, structured);
+    return forward(session, lock, text, parameters, structured);
   }
   statementsByParameters.delete(parameters);
   try {
-    return await (operation ? session.take(turn, () => operation.run(statement)) : runAlone(session, turn, statement));
+    return await (operation ? session.take(lock, () => operation.run(statement)) : runAlone(session, lock, statement));
   } catch (thrown) {
     const error = explainSchemaFailure(session.runtime, thrown);
     // The caller knows only the statement that it built.

@@ -1,12 +1,12 @@
-import { currentContext } from "../../base/version-context";
 import { driverError } from "../../base/sql/driver-error";
 import { raw } from "../../base/sql/sql";
+import { currentContext } from "../../base/version-context";
+import { operate } from "../record/operate";
+import type { ConnectionLock } from "../session/connection-lock";
+import type { Session } from "../session/session";
 import { CONTEXT_LEFT, hearsOfVersions, saysNothing, triggerContext } from "../session/trigger-coordinator";
 import { mendTriggers, surveyTriggers } from "../session/trigger-migrations";
 import { mentionedTables } from "./mentions";
-import { operate } from "../record/operate";
-import type { Session } from "../session/session";
-import type { Turn } from "../session/connection-lock";
 
 const VERB = /^(?:\s|\(|--.*|\/\*[^]*?\*\/)*(\w+)/;
 const CHANGES_SCHEMA = /^(alter|create|drop|discard|deallocate)$/;
@@ -16,7 +16,7 @@ const HAS_WRITE = /\b(insert\s+(or\s+\w+\s+)?into|replace\s+into|delete\s+from|u
 /** Sends a statement that the subscriber does not record. If triggers may, it goes with its context. */
 export function forward(
   session: Session,
-  within: Turn,
+  within: ConnectionLock,
   text: string,
   parameters?: unknown[],
   structured?: boolean,
@@ -37,7 +37,7 @@ export function forward(
 
 async function pastTriggers(
   session: Session,
-  within: Turn,
+  within: ConnectionLock,
   { text, writes, structured }: { text: string; writes: boolean; structured?: boolean },
   pass: () => Promise<unknown>,
 ): Promise<unknown> {
@@ -64,8 +64,8 @@ async function pastTriggers(
 }
 
 /** Takes back the context that an earlier write of the transaction left, unless an operation is still using it. */
-async function withdrawContext({ transaction, handover, runtime, db }: Session): Promise<void> {
-  if (handover || !transaction?.notes.has(CONTEXT_LEFT) || !runtime.dialect.triggers?.namesTransactions) return;
+async function withdrawContext({ transaction, coordinator, runtime, db }: Session): Promise<void> {
+  if (coordinator || !transaction?.notes.has(CONTEXT_LEFT) || !runtime.dialect.triggers?.namesTransactions) return;
   if (transaction.failed) return;
   await runtime.dialect.triggers.withdraw(db);
   // Rolling back to a savepoint would bring it back.

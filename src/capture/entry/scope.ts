@@ -1,21 +1,21 @@
 import type { EntityManager, QueryRunner } from "typeorm";
+import { type Annotations, checkAnnotations } from "../../base/annotations";
+import type { Connection } from "../../base/sql/connection";
+import { currentContext } from "../../base/version-context";
 import { operate } from "../record/operate";
 import type { Operation } from "../record/operation";
-import { type Annotations, checkAnnotations } from "../../base/annotations";
-import { currentContext } from "../../base/version-context";
 import type { Runtime } from "../runtime/runtime";
 import { explainSchemaFailure } from "../runtime/schema-failure";
-import type { Connection } from "../../base/sql/connection";
 import { accessOf, runnerWithin } from "./access";
 
 /** Where a repository call works: a DataSource, and perhaps a transaction of the caller's. */
-export interface Scope {
+export interface CallScope {
   runtime: Runtime;
   manager: EntityManager;
 }
 
 /** A scope inside an operation. What its manager writes joins that operation. */
-export interface Work extends Scope {
+export interface WriteScope extends CallScope {
   operation: Operation;
   db: Connection;
 }
@@ -25,41 +25,41 @@ export interface Work extends Scope {
  * changed. Given a `Work`, it joins that.
  */
 export async function transact<T>(
-  scope: Scope,
-  work: (work: Work) => Promise<T>,
+  scope: CallScope,
+  work: (work: WriteScope) => Promise<T>,
   { comment }: Pick<Annotations, "comment"> = {},
 ): Promise<T> {
   checkAnnotations("The options", { comment });
   const context = comment === undefined ? currentContext() : { ...currentContext(), comment };
   return withRunner(scope, "master", (runner) => {
-    const { session, turn, operation: joined } = accessOf(runner);
+    const { session, lock, operation: joined } = accessOf(runner);
     if (joined) return work({ ...scope, operation: joined, db: joined.db });
     const run = async (operation: Operation): Promise<T> => {
       const within = runnerWithin(operation);
       const inside = { runtime: scope.runtime, manager: within.manager, operation, db: operation.db };
-      return operation.turn.admit(() => work(inside)).finally(() => within.close());
+      return operation.lock.runInside(() => work(inside)).finally(() => within.close());
     };
-    return operate(session, turn, run, { purpose: "call", context });
+    return operate(session, lock, run, { purpose: "call", context });
   });
 }
 
 /** Runs queries that only read. Outside a transaction they may go to a replica. */
 export function reading<T>(
-  scope: Scope,
+  scope: CallScope,
   work: (db: Connection) => Promise<T>,
   mode: "master" | "slave" = "slave",
 ): Promise<T> {
   return withRunner(scope, mode, (runner) => {
-    const { session, turn } = accessOf(runner);
+    const { session, lock } = accessOf(runner);
     return explained(
       scope,
-      session.take(turn, (own) => own.admit(() => work(session.db))),
+      session.take(lock, (own) => own.runInside(() => work(session.db))),
     );
   });
 }
 
 /** Gives a missing version table its clear error. */
-export async function explained<T>({ runtime }: Scope, query: Promise<T>): Promise<T> {
+export async function explained<T>({ runtime }: CallScope, query: Promise<T>): Promise<T> {
   try {
     return await query;
   } catch (error) {
@@ -68,7 +68,7 @@ export async function explained<T>({ runtime }: Scope, query: Promise<T>): Promi
 }
 
 async function withRunner<T>(
-  scope: Scope,
+  scope: CallScope,
   mode: "master" | "slave",
   work: (runner: QueryRunner) => Promise<T>,
 ): Promise<T> {

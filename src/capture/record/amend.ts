@@ -1,12 +1,12 @@
 import type { State } from "../../../entities/state";
-import type { Head } from "../../model/dialect";
-import { byId } from "../../dialects/version-access";
-import type { Model } from "../../model/model";
-import { reliedOn } from "../../store/references";
 import { raw, sql } from "../../base/sql/sql";
-import { differing } from "../../store/patches";
-import { updateVersions } from "../../store/version-rows";
+import { byId } from "../../dialects/version-access";
+import type { Head } from "../../model/dialect";
+import type { Model } from "../../model/model";
 import { MAX_STATE_LENGTH, type NewVersion, stateTooLarge } from "../../model/version-store";
+import { differing } from "../../store/patches";
+import { reliedOn } from "../../store/references";
+import { updateVersions } from "../../store/version-rows";
 import type { Operation } from "./operation";
 import { applyHooks } from "./policy";
 

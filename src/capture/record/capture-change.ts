@@ -1,11 +1,11 @@
 import type { QueryResult } from "typeorm";
-import { columnList } from "../../dialects/shared/tuples";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, sql } from "../../base/sql/sql";
+import { columnList } from "../../dialects/shared/tuples";
 import { type Statement, writeSql } from "../../model/statement";
-import type { Operation } from "./operation";
-import { type Effect, Reach, rulesFor } from "./cascade-walker";
 import { readRows } from "../../store/table-rows";
+import { CascadeWalker, type Effect, rulesFor } from "./cascade-walker";
+import type { Operation } from "./operation";
 import { select } from "./selection";
 
 const NOTHING_EXPECTED = { has: () => false, keys: () => [], retried: false };
@@ -22,10 +22,10 @@ export async function captureChange(operation: Operation, statement: Statement):
   const known = statement.key && model && operation.touched(model).knows(statement.key);
   if (known && effect !== "delete" && !movesKeys && !link) return operation.db.query(writeSql(statement));
 
-  const reach = new Reach(operation);
-  if (link) await holdLinkOwners(operation, reach, statement);
+  const walker = new CascadeWalker(operation);
+  if (link) await noteLinkOwners(operation, walker, statement);
   const selection = await select(operation, table, statement, effect === "delete" || movesKeys ? "keys" : "values");
-  for await (const rows of selection.pages()) await reach.hold(table, rows, effect);
+  for await (const rows of selection.pages()) await walker.noteBefore(table, rows, effect);
 
   // A row that has come to match since is left alone, as if this statement had run a moment earlier.
   // MySQL would scan, and lock, the whole table for a subquery alone.
@@ -34,21 +34,21 @@ export async function captureChange(operation: Operation, statement: Statement):
   if (!movesKeys) return operation.db.query(writeSql(pinned));
 
   const { result, keys } = await dialect.write(operation.db, pinned, NOTHING_EXPECTED);
-  if (model) operation.touched(model).appear(keys);
-  await reach.discover(table, keys, effect);
+  if (model) operation.touched(model).noteInserted(keys);
+  await walker.discover(table, keys, effect);
   return result;
 }
 
 /** Owners are locked before their links, which is the order that `save()` takes. */
-async function holdLinkOwners(operation: Operation, reach: Reach, statement: Statement): Promise<void> {
+async function noteLinkOwners(operation: Operation, walker: CascadeWalker, statement: Statement): Promise<void> {
   const { table, prefix, where = ALL_ROWS } = statement;
   const { owner } = table.link!;
   const suffix = raw(` LIMIT ${PAGE_SIZE}`);
-  await reach.holdOwners(owner, await readRows(operation.db, table, where, { prefix, suffix }));
+  await walker.noteOwners(owner, await readRows(operation.db, table, where, { prefix, suffix }));
   if (!owner.columns.some((column) => statement.assigned?.(column))) return;
 
   // COALESCE gives a bound value the type of its column.
   const future = owner.columns.map((c) => sql`COALESCE(${statement.assigned?.(c) ?? c.sql}, ${c.sql})`);
   const gaining = sql`(${columnList(owner.referenced)}) IN (SELECT ${join(future)} FROM ${table.sql} WHERE ${where})`;
-  await reach.holdMatching(owner.parent, gaining, prefix);
+  await walker.noteMatching(owner.parent, gaining, prefix);
 }

@@ -1,15 +1,15 @@
-import type { Table } from "../../model/table";
 import type { Connection } from "../../base/sql/connection";
-import { operate } from "./operate";
-import { Reach } from "./cascade-walker";
-import { select } from "./selection";
+import type { Table } from "../../model/table";
+import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
-import type { Turn } from "../session/connection-lock";
+import { CascadeWalker } from "./cascade-walker";
+import { operate } from "./operate";
+import { select } from "./selection";
 
 /** Empties a table as `clear()` does, and records the end of every record that goes with it. */
 export async function captureClear(
   session: Session,
-  within: Turn,
+  within: ConnectionLock,
   table: Table,
   cascade: boolean,
   plainly: () => Promise<void>,
@@ -23,10 +23,10 @@ export async function captureClear(
   await table.dialect.clear(outside, table, cascade, (tables, empty, lock) =>
     operate(session, within, async (operation) => {
       if (lock) await operation.db.query(lock);
-      const reach = new Reach(operation);
+      const walker = new CascadeWalker(operation);
       for (const each of tables.filter(({ watched }) => watched)) {
         const selection = await select(operation, each, {}, "keys");
-        for await (const rows of selection.pages()) await reach.hold(each, rows, "delete");
+        for await (const rows of selection.pages()) await walker.noteBefore(each, rows, "delete");
       }
       await empty(operation.db);
     }),

@@ -1,19 +1,19 @@
 import type { QueryResult } from "typeorm";
 import type { State } from "../../../entities/state";
-import type { Written } from "../../model/dialect";
-import { matchIncoming } from "../../dialects/shared/incoming";
 import { VersioningError } from "../../base/errors";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, type Sql } from "../../base/sql/sql";
+import { matchIncoming } from "../../dialects/shared/incoming";
+import type { Written } from "../../model/dialect";
 import { type Statement, writeSql } from "../../model/statement";
-import type { Operation } from "./operation";
-import { type Effect, Reach, rulesFor } from "./cascade-walker";
 import { readByKeys, readRows } from "../../store/table-rows";
+import { CascadeWalker, type Effect, rulesFor } from "./cascade-walker";
+import type { Operation } from "./operation";
 import { select } from "./selection";
 
 const MOST_TRIES = 10;
 
-class StrangersMet extends Error {
+class UnexpectedConflict extends Error {
   constructor(readonly keys: State[]) {
     super();
   }
@@ -27,17 +27,17 @@ export async function captureInsert(
 ): Promise<{ result: QueryResult; keys: State[] }> {
   const { table, conflict } = statement;
   const { dialect, model } = table;
-  const reach = new Reach(operation);
+  const walker = new CascadeWalker(operation);
   const effect: Effect = (column) => Boolean(conflict?.overwrite.includes(column));
   const passesOn = rulesFor(table, effect).length > 0;
-  if (table.link) await holdLinkOwners(reach, statement);
+  if (table.link) await noteLinkOwners(walker, statement);
   if (!model && !passesOn && !needsKeys) return { result: await operation.db.query(writeSql(statement)), keys: [] };
 
   const held = new Map<string, State>();
   const hold = async (rows: readonly State[]): Promise<void> => {
     for (const row of rows)
       held.set(table.keyText(row), Object.fromEntries(table.primary.map((c) => [c.name, row[c.name]])));
-    await reach.hold(table, rows, effect);
+    await walker.noteBefore(table, rows, effect);
   };
   const lock = passesOn || table.primary.some(effect) ? "keys" : "values";
   const holdKeys = async (keys: readonly State[]): Promise<void> => {
@@ -61,21 +61,22 @@ export async function captureInsert(
   const write = async (retried: boolean): Promise<Written> => {
     const expected = { has, keys: () => [...held.values()], retried };
     const written = await dialect.write(operation.db, statement, expected);
-    if (written.strangers?.length) throw new StrangersMet(written.strangers);
+    if (written.unexpectedRows?.length) throw new UnexpectedConflict(written.unexpectedRows);
     return written;
   };
   // A row that another transaction commits meanwhile is overwritten unread, so the write is taken back and repeated.
-  const mayMeetStrangers = conflict && dialect.reportsStrangers && (conflict.overwrite.length > 0 || dialect.locksGaps);
+  const mayConflictUnexpectedly =
+    conflict && dialect.reportsUnexpectedRows && (conflict.overwrite.length > 0 || dialect.locksGaps);
   for (let tries = 1; tries <= MOST_TRIES; tries++) {
     // Sought again on each try, as a stranger that was given another key is not found under that one.
     await holdCandidates();
     try {
-      const written = await (mayMeetStrangers ? operation.attempt(() => write(tries > 1)) : write(false));
-      if (model) operation.touched(model).appear(written.keys, !conflict?.overwrite.length);
-      if (passesOn) await reach.discover(table, [...written.keys, ...held.values()], effect);
+      const written = await (mayConflictUnexpectedly ? operation.attempt(() => write(tries > 1)) : write(false));
+      if (model) operation.touched(model).noteInserted(written.keys, !conflict?.overwrite.length);
+      if (passesOn) await walker.discover(table, [...written.keys, ...held.values()], effect);
       return written;
     } catch (error) {
-      if (!(error instanceof StrangersMet)) throw error;
+      if (!(error instanceof UnexpectedConflict)) throw error;
       await holdKeys(error.keys);
       if (dialect.locksGaps) error.keys.forEach((key) => own.add(table.keyText(key)));
     }
@@ -94,10 +95,10 @@ function candidates(statement: Statement): Sql[] {
   const keys = conflict?.target && !dialect.conflictsOnAnyKey ? [conflict.target] : table.uniqueKeys;
   const matches = keys.map((key) => matchIncoming(dialect.among, statement, key));
   const certain = conflict?.target && matches.every((match) => match.complete);
-  return certain || dialect.reportsStrangers ? matches.flatMap((match) => match.conditions) : [ALL_ROWS];
+  return certain || dialect.reportsUnexpectedRows ? matches.flatMap((match) => match.conditions) : [ALL_ROWS];
 }
 
-async function holdLinkOwners(reach: Reach, statement: Statement): Promise<void> {
+async function noteLinkOwners(walker: CascadeWalker, statement: Statement): Promise<void> {
   const { table } = statement;
   const { parent, columns, referenced } = table.link!.owner;
   const { conditions, complete } = matchIncoming(table.dialect.among, statement, columns, referenced);
@@ -107,5 +108,5 @@ async function holdLinkOwners(reach: Reach, statement: Statement): Promise<void>
       `Cannot record this insert into ${table.entityName}: it does not say which ${parent.entityName} each link is of.`,
     );
   }
-  for (const where of conditions) await reach.holdMatching(parent, where);
+  for (const where of conditions) await walker.noteMatching(parent, where);
 }

@@ -1,10 +1,10 @@
 import type { State } from "../../../entities/state";
-import type { Column } from "../../model/column";
-import type { ForeignKey, Table } from "../../model/table";
 import { pagesOf } from "../../base/sql/pages";
 import type { Sql } from "../../base/sql/sql";
-import type { Operation } from "./operation";
+import type { Column } from "../../model/column";
+import type { ForeignKey, Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
+import type { Operation } from "./operation";
 import { select } from "./selection";
 
 /** What a write does to a row: delete it, or set those columns for which the function is true. */
@@ -18,17 +18,17 @@ export function rulesFor(table: Table, effect: Effect): ForeignKey[] {
 }
 
 /** Follows one statement from the rows that it names to every record that it can change. */
-export class Reach {
+export class CascadeWalker {
   readonly #visited = new Map<string, Set<string>>();
 
   constructor(private readonly operation: Operation) {}
 
   /** Before the write: holds locked `rows`, the owners of those that are links, and what the database's rules reach. */
-  async hold(table: Table, rows: readonly State[], effect: Effect): Promise<void> {
+  async noteBefore(table: Table, rows: readonly State[], effect: Effect): Promise<void> {
     if (rows.length === 0) return;
     const { operation } = this;
-    if (table.model) await operation.touched(table.model).hold(rows, effect === "delete");
-    if (table.link) await this.holdOwners(table.link.owner, rows);
+    if (table.model) await operation.touched(table.model).noteBefore(rows, effect === "delete");
+    if (table.link) await this.noteOwners(table.link.owner, rows);
 
     for (const key of rulesFor(table, effect)) {
       const { child } = key;
@@ -36,7 +36,7 @@ export class Reach {
       if (child.link?.owner === key && !child.model) continue;
       const deletes = effect === "delete" && key.onDelete === "CASCADE";
       const passed: Effect = deletes ? "delete" : (column) => key.columns.includes(column);
-      for await (const children of this.#children(key, rows, passed)) await this.hold(child, children, passed);
+      for await (const children of this.#children(key, rows, passed)) await this.noteBefore(child, children, passed);
     }
   }
 
@@ -48,7 +48,7 @@ export class Reach {
       for (const key of rules) {
         const passed: Effect = (column) => key.columns.includes(column);
         for await (const children of this.#children(key, rows, passed, "after")) {
-          if (key.child.model) this.operation.touched(key.child.model).appear(children);
+          if (key.child.model) this.operation.touched(key.child.model).noteInserted(children);
           await this.discover(key.child, children, passed);
         }
       }
@@ -56,18 +56,18 @@ export class Reach {
   }
 
   /** Locks and holds the records that match, none of which the statement itself writes. */
-  async holdMatching(table: Table, where: Sql, prefix?: Sql): Promise<void> {
+  async noteMatching(table: Table, where: Sql, prefix?: Sql): Promise<void> {
     const selection = await select(this.operation, table, { where, prefix }, "values");
-    for await (const rows of selection.pages()) await this.operation.touched(table.model!).hold(rows, false);
+    for await (const rows of selection.pages()) await this.operation.touched(table.model!).noteBefore(rows, false);
   }
 
   /** Locks and holds the owners of at most a page of junction rows. */
-  async holdOwners({ parent, columns, referenced }: ForeignKey, links: readonly State[]): Promise<void> {
-    const { held } = this.operation.touched(parent.model!);
+  async noteOwners({ parent, columns, referenced }: ForeignKey, links: readonly State[]): Promise<void> {
+    const { noted } = this.operation.touched(parent.model!);
     const byKey = referenced.every((column, index) => column === parent.model!.key[index]);
     const owners = new Map(links.map((row) => [parent.keyText(row, columns), row]));
-    const missing = [...owners].filter(([id]) => !(byKey && held.has(id))).map(([, row]) => row);
-    if (missing.length > 0) await this.holdMatching(parent, parent.among(missing, referenced, columns));
+    const missing = [...owners].filter(([id]) => !(byKey && noted.has(id))).map(([, row]) => row);
+    if (missing.length > 0) await this.noteMatching(parent, parent.among(missing, referenced, columns));
   }
 
   async *#children(key: ForeignKey, rows: readonly State[], effect: Effect, phase = ""): AsyncGenerator<State[]> {

@@ -1,19 +1,19 @@
-import type { Operation } from "./operation";
-import { byRecord } from "../../dialects/version-access";
-import { announceRemoved } from "../session/announce";
-import type { Model } from "../../model/model";
-import type { Runtime } from "../runtime/runtime";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import { readAll } from "../../base/sql/union";
-import { versionsOf } from "../../store/numbers";
-import { lockVersions } from "../../store/version-rows";
+import { byRecord } from "../../dialects/version-access";
+import type { Model } from "../../model/model";
 import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
+import { versionsOf } from "../../store/numbers";
 import { referencesTo, removeVersions } from "../../store/remove";
+import { lockVersions } from "../../store/version-rows";
+import type { Runtime } from "../runtime/runtime";
+import { announceRemoved } from "../session/announce";
+import type { Operation } from "./operation";
 
 /** The numbers of a record, both excluded, between which its versions may be past a limit. */
-export interface Stretch {
+export interface VersionRange {
   entityId: string;
   after: number;
   before: number;
@@ -38,13 +38,13 @@ export async function pruneOnWrite(
   const heads = new Map(
     written.filter((each) => each.version! > harmless).map((each) => [each.entityId, each.version!]),
   );
-  const stretches = await stretchesOf(db, model, [...heads.keys()]);
-  const reads = stretches.map((stretch) => expiredIn(runtime, model, stretch, PAGE_SIZE));
+  const ranges = await rangesOf(db, model, [...heads.keys()]);
+  const reads = ranges.map((range) => expiredIn(runtime, model, range, PAGE_SIZE));
   await removeExpired(operation, model, await readAll<Expired>(db, reads), heads);
 }
 
 /** Found first, so that looking for expired versions need not pass all the others. */
-export async function stretchesOf(db: Connection, model: Model, entityIds: readonly string[]): Promise<Stretch[]> {
+export async function rangesOf(db: Connection, model: Model, entityIds: readonly string[]): Promise<VersionRange[]> {
   const reads = entityIds.map((entityId, index) => {
     const id = sql`${entityId}`;
     return sql`SELECT ${raw(String(index))} AS place, ${lowestByCount(model, id)} AS by_count,
@@ -58,7 +58,12 @@ export async function stretchesOf(db: Connection, model: Model, entityIds: reado
 }
 
 /** The query for the oldest `Expired` versions of a stretch. */
-export function expiredIn(runtime: Runtime, model: Model, { entityId, after, before }: Stretch, limit: number): Sql {
+export function expiredIn(
+  runtime: Runtime,
+  model: Model,
+  { entityId, after, before }: VersionRange,
+  limit: number,
+): Sql {
   const { store, entityType } = model;
   return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
     FROM ${store.sql} v${byRecord(store)}

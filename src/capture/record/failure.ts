@@ -1,6 +1,6 @@
 import { FORMAT, MAX_KEY_LENGTH } from "../../../entities/version-schema";
-import { driverError } from "../../base/sql/driver-error";
 import { VersioningError } from "../../base/errors";
+import { driverError } from "../../base/sql/driver-error";
 import type { Model } from "../../model/model";
 import type { Runtime } from "../runtime/runtime";
 import { explainSchemaFailure } from "../runtime/schema-failure";

@@ -1,11 +1,15 @@
 import type { QueryResult } from "typeorm";
 import { type ActiveContext, currentContext } from "../../base/version-context";
 import type { InlineDialect } from "../../model/inline-dialect";
+import { usesTriggers } from "../../model/model";
 import { hasFloatKey } from "../../model/shape";
-import type { Table } from "../../model/table";
-import type { Runtime } from "../runtime/runtime";
 import type { BuiltStatement, Statement } from "../../model/statement";
+import type { Table } from "../../model/table";
 import { scriptedOptions } from "../runtime/check-trigger-options";
+import type { Runtime } from "../runtime/runtime";
+import type { ConnectionLock } from "../session/connection-lock";
+import type { Session } from "../session/session";
+import { newChangesetId } from "../session/transaction";
 import {
   CONTEXT_LEFT,
   hearsOfVersions,
@@ -13,19 +17,19 @@ import {
   setsTransformed,
   triggerContext,
 } from "../session/trigger-coordinator";
-import { usesTriggers } from "../../model/model";
+import { type Effect, rulesFor } from "./cascade-walker";
 import { explainFailure } from "./failure";
 import { operate } from "./operate";
-import { type Effect, rulesFor } from "./cascade-walker";
-import type { Session } from "../session/session";
-import { newChangesetId } from "../session/transaction";
-import type { Turn } from "../session/connection-lock";
 
 /** How long, in milliseconds, it may take to notice a trigger or rule that another process puts on a table. */
 const SCHEMA_TRUST = 5000;
 
 /** Runs a statement that is an operation by itself: where the database can, in a single round trip. */
-export async function runAlone(session: Session, within: Turn, statement: BuiltStatement): Promise<QueryResult> {
+export async function runAlone(
+  session: Session,
+  within: ConnectionLock,
+  statement: BuiltStatement,
+): Promise<QueryResult> {
   const context = currentContext();
   const { inline } = session.runtime.dialect;
   if (
@@ -38,7 +42,7 @@ export async function runAlone(session: Session, within: Turn, statement: BuiltS
   ) {
     const way = usesTriggers(statement.table.model!) ? underTriggers : withVersions;
     try {
-      const result = await session.take(within, (turn) => way(inline, session, statement, context, turn));
+      const result = await session.take(within, (lock) => way(inline, session, statement, context, lock));
       if (result) return result;
     } catch (error) {
       throw explainFailure(session.runtime, error);
@@ -48,9 +52,9 @@ export async function runAlone(session: Session, within: Turn, statement: BuiltS
 }
 
 /** Whether the statements of a table need no JavaScript between their write and their versions. */
-export function mayInline({ runtime, migrating, handover }: Session, table: Table, context: ActiveContext): boolean {
+export function mayInline({ runtime, migrating, coordinator }: Session, table: Table, context: ActiveContext): boolean {
   const { model } = table;
-  if (!runtime.dialect.inline || !model || table.link || context.amend || migrating || handover) return false;
+  if (!runtime.dialect.inline || !model || table.link || context.amend || migrating || coordinator) return false;
   if (hearsOfVersions(runtime)) return false;
   return usesTriggers(model) || (!runtime.triggers.wanted && !model.classes && scriptedOptions(model).length === 0);
 }
@@ -82,7 +86,7 @@ async function withVersions(
   session: Session,
   statement: BuiltStatement,
   context: ActiveContext,
-  turn: Turn,
+  lock: ConnectionLock,
 ): Promise<QueryResult | undefined> {
   const { runtime, transaction, db } = session;
   const { kind, table, prefix, conflict, incoming } = statement;
@@ -101,11 +105,11 @@ async function withVersions(
   if (written?.unrecorded.length) {
     await operate(
       session,
-      turn,
+      lock,
       async (operation) => {
         const touched = operation.touched(model);
-        if (kind === "insert") touched.appear(written.unrecorded);
-        else await touched.hold(written.unrecorded, kind === "delete");
+        if (kind === "insert") touched.noteInserted(written.unrecorded);
+        else await touched.noteBefore(written.unrecorded, kind === "delete");
       },
       { context },
     );

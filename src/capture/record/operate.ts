@@ -1,9 +1,9 @@
 import { type ActiveContext, currentContext } from "../../base/version-context";
-import { Handover, type Purpose } from "../session/trigger-coordinator";
+import type { ConnectionLock } from "../session/connection-lock";
+import type { Session } from "../session/session";
+import { type Purpose, TriggerCoordinator } from "../session/trigger-coordinator";
 import { explainFailure } from "./failure";
 import { Operation } from "./operation";
-import type { Session } from "../session/session";
-import type { Turn } from "../session/connection-lock";
 
 export interface OperationOptions {
   context?: ActiveContext;
@@ -13,7 +13,7 @@ export interface OperationOptions {
 /** Runs `work` and records what it changed, all or nothing, with the connection to itself. */
 export async function operate<T>(
   session: Session,
-  within: Turn,
+  within: ConnectionLock,
   work: (operation: Operation) => Promise<T>,
   { context = currentContext(), purpose = "write" }: OperationOptions = {},
 ): Promise<T> {
@@ -21,17 +21,17 @@ export async function operate<T>(
   // A failure of ours, or of a hook, should leave the caller's transaction usable, even where that costs a savepoint.
   const recoverable = purpose === "call" || runtime.hasHooks;
   try {
-    return await session.take(within, (turn) =>
+    return await session.take(within, (lock) =>
       session.atomically(recoverable, runtime.stores[0].sql, async () => {
-        const handover = await Handover.open(session, context, purpose);
-        const operation = new Operation(session, turn, context, handover);
+        const coordinator = await TriggerCoordinator.open(session, context, purpose);
+        const operation = new Operation(session, lock, context, coordinator);
         try {
           const result = await work(operation);
           await operation.flush();
-          await handover?.close();
+          await coordinator?.close();
           return result;
         } catch (error) {
-          handover?.abandon();
+          coordinator?.abandon();
           // Where the failure aborted the transaction, its temporary tables go with it.
           await operation.dropStaged().catch(() => undefined);
           throw error;

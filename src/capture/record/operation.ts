@@ -1,27 +1,27 @@
 import type { QueryResult } from "typeorm";
 import type { VersionEvent } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import type { StoredActor } from "../../model/actor";
 import type { Annotations } from "../../base/annotations";
-import type { ActiveContext } from "../../base/version-context";
-import type { Staging } from "../../model/dialect";
-import { announceVersions } from "../session/announce";
-import type { Model } from "../../model/model";
-import type { Table } from "../../model/table";
-import type { Runtime } from "../runtime/runtime";
 import type { Connection } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
+import type { ActiveContext } from "../../base/version-context";
+import type { StoredActor } from "../../model/actor";
+import type { Staging } from "../../model/dialect";
+import type { Model } from "../../model/model";
 import { type Statement, writeSql } from "../../model/statement";
-import { type Handover, setsTransformed } from "../session/trigger-coordinator";
+import type { Table } from "../../model/table";
+import type { Runtime } from "../runtime/runtime";
+import { announceVersions } from "../session/announce";
+import type { ConnectionLock } from "../session/connection-lock";
+import type { Session } from "../session/session";
+import type { Transaction } from "../session/transaction";
+import { setsTransformed, type TriggerCoordinator } from "../session/trigger-coordinator";
 import { captureChange } from "./capture-change";
 import { captureInsert } from "./capture-insert";
 import { outcomesOf } from "./outcomes";
-import { record } from "./recorder";
+import { writeVersions } from "./recorder";
 import type { Stage } from "./selection";
-import type { Session } from "../session/session";
 import { Touched } from "./touched";
-import type { Transaction } from "../session/transaction";
-import type { Turn } from "../session/connection-lock";
 
 /** What an explicit call wants of a record's next version. Such a version is made whatever `auto` and `when` say. */
 export interface Intent extends Annotations {
@@ -54,13 +54,13 @@ export class Operation implements Stage {
 
   constructor(
     readonly session: Session,
-    readonly turn: Turn,
+    readonly lock: ConnectionLock,
     readonly context: ActiveContext,
     /** Where there are triggers. */
-    readonly handover?: Handover,
+    readonly coordinator?: TriggerCoordinator,
   ) {
     this.runtime = session.runtime;
-    this.db = handover?.db ?? session.db;
+    this.db = coordinator?.db ?? session.db;
   }
 
   get transaction(): Transaction {
@@ -87,18 +87,18 @@ export class Operation implements Stage {
 
   /** Runs a write that only triggers can record, if those of `tables` are in order. */
   leaveToTriggers<T>(tables: readonly Table[], write: () => Promise<T>): Promise<T> {
-    for (const table of tables) this.handover?.assignAll(table);
+    for (const table of tables) this.coordinator?.assignAll(table);
     return write();
   }
 
   /** Waits for the statement that is running, and fails all that come after it. */
   abandon(error: unknown): Promise<void> {
     this.#failure = { error };
-    return this.turn.take(() => Promise.resolve());
+    return this.lock.take(() => Promise.resolve());
   }
 
   touched(model: Model): Touched {
-    this.handover?.assign(model);
+    this.coordinator?.assign(model);
     if (!this.#touched.has(model)) this.#touched.set(model, new Touched(this, model));
     return this.#touched.get(model)!;
   }
@@ -113,15 +113,15 @@ export class Operation implements Stage {
 
   /** Writes the versions of what has changed so far, and starts afresh. */
   async flush(): Promise<void> {
-    const touched = [...this.#touched.values()].filter(({ model }) => this.handover?.owns(model) ?? true);
+    const touched = [...this.#touched.values()].filter(({ model }) => this.coordinator?.owns(model) ?? true);
     this.#touched = new Map();
     const recordAll = async (): Promise<void> => {
       for (const each of touched) {
-        for await (const outcomes of outcomesOf(this.db, each)) await record(this, each.model, outcomes);
+        for await (const outcomes of outcomesOf(this.db, each)) await writeVersions(this, each.model, outcomes);
       }
     };
     if (touched.length > 0) await this.runtime.dialect.keepingInsertId(this.db, recordAll);
-    if (this.handover) for (const store of this.runtime.stores) announceVersions(this, store);
+    if (this.coordinator) for (const store of this.runtime.stores) announceVersions(this, store);
     this.#intents.clear();
     await this.dropStaged();
   }
@@ -144,8 +144,8 @@ export class Operation implements Stage {
 
   /** Whether the subscriber, and not triggers alone, is to record what a statement changes. */
   #assign(statement: Statement): boolean {
-    if (!this.handover) return true;
-    if (setsTransformed(statement)) this.handover.assign(statement.table.model!, true);
-    return this.handover.assignAll(statement.table);
+    if (!this.coordinator) return true;
+    if (setsTransformed(statement)) this.coordinator.assign(statement.table.model!, true);
+    return this.coordinator.assignAll(statement.table);
   }
 }

@@ -13,7 +13,7 @@ export interface Outcome {
 
 /** Reads what became of the touched records, a page at a time. */
 export async function* outcomesOf(db: Connection, touched: Touched): AsyncGenerator<Outcome[]> {
-  const { model, held } = touched;
+  const { model, noted } = touched;
   const { table, key: by } = model;
   const { currentRead: locking, locksGaps } = table.dialect;
   const statesById = async (rows: State[]): Promise<Map<string, State>> => {
@@ -25,8 +25,11 @@ export async function* outcomesOf(db: Connection, touched: Touched): AsyncGenera
     let present = page;
     if (locksGaps) {
       // A locking read of a deleted row would lock its gap, and a plain read does see the transaction's own deletes.
-      const doomed = page.filter((state) => held.get(model.idOf(state)));
-      present = [...page.filter((state) => !doomed.includes(state)), ...(await readByKeys(db, table, doomed, { by }))];
+      const willBeDeleted = page.filter((state) => noted.get(model.idOf(state)));
+      present = [
+        ...page.filter((state) => !willBeDeleted.includes(state)),
+        ...(await readByKeys(db, table, willBeDeleted, { by })),
+      ];
     }
     const now = await statesById(await readByKeys(db, table, present, { by, locking }));
     yield page.map((state) => {
@@ -35,10 +38,10 @@ export async function* outcomesOf(db: Connection, touched: Touched): AsyncGenera
     });
   }
 
-  for (const page of pagesOf(touched.appeared())) {
-    const unheld = by === table.primary ? page.filter((key) => !held.has(model.idOf(key))) : page;
-    const rows = await readByKeys(db, table, unheld, { locking });
-    const now = await statesById(rows.filter((row) => !held.has(model.idOf(row))));
+  for (const page of pagesOf(touched.inserted())) {
+    const notNoted = by === table.primary ? page.filter((key) => !noted.has(model.idOf(key))) : page;
+    const rows = await readByKeys(db, table, notNoted, { locking });
+    const now = await statesById(rows.filter((row) => !noted.has(model.idOf(row))));
     yield [...now].map(([entityId, after]) => ({ entityId, before: null, after }));
   }
 }

@@ -2,11 +2,11 @@ import type { PendingVersion } from "../../../decorators/options";
 import type { VersionEvent } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { checkAnnotations } from "../../base/annotations";
+import { raw, type Sql, sql } from "../../base/sql/sql";
 import { changesOf, toEntity } from "../../model/hydrate";
 import type { Model } from "../../model/model";
-import { raw, type Sql, sql } from "../../base/sql/sql";
-import { versionsOf } from "../../store/numbers";
 import type { NewVersion } from "../../model/version-store";
+import { versionsOf } from "../../store/numbers";
 import type { Operation } from "./operation";
 
 /** Whether `auto` and `when` let this event make a version. */
@@ -56,7 +56,7 @@ export async function applyHooks(
     pinned: version.pinned ?? false,
   };
   if (labels && pending.label === null) pending.label = await nextLabel(operation, model, pending, version.version!);
-  for (const hook of hooks) if ((await operation.turn.admit(() => hook(pending))) === false) return false;
+  for (const hook of hooks) if ((await operation.lock.runInside(() => hook(pending))) === false) return false;
   checkAnnotations(`A hook of ${model.entityName}`, pending);
   const { comment, metadata, label, pinned } = pending;
   Object.assign(version, { comment, metadata, label, pinned });

@@ -1,20 +1,20 @@
 import type { VersionEvent } from "../../../entities/entity-version";
 import type { State, StoredValue } from "../../../entities/state";
 import type { Head } from "../../model/dialect";
-import { announceVersions } from "../session/announce";
 import type { Model } from "../../model/model";
-import { pruneOnWrite } from "./expired";
-import { differing, patchOn, storedStates } from "../../store/patches";
 import type { NewVersion } from "../../model/version-store";
+import { differing, patchOn, storedStates } from "../../store/patches";
+import { announceVersions } from "../session/announce";
 import { amend } from "./amend";
+import { pruneOnWrite } from "./expired";
+import { metNewTriggers } from "./failure";
 import type { Intent, Operation } from "./operation";
 import type { Outcome } from "./outcomes";
-import { metNewTriggers } from "./failure";
 import { applyHooks, isWanted, masked } from "./policy";
 import { mendStaleLinks } from "./stale-links";
 
 /** Writes the versions for a page of outcomes, whose rows are locked. Returns what it wrote. */
-export async function record(operation: Operation, model: Model, outcomes: Outcome[]): Promise<NewVersion[]> {
+export async function writeVersions(operation: Operation, model: Model, outcomes: Outcome[]): Promise<NewVersion[]> {
   const { db, context } = operation;
   const { store, entityType } = model;
   const headsOf = (records: readonly { entityId: string }[]): Promise<Map<string, Head>> =>
@@ -30,7 +30,8 @@ export async function record(operation: Operation, model: Model, outcomes: Outco
   }
   const changes = outcomes.flatMap((outcome) => changeOf(operation, model, outcome) ?? []);
   heads ??= await headsOf(changes);
-  if (!operation.handover && [...heads.values()].some((head) => head.triggered)) throw metNewTriggers(operation, model);
+  if (!operation.coordinator && [...heads.values()].some((head) => head.triggered))
+    throw metNewTriggers(operation, model);
 
   const versions: NewVersion[] = [];
   const { changesetId } = operation.transaction;

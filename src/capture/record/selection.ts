@@ -1,12 +1,12 @@
 import type { State } from "../../../entities/state";
-import type { Lock, Staging } from "../../model/dialect";
-import { columnList } from "../../dialects/shared/tuples";
-import type { Column } from "../../model/column";
-import type { Table } from "../../model/table";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { ALL_ROWS, join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
+import { columnList } from "../../dialects/shared/tuples";
+import type { Column } from "../../model/column";
+import type { Lock, Staging } from "../../model/dialect";
 import type { Statement } from "../../model/statement";
+import type { Table } from "../../model/table";
 import { readByKeys, readRows } from "../../store/table-rows";
 
 export type Criteria = Pick<Statement, "prefix" | "where" | "hasSubquery" | "order" | "limit">;

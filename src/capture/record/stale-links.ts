@@ -1,13 +1,13 @@
 import type { State, StoredValue } from "../../../entities/state";
-import type { Head } from "../../model/dialect";
+import { raw, sql } from "../../base/sql/sql";
 import { columnList } from "../../dialects/shared/tuples";
+import type { Head } from "../../model/dialect";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
-import { sql, raw } from "../../base/sql/sql";
 import { headStates } from "../../store/patches";
+import { readRows } from "../../store/table-rows";
 import type { Operation } from "./operation";
 import type { Outcome } from "./outcomes";
-import { readRows } from "../../store/table-rows";
 
 /**
  * On MySQL links are read from the transaction's snapshot, because a locking read would block the links of other

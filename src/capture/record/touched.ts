@@ -1,7 +1,7 @@
 import type { State } from "../../../entities/state";
-import type { Model } from "../../model/model";
 import { pagesBySize, pagesOf } from "../../base/sql/pages";
 import { raw, type Sql, sql } from "../../base/sql/sql";
+import type { Model } from "../../model/model";
 import { addLinks } from "../../store/table-rows";
 import type { Stage } from "./selection";
 
@@ -11,10 +11,10 @@ const IN_MEMORY = 2000;
 /** The records of one model that an operation may have changed, and what they were before. */
 export class Touched {
   /** By `entityId`: whether the operation is expected to delete it. */
-  readonly held = new Map<string, boolean>();
+  readonly noted = new Map<string, boolean>();
 
   /** The primary keys of rows that were inserted or given another key, by their key text. */
-  readonly #appeared = new Map<string, State>();
+  readonly #inserted = new Map<string, State>();
   /** More of them. One large insert never needs them indexed, which would take half as much memory again. */
   #unindexed: readonly State[] = [];
   #states: State[] = [];
@@ -27,14 +27,14 @@ export class Touched {
   ) {}
 
   /** Notes the present state of locked rows, unless an earlier one is known. */
-  async hold(rows: readonly State[], doomed: boolean): Promise<void> {
-    const { model, held } = this;
-    const appeared = this.#indexed();
+  async noteBefore(rows: readonly State[], willBeDeleted: boolean): Promise<void> {
+    const { model, noted } = this;
+    const inserted = this.#indexed();
     const fresh = rows.filter((row) => {
       const id = model.idOf(row);
-      if (!held.has(id) && appeared.size > 0 && appeared.has(model.table.keyText(row))) return false;
-      const known = held.get(id);
-      held.set(id, doomed || known === true);
+      if (!noted.has(id) && inserted.size > 0 && inserted.has(model.table.keyText(row))) return false;
+      const known = noted.get(id);
+      noted.set(id, willBeDeleted || known === true);
       return known === undefined;
     });
     await addLinks(this.on.db, model.links, fresh);
@@ -45,19 +45,19 @@ export class Touched {
   /** Whether the row with this primary key is held already, or was written by this operation. */
   knows(key: State): boolean {
     const text = this.model.table.keyText(key);
-    return this.#indexed().has(text) || (this.model.key === this.model.table.primary && this.held.has(text));
+    return this.#indexed().has(text) || (this.model.key === this.model.table.primary && this.noted.has(text));
   }
 
   /** `distinct` promises that no key comes twice. */
-  appear(keys: readonly State[], distinct = false): void {
+  noteInserted(keys: readonly State[], distinct = false): void {
     this.#indexed();
     this.#unindexed = keys;
     if (!distinct) this.#indexed();
   }
 
   /** The keys that `appear` noted, each once. */
-  appeared(): Iterable<State> {
-    return this.#appeared.size > 0 ? this.#indexed().values() : this.#unindexed;
+  inserted(): Iterable<State> {
+    return this.#inserted.size > 0 ? this.#indexed().values() : this.#unindexed;
   }
 
   /** The states that `hold` noted. */
@@ -73,9 +73,9 @@ export class Touched {
   }
 
   #indexed(): ReadonlyMap<string, State> {
-    for (const key of this.#unindexed) this.#appeared.set(this.model.table.keyText(key), key);
+    for (const key of this.#unindexed) this.#inserted.set(this.model.table.keyText(key), key);
     this.#unindexed = [];
-    return this.#appeared;
+    return this.#inserted;
   }
 
   async #spill(): Promise<void> {

@@ -1,8 +1,8 @@
-import type { Dialect } from "../../model/dialect";
 import { VersioningError } from "../../base/errors";
+import { invalidOption } from "../../base/options-check";
+import type { Dialect } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import { hasFloatKey } from "../../model/shape";
-import { invalidOption } from "../../base/options-check";
 import type { VersioningOptions } from "../../model/versioning-options";
 
 /** The options of a model that run JavaScript whenever a version is written. */

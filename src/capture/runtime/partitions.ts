@@ -1,7 +1,7 @@
 import type { DataSource } from "typeorm";
-import type { Dialect } from "../../model/dialect";
 import { VersioningError } from "../../base/errors";
 import { invalidOption } from "../../base/options-check";
+import type { Dialect } from "../../model/dialect";
 import type { VersionStore } from "../../model/version-store";
 
 const MOST_PARTITIONS = 1024;

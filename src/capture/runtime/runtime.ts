@@ -1,18 +1,18 @@
 import type { DataSource, EntityMetadata } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
-import { type StoredActor, storedActor } from "../../model/actor";
-import type { ActiveContext } from "../../base/version-context";
-import type { Dialect } from "../../model/dialect";
-import { databaseFor } from "../../dialects/dialect-for";
 import { VersioningError } from "../../base/errors";
-import { type Listeners, listenersOf } from "./listeners";
+import type { ActiveContext } from "../../base/version-context";
+import { databaseFor } from "../../dialects/dialect-for";
+import { type StoredActor, storedActor } from "../../model/actor";
 import { Catalog } from "../../model/catalog";
+import type { Dialect } from "../../model/dialect";
+import { entityOptions, isNamedBy } from "../../model/entity-options";
 import type { Table } from "../../model/table";
 import { VersionStore } from "../../model/version-store";
-import { Triggers } from "./trigger-sets";
-import { entityOptions, isNamedBy } from "../../model/entity-options";
-import { preparePartitions } from "./partitions";
 import type { VersioningOptions } from "../../model/versioning-options";
+import { type Listeners, listenersOf } from "./listeners";
+import { preparePartitions } from "./partitions";
+import { Triggers } from "./trigger-sets";
 
 /** What one call of `withVersioning()` decided. */
 export interface Settings {

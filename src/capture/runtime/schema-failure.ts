@@ -1,6 +1,6 @@
+import { VersioningError } from "../../base/errors";
 import { driverError } from "../../base/sql/driver-error";
 import { namesColumn } from "../../dialects/missing-column";
-import { VersioningError } from "../../base/errors";
 import type { Runtime } from "./runtime";
 
 /** Turns the database's complaint about a missing table or column, if it is the plugin's concern, into advice. */

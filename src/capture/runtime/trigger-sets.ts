@@ -1,12 +1,12 @@
-import type { Dialect } from "../../model/dialect";
-import type { InstalledTrigger, TriggerScript } from "../../model/trigger-dialect";
 import { VersioningError } from "../../base/errors";
 import type { Catalog } from "../../model/catalog";
+import type { Dialect } from "../../model/dialect";
 import { type Model, usesTriggers } from "../../model/model";
 import { automaticEvents, digest, wholeShape } from "../../model/shape";
 import type { Table } from "../../model/table";
-import type { VersioningOptions } from "../../model/versioning-options";
+import type { InstalledTrigger, TriggerScript } from "../../model/trigger-dialect";
 import type { VersionStore } from "../../model/version-store";
+import type { VersioningOptions } from "../../model/versioning-options";
 import { checkTriggerOptions } from "./check-trigger-options";
 
 /** Raising it makes every installed trigger outdated, so it is for changes that old triggers cannot live with. */

@@ -1,8 +1,8 @@
-import type { Session } from "./session";
-import { PAGE_SIZE } from "../../base/sql/pages";
 import { grouped } from "../../base/grouped";
+import { PAGE_SIZE } from "../../base/sql/pages";
 import type { VersionStore } from "../../model/version-store";
 import type { VersionEvents } from "../runtime/listeners";
+import type { Session } from "./session";
 
 const SPECIFIC = { revert: "reverted", branch: "branched", fork: "forked" } as const;
 

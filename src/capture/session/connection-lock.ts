@@ -2,28 +2,28 @@ import { AsyncLocalStorage } from "node:async_hooks";
 
 // Before Node 24 it slows every promise of the process. So it is entered only where users' code runs during a turn, and
 // switched off between such turns.
-const admitted = new AsyncLocalStorage<ReadonlyMap<Turn, Turn>>();
+const enclosing = new AsyncLocalStorage<ReadonlyMap<ConnectionLock, ConnectionLock>>();
 /** The outermost turns that are not over, and within which code was admitted. */
-const admitting = new Set<Turn>();
+const entered = new Set<ConnectionLock>();
 
 /**
  * The right to use a connection. Callers that share one, as all do on SQLite, take turns, so that nothing comes
  * between a write and its versions. Work within a turn takes turns of its own.
  */
-export class Turn {
-  readonly root: Turn;
+export class ConnectionLock {
+  readonly root: ConnectionLock;
   #over = false;
   #busy = false;
   readonly #waiting: (() => void)[] = [];
 
-  constructor(private readonly parent?: Turn) {
+  constructor(private readonly parent?: ConnectionLock) {
     this.root = parent?.root ?? this;
   }
 
   /** The turn within which the running code is to wait: this one, unless it was admitted to one inside it. */
-  get current(): Turn {
-    const [own, inner] = [this.#open(), admitted.getStore()?.get(this.root)];
-    for (let turn = inner && inner.#open(); turn; turn = turn.parent) if (turn === own) return inner!.#open();
+  get current(): ConnectionLock {
+    const [own, inner] = [this.#open(), enclosing.getStore()?.get(this.root)];
+    for (let lock = inner && inner.#open(); lock; lock = lock.parent) if (lock === own) return inner!.#open();
     return own;
   }
 
@@ -32,17 +32,17 @@ export class Turn {
     return !this.#busy && !this.#over;
   }
 
-  async take<T>(work: (turn: Turn) => Promise<T>): Promise<T> {
+  async take<T>(work: (lock: ConnectionLock) => Promise<T>): Promise<T> {
     if (this.#busy) await new Promise<void>((resolve) => this.#waiting.push(resolve));
     this.#busy = true;
-    const turn = new Turn(this);
+    const lock = new ConnectionLock(this);
     try {
-      return await work(turn);
+      return await work(lock);
     } finally {
       // After a failure, work that was started in parallel may still be waiting inside.
-      if (turn.#busy) await turn.take(() => Promise.resolve());
-      turn.#over = true;
-      if (admitting.delete(turn) && admitting.size === 0) admitted.disable();
+      if (lock.#busy) await lock.take(() => Promise.resolve());
+      lock.#over = true;
+      if (entered.delete(lock) && entered.size === 0) enclosing.disable();
       const next = this.#waiting.shift();
       if (next) next();
       else this.#busy = false;
@@ -50,17 +50,17 @@ export class Turn {
   }
 
   /** Runs code that may use the connection without knowing of this turn. */
-  admit<T>(work: () => T): T {
+  runInside<T>(work: () => T): T {
     const outermost = this.#outermost();
-    if (!outermost.#over) admitting.add(outermost);
-    return admitted.run(new Map(admitted.getStore()).set(this.root, this), work);
+    if (!outermost.#over) entered.add(outermost);
+    return enclosing.run(new Map(enclosing.getStore()).set(this.root, this), work);
   }
 
-  #outermost(): Turn {
+  #outermost(): ConnectionLock {
     return this.parent && this.parent !== this.root ? this.parent.#outermost() : this;
   }
 
-  #open(): Turn {
+  #open(): ConnectionLock {
     return this.#over ? this.parent!.#open() : this;
   }
 }

@@ -1,11 +1,11 @@
 import type { QueryResult, QueryRunner } from "typeorm";
 import { VersioningError } from "../../base/errors";
-import type { Runtime } from "../runtime/runtime";
 import type { Connection } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
-import type { Handover } from "./trigger-coordinator";
+import type { Runtime } from "../runtime/runtime";
+import { ConnectionLock } from "./connection-lock";
 import { type Callback, type Control, controlOf, Transaction } from "./transaction";
-import { Turn } from "./connection-lock";
+import type { TriggerCoordinator } from "./trigger-coordinator";
 
 /** A query runner's own `query()`. */
 export type Send = (text: string, parameters?: unknown[], structured?: boolean) => Promise<unknown>;
@@ -14,16 +14,16 @@ const NESTED = "versioning_nested";
 
 /** What the plugin knows of one connection. It follows transactions by their SQL, so raw `BEGIN` counts too. */
 export class Session {
-  readonly root = new Turn();
+  readonly root = new ConnectionLock();
   transaction: Transaction | undefined;
   migrating = false;
   /** Of the operation that is running, where there are triggers. */
-  handover: Handover | undefined;
+  coordinator: TriggerCoordinator | undefined;
   /** Whether TypeORM set the transaction to SERIALIZABLE. */
   serializable = false;
 
   #db: Connection | undefined;
-  #units = 0;
+  #ownDepth = 0;
   #nested = 0;
   #due: Callback[] = [];
 
@@ -46,13 +46,13 @@ export class Session {
   }
 
   /** Waits for the connection within `turn`. */
-  take<T>(turn: Turn, work: (turn: Turn) => Promise<T>): Promise<T> {
-    return turn.current.take(this.runtime.hasQueryListeners() ? (own) => own.admit(() => work(own)) : work);
+  take<T>(lock: ConnectionLock, work: (lock: ConnectionLock) => Promise<T>): Promise<T> {
+    return lock.current.take(this.runtime.hasQueryListeners() ? (own) => own.runInside(() => work(own)) : work);
   }
 
   /** Sends a statement of the application's as it is, once the connection is free within `turn`. */
-  async relay(turn: Turn, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-    const result = await this.take(turn, () => this.pass(text, parameters, structured));
+  async relay(lock: ConnectionLock, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
+    const result = await this.take(lock, () => this.pass(text, parameters, structured));
     // The end of one of TypeORM's own transactions is left to the subscriber, which hears of it when all is done.
     if (this.hasCallbacksDue && !this.runner.isTransactionActive) await this.settle();
     return result;
@@ -67,37 +67,37 @@ export class Session {
 
   /** Runs `work` all or nothing, in the open transaction or else in one of its own. The caller holds the turn. */
   async atomically<T>(recoverable: boolean, versionTable: Sql, work: () => Promise<T>): Promise<T> {
-    const name = `versioning_${this.#units}`;
+    const name = `versioning_${this.#ownDepth}`;
     const inTransaction = this.transaction !== undefined;
     const request = { inTransaction, recoverable, savepoint: raw(name), versionTable };
-    const unit = await this.runtime.dialect.begin(this.db, request);
-    if (unit.outermost) {
+    const own = await this.runtime.dialect.begin(this.db, request);
+    if (own.outermost) {
       this.#end(true);
       this.transaction = new Transaction();
     }
     const transaction = this.transaction!;
     transaction.savepoint(name);
-    this.#units++;
+    this.#ownDepth++;
     try {
       const result = await work();
-      await unit.commit();
-      if (unit.outermost) this.#end(true);
+      await own.commit();
+      if (own.outermost) this.#end(true);
       return result;
     } catch (error) {
       transaction.rollbackTo(name);
       // If even this fails, the connection is lost or the database has rolled back by itself.
-      await unit.abort(error).catch(() => undefined);
-      if (unit.outermost) this.#end(false);
+      await own.abort(error).catch(() => undefined);
+      if (own.outermost) this.#end(false);
       else transaction.failed = await this.#hasFailed();
       throw error;
     } finally {
       transaction.release(name);
-      this.#units--;
+      this.#ownDepth--;
     }
   }
 
   get hasCallbacksDue(): boolean {
-    return this.#due.length > 0 && this.#units === 0;
+    return this.#due.length > 0 && this.#ownDepth === 0;
   }
 
   /** Calls what was waiting for a transaction that has ended. The caller has given up its turn. */
@@ -108,7 +108,7 @@ export class Session {
   async #control(control: Control, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
     const { verb, name } = control;
     // Code that runs inside the plugin's own transaction knows nothing of it, and must not end it.
-    if (this.#units > 0 && (verb === "begin" || (this.#nested > 0 && (verb === "commit" || verb === "rollback")))) {
+    if (this.#ownDepth > 0 && (verb === "begin" || (this.#nested > 0 && (verb === "commit" || verb === "rollback")))) {
       this.#nested += verb === "begin" ? 1 : -1;
       const savepoint = `SAVEPOINT ${NESTED}_${verb === "begin" ? this.#nested : this.#nested + 1}`;
       if (verb === "rollback") await this.pass(`ROLLBACK TO ${savepoint}`);

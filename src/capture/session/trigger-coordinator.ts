@@ -1,15 +1,15 @@
-import type { Session } from "./session";
+import type { Connection } from "../../base/sql/connection";
 import type { ActiveContext } from "../../base/version-context";
-import type { InstalledTrigger, TriggerContext } from "../../model/trigger-dialect";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
-import { stemOf } from "../../model/shape";
-import type { Table } from "../../model/table";
-import type { Runtime } from "../runtime/runtime";
-import type { Connection } from "../../base/sql/connection";
-import type { Statement } from "../../model/statement";
 import { usesTriggers } from "../../model/model";
+import { stemOf } from "../../model/shape";
+import type { Statement } from "../../model/statement";
+import type { Table } from "../../model/table";
+import type { InstalledTrigger, TriggerContext } from "../../model/trigger-dialect";
+import type { Runtime } from "../runtime/runtime";
 import { outdatedTriggers } from "../runtime/trigger-sets";
+import type { Session } from "./session";
 
 /** The key of a transaction's note that its connection may still hold a context. */
 export const CONTEXT_LEFT = Symbol("context left");
@@ -21,13 +21,13 @@ export const CONTEXT_LEFT = Symbol("context left");
 export type Purpose = "write" | "plain" | "call";
 
 /** Divides the models of one operation between the triggers and the subscriber, and tells the triggers the context. */
-export class Handover {
+export class TriggerCoordinator {
   /** Sends a statement once the triggers know all that they need to. */
   readonly db: Connection;
 
   readonly #own: Set<Model>;
-  readonly #outer: Handover | undefined;
-  #told = false;
+  readonly #outer: TriggerCoordinator | undefined;
+  #contextSent = false;
   #closed = false;
 
   private constructor(
@@ -38,13 +38,17 @@ export class Handover {
   ) {
     const { models } = session.runtime.catalog;
     this.#own = new Set(purpose === "plain" ? [] : models.filter((model) => !usesTriggers(model)));
-    this.#outer = session.handover;
-    const query: Connection["query"] = async (statement) => (await this.#tell(), session.db.query(statement));
+    this.#outer = session.coordinator;
+    const query: Connection["query"] = async (statement) => (await this.#sendContext(), session.db.query(statement));
     this.db = { query, rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[] };
   }
 
   /** `undefined` where no triggers are wanted or installed. The session is in a transaction. */
-  static async open(session: Session, context: ActiveContext, purpose: Purpose): Promise<Handover | undefined> {
+  static async open(
+    session: Session,
+    context: ActiveContext,
+    purpose: Purpose,
+  ): Promise<TriggerCoordinator | undefined> {
     const { triggers, dialect, catalog } = session.runtime;
     // Where transactions have names, a trigger that has been installed since gives itself away by its changeset.
     if (!dialect.triggers || (!triggers.wanted && triggers.found === false && dialect.triggers.namesTransactions))
@@ -52,9 +56,9 @@ export class Handover {
     const installed = await dialect.triggers.installed(session.db, catalog.tables);
     triggers.found = installed.some(({ table }) => table.model ?? table.link);
     if (!triggers.wanted && !triggers.found) return undefined;
-    const handover = new Handover(session, context, purpose, triggers.found ? installed : []);
-    await handover.#tell();
-    return (session.handover = handover);
+    const coordinator = new TriggerCoordinator(session, context, purpose, triggers.found ? installed : []);
+    await coordinator.#sendContext();
+    return (session.coordinator = coordinator);
   }
 
   /** To be called before a model's table is written. Returns whether the subscriber is to record that. */
@@ -68,7 +72,7 @@ export class Handover {
       if ((!problem && !needsJavaScript) || this.purpose === "plain") return false;
     }
     this.#own.add(model);
-    this.#told = false;
+    this.#contextSent = false;
     return true;
   }
 
@@ -86,10 +90,10 @@ export class Handover {
     this.#closed = true;
     const { session } = this;
     const dialect = session.runtime.dialect.triggers!;
-    session.handover = this.#outer;
+    session.coordinator = this.#outer;
     if (this.#outer) {
-      this.#outer.#told = false;
-      return this.#outer.#tell();
+      this.#outer.#contextSent = false;
+      return this.#outer.#sendContext();
     }
     // A context that ends with the transaction is withdrawn only if another write follows.
     if (this.installed.length > 0 && !dialect.namesTransactions) await dialect.withdraw(session.db);
@@ -98,11 +102,11 @@ export class Handover {
   /** After a failure, whose rollback takes the context with it. */
   abandon(): void {
     this.#closed = true;
-    this.session.handover = this.#outer;
+    this.session.coordinator = this.#outer;
   }
 
-  async #tell(): Promise<void> {
-    if (this.#told || this.#closed || this.installed.length === 0) return;
+  async #sendContext(): Promise<void> {
+    if (this.#contextSent || this.#closed || this.installed.length === 0) return;
     const { runtime, db } = this.session;
     const transaction = this.session.transaction!;
     const context = {
@@ -112,13 +116,13 @@ export class Handover {
     // A plain statement may be a whole script, but where links are written row by row it needs folding all the same.
     context.oneOperation = this.purpose !== "plain" || !runtime.dialect.triggers!.namesTransactions;
     transaction.notes.set(CONTEXT_LEFT, true);
-    transaction.changesetId = await runtime.dialect.triggers!.handOver(
+    transaction.changesetId = await runtime.dialect.triggers!.sendContext(
       db,
       context,
       transaction.changesetId,
       runtime.stores,
     );
-    this.#told = true;
+    this.#contextSent = true;
   }
 }
 

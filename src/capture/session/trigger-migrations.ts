@@ -1,8 +1,8 @@
-import type { Session } from "./session";
-import type { TriggerDialect } from "../../model/trigger-dialect";
+import { raw } from "../../base/sql/sql";
 import type { Model } from "../../model/model";
 import type { Shape } from "../../model/shape";
-import { raw } from "../../base/sql/sql";
+import type { TriggerDialect } from "../../model/trigger-dialect";
+import type { Session } from "./session";
 
 /** Interim triggers match no options, so the application asks for `installTriggers()` before it writes. */
 const INTERIM = "interim";

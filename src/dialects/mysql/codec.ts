@@ -3,7 +3,7 @@ import { sql } from "../../base/sql/sql";
 import type { ColumnMetadata } from "../../base/typeorm/metadata";
 import type { Codec, Present } from "../../model/codec";
 import { dates } from "./dates";
-import { type DriverSettings, driverParsesJson, driverSettings } from "./driver-settings";
+import { driverParsesJson, type DriverSettings, driverSettings } from "./driver-settings";
 import { type Family, quoted, textOf } from "./family";
 import { bigIntegers, decimals, floats, smallIntegers } from "./numbers";
 import { member, quote } from "./syntax";

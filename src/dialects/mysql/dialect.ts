@@ -1,8 +1,8 @@
 import type { DataSource } from "typeorm";
 import type { Connection } from "../../base/sql/connection";
-import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
-import type { Dialect, Failure, Unit, UnitRequest } from "../../model/dialect";
 import { driverError } from "../../base/sql/driver-error";
+import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Dialect, Failure, OwnTransaction, UnitRequest } from "../../model/dialect";
 import { amongTuples, columnList } from "../shared/tuples";
 import { wallClock } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
@@ -29,7 +29,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     sharesConnection: false,
     errorAbortsTransaction: false,
     locksGaps: true,
-    reportsStrangers: true,
+    reportsUnexpectedRows: true,
     conflictsOnAnyKey: true,
     now: raw("UTC_TIMESTAMP(3)"),
     onNumberTaken: NOTHING,
@@ -98,7 +98,7 @@ function recordIndex(dataSource: DataSource, versionTable: Sql): Sql {
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
 
-async function begin(db: Connection, { inTransaction, savepoint }: UnitRequest): Promise<Unit> {
+async function begin(db: Connection, { inTransaction, savepoint }: UnitRequest): Promise<OwnTransaction> {
   if (inTransaction) {
     // DDL and deadlocks end a transaction without a word, so the server is believed and not the caller.
     const { serverStatus } = (await db.query(sql`SAVEPOINT ${savepoint}`)).raw as { serverStatus: number };

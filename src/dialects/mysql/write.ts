@@ -1,12 +1,12 @@
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
-import type { Column } from "../../model/column";
-import type { Table } from "../../model/table";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
-import { type Statement, writeSql } from "../../model/statement";
+import type { Column } from "../../model/column";
 import type { Expected, Written } from "../../model/dialect";
+import { type Statement, writeSql } from "../../model/statement";
+import type { Table } from "../../model/table";
 import { matchIncoming } from "../shared/incoming";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples } from "../shared/tuples";
@@ -43,8 +43,8 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   if (after.met === null) throw unrecordable(table, "it overwrites too many rows at once. Split it");
   if (!after.server.includes("MariaDB")) discountWarnings(written.result, warnings);
   const met = JSON.parse(`[${after.met.slice(1)}]`) as State[];
-  const strangers = met.filter((key) => !expected.has(key) && !isJustGenerated(statement, after, key));
-  if (statement.returning || strangers.length > 0) return { ...written, strangers };
+  const unexpectedRows = met.filter((key) => !expected.has(key) && !isJustGenerated(statement, after, key));
+  if (statement.returning || unexpectedRows.length > 0) return { ...written, unexpectedRows };
 
   const { affectedRows, info } = written.result.raw as { affectedRows: number; info?: string };
   const inserted = overwrites ? Number(/\d+/.exec(info ?? "")?.[0] ?? 1) - met.length : affectedRows;
@@ -52,7 +52,7 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   const keys = found.filter((key) => !existing.has(table.keyText(key)));
   const rekeys = conflict?.overwrite.some((column) => table.primary.includes(column));
   if (keys.length === inserted || (rekeys && keys.length > inserted)) return { ...written, keys };
-  if (conflict && !expected.retried) return { ...written, strangers: keys };
+  if (conflict && !expected.retried) return { ...written, unexpectedRows: keys };
   throw unrecordable(table, "MySQL does not tell which keys it wrote. Supply the primary keys as plain values");
 }
 

@@ -1,6 +1,6 @@
-import type { Table } from "../../model/table";
 import { join, NOTHING, Sql } from "../../base/sql/sql";
 import type { BuiltStatement } from "../../model/statement";
+import type { Table } from "../../model/table";
 import { markReusable } from "./prepared-statements";
 
 /** For each table and variant. An application that builds ever new texts must not fill the memory. */

@@ -1,12 +1,12 @@
 import type { DataSource } from "typeorm";
 import type { State } from "../../../entities/state";
 import type { VersionColumnTypes } from "../../../entities/version-schema";
-import type { Table } from "../../model/table";
 import type { Connection } from "../../base/sql/connection";
+import { driverError } from "../../base/sql/driver-error";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
-import type { Dialect, Head, Unit, UnitRequest } from "../../model/dialect";
-import { driverError } from "../../base/sql/driver-error";
+import type { Dialect, Head, OwnTransaction, UnitRequest } from "../../model/dialect";
+import type { Table } from "../../model/table";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
@@ -38,7 +38,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     sharesConnection: false,
     errorAbortsTransaction: true,
     locksGaps: false,
-    reportsStrangers: true,
+    reportsUnexpectedRows: true,
     conflictsOnAnyKey: false,
     now: raw(NOW),
     onNumberTaken: raw(" ON CONFLICT DO NOTHING"),
@@ -72,14 +72,14 @@ export function postgresDialect(dataSource: DataSource): Dialect {
       if (!statement.conflict?.overwrite.length) return written;
       const unexpected = written.keys.filter((key) => !expected.has(key));
       const { table, conflict } = statement;
-      const strangers = await rowsAmong(db, table, unexpected, raw("xmax <> 0"));
-      if (strangers.length === 0 || !table.primary.some((column) => conflict.overwrite.includes(column))) {
-        return { ...written, strangers };
+      const unexpectedRows = await rowsAmong(db, table, unexpected, raw("xmax <> 0"));
+      if (unexpectedRows.length === 0 || !table.primary.some((column) => conflict.overwrite.includes(column))) {
+        return { ...written, unexpectedRows };
       }
       // A held row that was given another key looks like a stranger, but leaves its old key vacant.
       const held = expected.keys();
       const vacated = held.length - (await rowsAmong(db, table, held, ALL_ROWS)).length;
-      return vacated === strangers.length ? written : { ...written, strangers };
+      return vacated === unexpectedRows.length ? written : { ...written, unexpectedRows };
     },
 
     heads: (db, versionTable, entityType, entityIds) =>
@@ -114,7 +114,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
   };
 }
 
-async function begin(db: Connection, { inTransaction, recoverable, savepoint }: UnitRequest): Promise<Unit> {
+async function begin(db: Connection, { inTransaction, recoverable, savepoint }: UnitRequest): Promise<OwnTransaction> {
   if (!inTransaction) {
     await db.query(sql`START TRANSACTION`);
     return { outermost: true, commit: () => db.query(sql`COMMIT`), abort: () => db.query(sql`ROLLBACK`) };

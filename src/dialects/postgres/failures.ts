@@ -1,6 +1,6 @@
 import { MAX_KEY_LENGTH } from "../../../entities/version-schema";
-import type { Failure } from "../../model/dialect";
 import { driverError } from "../../base/sql/driver-error";
+import type { Failure } from "../../model/dialect";
 import { APPEND_ONLY } from "./triggers/append-only";
 import { OUTDATED } from "./triggers/entry";
 

@@ -1,10 +1,10 @@
+import type { Sql } from "../../base/sql/sql";
 import type { Column } from "../../model/column";
+import type { InlineRequest } from "../../model/inline-dialect";
 import type { Model } from "../../model/model";
 import { stemOf, wholeShape } from "../../model/shape";
-import type { Table } from "../../model/table";
-import type { Sql } from "../../base/sql/sql";
 import type { BuiltStatement, Statement } from "../../model/statement";
-import type { InlineRequest } from "../../model/inline-dialect";
+import type { Table } from "../../model/table";
 import { compiled, Numbered, type Parts } from "./compiled";
 import { resultColumns } from "./extra";
 import { insertVersions, plannedVersions, type Recording, type Stamp } from "./recording";

@@ -1,15 +1,15 @@
 import type { QueryResult } from "typeorm";
 import type { State } from "../../../entities/state";
 import type { Connection } from "../../base/sql/connection";
-import { sql } from "../../base/sql/sql";
-import { type BuiltStatement, rowCount } from "../../model/statement";
-import { usesTriggers } from "../../model/model";
-import { prepareStatements } from "./prepared-statements";
 import { driverError } from "../../base/sql/driver-error";
+import { sql } from "../../base/sql/sql";
 import type { InlineDialect, InlineRequest, InlineResult } from "../../model/inline-dialect";
+import { usesTriggers } from "../../model/model";
+import { type BuiltStatement, rowCount } from "../../model/statement";
 import { withoutColumn } from "../shared/returning";
 import { EXTRA, insertReturning } from "./extra";
 import { recordingInserted, recordingWrite, withoutTriggers } from "./inline-sql";
+import { prepareStatements } from "./prepared-statements";
 import { enteringWrite } from "./triggers/entry";
 
 /** Planning a long list of values inside a common table expression costs more than a second round trip. */

@@ -1,7 +1,6 @@
-import { FORMAT } from "../../../entities/version-schema";
+import { BASE_EVERY, FORMAT } from "../../../entities/version-schema";
 import type { Model } from "../../model/model";
 import { automaticEvents, keysOf, type Shape } from "../../model/shape";
-import { BASE_EVERY } from "../../../entities/version-schema";
 import { differing, textArray } from "./state-sql";
 import { literal } from "./syntax";
 

@@ -1,8 +1,8 @@
-import type { Column } from "../../model/column";
 import { pagesOf } from "../../base/sql/pages";
 import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
-import type { Statement } from "../../model/statement";
+import type { Column } from "../../model/column";
 import type { Dialect } from "../../model/dialect";
+import type { Statement } from "../../model/statement";
 import { columnList } from "./tuples";
 
 /**

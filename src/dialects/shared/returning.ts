@@ -2,8 +2,8 @@ import type { QueryResult } from "typeorm";
 import type { State } from "../../../entities/state";
 import type { Connection } from "../../base/sql/connection";
 import { raw, type Sql, sql } from "../../base/sql/sql";
-import { type Statement, writeSql } from "../../model/statement";
 import type { Written } from "../../model/dialect";
+import { type Statement, writeSql } from "../../model/statement";
 
 const KEY = "versioning_key";
 

@@ -1,5 +1,5 @@
-import type { Column } from "../../model/column";
 import { join, type Sql, sql } from "../../base/sql/sql";
+import type { Column } from "../../model/column";
 
 export function columnList(columns: readonly { sql: Sql }[]): Sql {
   return join(columns.map((column) => column.sql));

@@ -1,9 +1,9 @@
 import type { DataSource } from "typeorm";
 import type { VersionColumnTypes } from "../../../entities/version-schema";
 import type { Connection } from "../../base/sql/connection";
-import { join, NOTHING, raw, sql } from "../../base/sql/sql";
-import type { Dialect, Failure, Head, Unit, UnitRequest } from "../../model/dialect";
 import { driverError } from "../../base/sql/driver-error";
+import { join, NOTHING, raw, sql } from "../../base/sql/sql";
+import type { Dialect, Failure, Head, OwnTransaction, UnitRequest } from "../../model/dialect";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
@@ -41,7 +41,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     sharesConnection: true,
     errorAbortsTransaction: false,
     locksGaps: false,
-    reportsStrangers: false,
+    reportsUnexpectedRows: false,
     conflictsOnAnyKey: false,
     now: raw("strftime('%Y-%m-%d %H:%M:%f', 'now')"),
     onNumberTaken: NOTHING,
@@ -102,7 +102,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
 }
 
 // A savepoint works both inside and outside a transaction, and TypeORM's own count of them is left alone.
-async function begin(db: Connection, { inTransaction, savepoint, versionTable }: UnitRequest): Promise<Unit> {
+async function begin(db: Connection, { inTransaction, savepoint, versionTable }: UnitRequest): Promise<OwnTransaction> {
   const commit = (): Promise<unknown> => db.query(sql`RELEASE ${savepoint}`);
   const abort = (): Promise<unknown> => db.query(sql`ROLLBACK TO ${savepoint}`).then(commit);
   await db.query(sql`SAVEPOINT ${savepoint}`);

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { Session } from "./session";
+import type { CommandContext } from "./command-context";
 
 /** Turns a command's body into an action: connects, hands it the arguments and then the options, and disconnects. */
 export type Connected = <Args extends unknown[]>(
-  body: (session: Session, ...args: Args) => Promise<void>,
+  body: (session: CommandContext, ...args: Args) => Promise<void>,
 ) => (this: Command, ...args: Args) => Promise<void>;
 
 export const ENTITY = "an entity's class or table name, in any letter case";

@@ -1,5 +1,5 @@
-import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
+import { createRequire } from "node:module";
 import { VersioningError } from "../../base/errors";
 import { addBackfill } from "./commands/backfill";
 import { addBlame } from "./commands/blame";
@@ -18,7 +18,7 @@ import { addVerify } from "./commands/verify";
 import { type Connected, examples } from "./define";
 import { EXIT, EXIT_HELP, exitCodeFor, NotConfirmed } from "./exit-codes";
 import { openDataSource } from "./open-data-source";
-import { Session, type SharedOptions } from "./session";
+import { CommandContext, type SharedOptions } from "./command-context";
 import { Screen, type Streams, styled } from "./terminal";
 
 const manifest = createRequire(__filename)("typeorm-versioned/package.json") as { version: string };
@@ -37,7 +37,7 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
       const options = this.optsWithGlobals<SharedOptions>();
       const dataSource = await openDataSource(options.dataSource ?? streams.env.TYPEORM_VERSIONED_DATA_SOURCE);
       try {
-        const session = new Session(dataSource, options, streams, signal);
+        const session = new CommandContext(dataSource, options, streams, signal);
         await body(session, ...commandArgs);
         exitCode = session.exitCode;
       } finally {

@@ -1,14 +1,14 @@
 import type { EntityVersion } from "../../../entities/entity-version";
-import type { NamedRecord } from "../presentation/directory";
 import { VersioningError } from "../../base/errors";
 import type { VersionSelector } from "../../read/history/selector";
 import type { VersionRepository } from "../../version-repository";
+import type { ShownRecord } from "../presentation/directory";
 import { parseDate, readDate } from "./dates";
 
 /** Finds the version that an argument names. A prefix (`version:`, `label:` or `at:`) says how to read it. */
 export async function selectVersion(
   versions: VersionRepository,
-  record: NamedRecord,
+  record: ShownRecord,
   text: string,
 ): Promise<EntityVersion> {
   const [, prefix, rest = text] = /^(version|label|at):(.+)$/s.exec(text) ?? [];
@@ -39,7 +39,7 @@ export async function selectVersion(
   );
 }
 
-export function noHistory(record: NamedRecord): VersioningError {
+export function noHistory(record: ShownRecord): VersioningError {
   return new VersioningError("RECORD_NOT_FOUND", `${record.name} has no history. Check the key, or run backfill.`);
 }
 

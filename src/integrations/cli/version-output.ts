@@ -1,8 +1,8 @@
 import type { EntityVersion, VersionEvent } from "../../../entities/entity-version";
+import { toJsonValue } from "../../read/diff/json-value";
 import { actorText } from "../presentation/actor-text";
 import type { Directory } from "../presentation/directory";
 import { alteredFields } from "../presentation/wording";
-import { toJsonValue } from "../../read/diff/json-value";
 import { printTable } from "./table";
 import { type Screen, type Span, type Style, styled } from "./terminal";
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
+import { checkFunctions } from "../../base/check-functions";
+import { checkOptionNames } from "../../base/options-check";
 import type { Actor } from "../../base/version-context";
 import { withVersionContext } from "../../base/version-context";
-import { checkOptionNames } from "../../base/options-check";
-import { checkFunctions } from "../../base/check-functions";
 import { signedInActor } from "./signed-in-actor";
 
 export interface VersionContextMiddlewareOptions<Request = IncomingMessage> {

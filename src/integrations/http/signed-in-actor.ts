@@ -1,6 +1,6 @@
 import { getMetadataArgsStorage } from "typeorm";
-import type { Actor } from "../../base/version-context";
 import { VersioningError } from "../../base/errors";
+import type { Actor } from "../../base/version-context";
 
 /** Where sessions, JSON web tokens and Passport strategies usually keep the user's key. */
 const KEY_PROPERTIES = ["id", "sub", "userId"];

@@ -1,9 +1,9 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
 import { Observable } from "rxjs";
-import { type VersionContext, withVersionContext } from "../../base/version-context";
 import { checkFunctions } from "../../base/check-functions";
-import { signedInActor } from "../http/signed-in-actor";
 import { checkOptionNames } from "../../base/options-check";
+import { type VersionContext, withVersionContext } from "../../base/version-context";
+import { signedInActor } from "../http/signed-in-actor";
 import type { VersioningModuleOptions } from "./module-options";
 
 // Each DataSource's module adds an interceptor. One with the default actor must not override one with its own.

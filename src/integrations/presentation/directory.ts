@@ -1,14 +1,14 @@
 import type { DataSource, EntityTarget, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
-import { resolveRecord } from "../../read/history/record";
-import type { Model } from "../../model/model";
 import { type Runtime, runtimeOf } from "../../capture/runtime/runtime";
+import type { Model } from "../../model/model";
+import { resolveRecord } from "../../read/history/record";
 import { findByName } from "./find-by-name";
 import { exactKey, readKey, writeKey } from "./key-text";
 
 export type Subject = Pick<EntityVersion, "entityType" | "entityId">;
 
-export interface NamedRecord extends Subject {
+export interface ShownRecord extends Subject {
   model: Model;
   /** What the repository takes. */
   ref: readonly [EntityTarget<ObjectLiteral>, ObjectLiteral];
@@ -52,7 +52,7 @@ export class Directory {
     });
   }
 
-  record(entity: string | Model, key: string): NamedRecord {
+  record(entity: string | Model, key: string): ShownRecord {
     const model = typeof entity === "string" ? this.model(entity) : entity;
     const ref = [model.metadata.target, exactKey(model, readKey(model, key))] as const;
     // Taken from `ref`, so that the record that is named and authorized is the one that is read, however it was spelt.

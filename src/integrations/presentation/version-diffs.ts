@@ -1,13 +1,13 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { type DiffSide, VersionDiff } from "../../read/diff/version-diff";
-import { modelOfVersion, readable } from "../../read/history/loaded-versions";
 import { toRow } from "../../model/dehydrate";
 import { fieldValue, shownFields } from "../../model/hydrate";
 import type { Model } from "../../model/model";
-import type { PreviewOptions } from "../../write/revert/revert";
+import { type DiffSide, VersionDiff } from "../../read/diff/version-diff";
+import { modelOfVersion, readable } from "../../read/history/loaded-versions";
 import type { VersionRepository } from "../../version-repository";
-import type { Directory, NamedRecord } from "./directory";
+import type { PreviewOptions } from "../../write/revert/revert";
+import type { Directory, ShownRecord } from "./directory";
 
 type Values = Record<string, unknown>;
 
@@ -30,7 +30,7 @@ export function changeDiff(directory: Directory, version: EntityVersion, { rever
 /** What a revert would change in the row as it is now, which is not always as its latest version has it. */
 export async function revertDiff(
   versions: VersionRepository,
-  { model, ref, name }: NamedRecord,
+  { model, ref, name }: ShownRecord,
   version: EntityVersion,
   options?: PreviewOptions<Values>,
 ): Promise<VersionDiff> {

@@ -1,6 +1,6 @@
 import type { EntityVersion } from "../../../entities/entity-version";
-import { toJsonValue } from "../../read/diff/json-value";
 import { bytesOf } from "../../base/same-value";
+import { toJsonValue } from "../../read/diff/json-value";
 
 /** A decoded value for reading. A string is quoted only where it could be taken for something else. */
 export function valueText(value: unknown, most = Infinity): string {

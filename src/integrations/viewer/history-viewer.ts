@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { Directory } from "../presentation/directory";
 import { withVersionContext } from "../../base/version-context";
-import { signedInActor } from "../http/signed-in-actor";
 import { VersionRepository } from "../../version-repository";
-import { Access } from "./access";
+import { signedInActor } from "../http/signed-in-actor";
+import { Directory } from "../presentation/directory";
+import { Permissions } from "./permissions";
 import { formToken, readForm } from "./forms";
 import { html } from "./html";
 import { type Frame, sendPage } from "./layout";
@@ -61,7 +61,7 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
   ): Promise<void> {
     // Made for each request, so that the viewer can be mounted before the DataSource is initialised.
     const [versions, directory] = [new VersionRepository(dataSource), new Directory(dataSource)];
-    const access = new Access(directory, (question) => authorize(request, question), writable);
+    const access = new Permissions(directory, (question) => authorize(request, question), writable);
     const models = (frame.models = await access.visible(directory.models));
     if (models.length === 0) throw new Refusal(403, "You may not see any history.");
     const visit = {

@@ -1,8 +1,8 @@
 import type { EntityVersion } from "../../../entities/entity-version";
+import type { VersionDiff } from "../../read/diff/version-diff";
 import { actorText } from "../presentation/actor-text";
 import type { Subject } from "../presentation/directory";
 import { alteredFields, shortened } from "../presentation/wording";
-import type { VersionDiff } from "../../read/diff/version-diff";
 import { type Content, exact, Html, html } from "./html";
 import type { RequestedRecord, Visit } from "./visit";
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import type { DataSource, EntityTarget } from "typeorm";
-import type { Actor } from "../../base/version-context";
 import { checkFunctions } from "../../base/check-functions";
 import { checkChoice, checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
+import type { Actor } from "../../base/version-context";
 
 /** One question to `authorize`. It is asked for the entity first, and only after a yes for each record. */
 export interface ViewerAccess {

@@ -1,9 +1,9 @@
 import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
-import type { Directory, NamedRecord } from "../presentation/directory";
 import type { Model } from "../../model/model";
 import type { VersionRepository } from "../../version-repository";
-import type { Access } from "./access";
+import type { Directory, ShownRecord } from "../presentation/directory";
+import type { Permissions } from "./permissions";
 import type { Html } from "./html";
 import { Refusal } from "./refusal";
 
@@ -12,7 +12,7 @@ export interface Visit {
   dataSource: DataSource;
   versions: VersionRepository;
   directory: Directory;
-  access: Access;
+  access: Permissions;
   /** The entities that the visitor may view. */
   models: Model[];
   query: URLSearchParams;
@@ -25,7 +25,7 @@ export interface Page {
   body: Html;
 }
 
-export interface RequestedRecord extends NamedRecord {
+export interface RequestedRecord extends ShownRecord {
   latest: EntityVersion;
 }
 
@@ -57,7 +57,7 @@ export async function requestedRecord(visit: Visit): Promise<RequestedRecord> {
   return { ...record, latest };
 }
 
-export async function requestedVersion(visit: Visit, record: NamedRecord, name: string): Promise<EntityVersion> {
+export async function requestedVersion(visit: Visit, record: ShownRecord, name: string): Promise<EntityVersion> {
   const number = numberParameter(visit, name);
   const version = number > 0 && (await visit.versions.get(record.ref, number));
   if (!version) throw new Refusal(404, `${record.name} has no version ${number}.`);

@@ -1,17 +1,17 @@
 import type { EntityMetadata, ObjectLiteral, SelectQueryBuilder } from "typeorm";
-import { stateQueries } from "../../dialects/state-queries";
-import { explained, type Scope } from "../../capture/entry/scope";
-import type { Model } from "../../model/model";
 import { checkChoice, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
-import { hasLimits, keptAmong } from "../../store/kept";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import { addColumns } from "../../base/typeorm/extended-metadata";
 import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
+import { type CallScope, explained } from "../../capture/entry/scope";
+import { stateQueries } from "../../dialects/state-queries";
+import type { Model } from "../../model/model";
+import { hasLimits, keptAmong } from "../../store/kept";
+import { withinRange } from "../history/when";
 import { ownVersions } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { entityRows, junctionRows, type Source } from "./state-rows";
 import { isLacking, usedColumns } from "./used-columns";
-import { withinRange } from "../history/when";
 
 /** When a version was in force. */
 export interface Validity {
@@ -46,7 +46,7 @@ const COLUMNS = { version: "history_version", validFrom: "history_valid_from", v
 
 /** A builder with a row for each version of an entity. Other tables are read as they are now. */
 export function allVersions(
-  scope: Scope,
+  scope: CallScope,
   entity: unknown,
   alias?: string,
   options: AllVersionsOptions = {},
@@ -103,7 +103,7 @@ function validTo({ store }: Model): Sql {
   return sql`COALESCE(${next("=")}, ${next(">")})`;
 }
 
-function conditionsOf({ runtime }: Scope, model: Model, { old, from, to, withTrashed }: AllVersionsOptions): Sql[] {
+function conditionsOf({ runtime }: CallScope, model: Model, { old, from, to, withTrashed }: AllVersionsOptions): Sql[] {
   const instant = (date: Date): Sql => model.store.dialect.instant(withinRange(date));
   return [
     !withTrashed && sql`past_version.trashed_at IS NULL`,

@@ -1,23 +1,28 @@
 import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
-import { stateQueries } from "../../dialects/state-queries";
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
+import { type CallScope, explained, reading } from "../../capture/entry/scope";
+import type { Runtime } from "../../capture/runtime/runtime";
 import { columnList } from "../../dialects/shared/tuples";
-import { explained, reading, type Scope } from "../../capture/entry/scope";
+import { stateQueries } from "../../dialects/state-queries";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
-import type { Runtime } from "../../capture/runtime/runtime";
-import { join, raw, type Sql, sql } from "../../base/sql/sql";
-import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
+import { checkPoint, type Point, pointOf } from "../history/when";
 import { lastVersions, type Records } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { entityRows, junctionRows } from "./state-rows";
 import { isLacking, unqueryable, usedColumns } from "./used-columns";
-import { checkPoint, type Point, pointOf } from "../history/when";
 
 const CALL = "asOf()";
 
 /** A builder for an entity in which every versioned table is read as it was at `when`. */
-export function asOf(scope: Scope, entity: unknown, when: unknown, alias?: string): SelectQueryBuilder<ObjectLiteral> {
+export function asOf(
+  scope: CallScope,
+  entity: unknown,
+  when: unknown,
+  alias?: string,
+): SelectQueryBuilder<ObjectLiteral> {
   const { runtime, manager } = scope;
   const { catalog, dataSource } = runtime;
   catalog.modelOf(entity);

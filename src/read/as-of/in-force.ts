@@ -1,10 +1,10 @@
 import type { EntityVersion } from "../../../entities/entity-version";
-import { stateQueries } from "../../dialects/state-queries";
-import { explained, type Scope } from "../../capture/entry/scope";
-import { andWhere, tableQuery } from "../history/version-query";
-import type { Model } from "../../model/model";
-import type { Runtime } from "../../capture/runtime/runtime";
 import { ALL_ROWS, join, raw, Sql, sql } from "../../base/sql/sql";
+import { type CallScope, explained } from "../../capture/entry/scope";
+import type { Runtime } from "../../capture/runtime/runtime";
+import { stateQueries } from "../../dialects/state-queries";
+import type { Model } from "../../model/model";
+import { andWhere, tableQuery } from "../history/version-query";
 import { type Point, reached } from "../history/when";
 
 /** Some records of an entity: their ids, or a query that gives them. */
@@ -31,7 +31,7 @@ function lastVersionIds(runtime: Runtime, model: Model, point: Point | undefined
 
 /** The last version up to `point`, or of all, of each of at most a page of records that has one. */
 export async function loadLastVersions(
-  scope: Scope,
+  scope: CallScope,
   model: Model,
   entityIds: readonly string[],
   point?: Point,

@@ -1,8 +1,8 @@
+import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
 import { INTEGER_TYPE, stateQueries, typeOf } from "../../dialects/state-queries";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import { keyText } from "../../model/table";
-import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
 import { UUID } from "../history/when";
 
 // No database can tell that a filter on a value inside a state is one on the indexed `entity_id`. So the plain forms

@@ -1,8 +1,8 @@
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import { stateQueries } from "../../dialects/state-queries";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
-import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 
 /** Versions of one entity whose states are to be read as rows. */
 export interface Source {

@@ -1,8 +1,8 @@
 import { VersioningError } from "../../base/errors";
-import type { Column } from "../../model/column";
-import type { Model } from "../../model/model";
 import type { ColumnMetadata } from "../../base/typeorm/metadata";
 import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
+import type { Column } from "../../model/column";
+import type { Model } from "../../model/model";
 import { isQueryable } from "./state-rows";
 
 /** The columns that a query may need of a table that history stands in for. Refuses one that history cannot give. */

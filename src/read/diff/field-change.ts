@@ -1,6 +1,6 @@
+import { sameValue } from "../../base/same-value";
 import type { FieldKind } from "../../model/field";
 import { type JsonValue, toJsonValue } from "./json-value";
-import { sameValue } from "../../base/same-value";
 
 /** One of the two states that a diff compares. */
 export interface DiffSide {

@@ -1,5 +1,5 @@
-import type { DiffSettings } from "./diff-options";
 import type { FieldKind } from "../../model/field";
+import type { DiffSettings } from "./diff-options";
 import { type FieldChange, keyChanges } from "./field-change";
 import { type DiffHunk, type DiffLine, textHunks } from "./hunks";
 import { jsonChanges, type JsonPath } from "./json-changes";

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
-import { type JsonValue, toJsonValue } from "./json-value";
 import { bytesOf } from "../../base/same-value";
+import { type JsonValue, toJsonValue } from "./json-value";
 
 /** The texts that stand for two different values: `undefined` for one that is absent. They are never the same. */
 export type TextPair = [before: string | undefined, after: string | undefined];

@@ -1,15 +1,15 @@
 import type { Changes } from "../../../entities/changes";
-import { type DiffOptions, type DiffSettings, diffSettings } from "./diff-options";
 import type { FieldKind } from "../../model/field";
+import { type DiffOptions, type DiffSettings, diffSettings } from "./diff-options";
 import { type DiffSide, type FieldChange, fieldChanges, presentFields } from "./field-change";
 import { type FieldDiff, fieldDiffs } from "./field-diff";
 import { formatHtml } from "./html-format";
 import { jsonPatch, type JsonPatchOperation } from "./json-patch";
 import { formatText } from "./text-format";
 
+export type { FieldKind } from "../../model/field";
 export { DIFF_OPTION_NAMES, type DiffOptions } from "./diff-options";
 export type { DiffSide } from "./field-change";
-export type { FieldKind } from "../../model/field";
 
 /** The difference between two states. Options given to a method override those that the diff was made with. */
 export class VersionDiff<T = unknown> {

@@ -32,9 +32,9 @@ export function wordMarks(
 
   if (!budget.markedText.take(middles[0].length + middles[1].length)) {
     // Where a long line has one stretch that differs, that much is still worth pointing out.
-    const stretch = (lines: readonly string[], { length }: string): DiffMark[][] =>
+    const range = (lines: readonly string[], { length }: string): DiffMark[][] =>
       lines.length === 1 && length > 0 && length < lines[0].length ? [[[start, start + length]]] : [];
-    return { removed: stretch(removed, middles[0]), added: stretch(added, middles[1]), coarse: true };
+    return { removed: range(removed, middles[0]), added: range(added, middles[1]), coarse: true };
   }
 
   const [oldTokens, newTokens] = middles.map((text) => tokenize(text, start, settings));

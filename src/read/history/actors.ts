@@ -1,14 +1,14 @@
 import type { ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
+import { checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
+import { NOTHING, sql } from "../../base/sql/sql";
+import { withIndexHint } from "../../base/typeorm/index-hint";
+import type { CallScope } from "../../capture/entry/scope";
 import { alongActors } from "../../dialects/version-access";
 import { keyOfRow } from "../../model/hydrate";
 import { rowOfKeyText } from "../../model/table";
-import { checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
 import { keptAmong } from "../../store/kept";
-import { NOTHING, sql } from "../../base/sql/sql";
-import { withIndexHint } from "../../base/typeorm/index-hint";
 import { loadEntity } from "./live-record";
-import type { Scope } from "../../capture/entry/scope";
 import { andWhere, fetchVersions, madeBy, tableQuery } from "./version-query";
 
 export interface ByActorOptions {
@@ -19,7 +19,11 @@ export interface ByActorOptions {
 }
 
 /** What an actor changed, in all entities, newest first. */
-export async function byActor(scope: Scope, actor: unknown, options: ByActorOptions = {}): Promise<EntityVersion[]> {
+export async function byActor(
+  scope: CallScope,
+  actor: unknown,
+  options: ByActorOptions = {},
+): Promise<EntityVersion[]> {
   checkOptionNames("byActor()", options, ["take", "before"]);
   const { take = 100, before } = options;
   checkCount("byActor()", "take", take, 1);
@@ -63,7 +67,10 @@ export async function byActor(scope: Scope, actor: unknown, options: ByActorOpti
 }
 
 /** The entity that made a version; `null` if the actor was no entity, or no longer exists. */
-export async function loadActor(scope: Scope, { actorType, actorId }: EntityVersion): Promise<ObjectLiteral | null> {
+export async function loadActor(
+  scope: CallScope,
+  { actorType, actorId }: EntityVersion,
+): Promise<ObjectLiteral | null> {
   if (!actorType || actorId === null) return null;
   const { catalog } = scope.runtime;
   const table = catalog.modelOfType(actorType)?.table ?? catalog.tables.find((t) => t.metadata.tablePath === actorType);

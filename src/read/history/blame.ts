@@ -1,16 +1,16 @@
 import type { EntityVersion } from "../../../entities/entity-version";
+import { checkOptionNames } from "../../base/options-check";
 import { sameValue } from "../../base/same-value";
+import { sql } from "../../base/sql/sql";
+import type { CallScope } from "../../capture/entry/scope";
+import type { Field } from "../../model/field";
+import { fieldValue, isChanged, shownFields } from "../../model/hydrate";
+import { holdsAny } from "./field-conditions";
 import { iterate } from "./history";
 import { readable } from "./loaded-versions";
 import type { ResolvedRecord } from "./record";
-import type { Scope } from "../../capture/entry/scope";
 import { findVersion, needVersion, type VersionSelector } from "./selector";
 import { andWhere, fetchVersions, listedQuery } from "./version-query";
-import type { Field } from "../../model/field";
-import { fieldValue, isChanged, shownFields } from "../../model/hydrate";
-import { checkOptionNames } from "../../base/options-check";
-import { sql } from "../../base/sql/sql";
-import { holdsAny } from "./field-conditions";
 
 /** A field's value, and the version that set it. That version names the actor and the time. */
 export interface FieldBlame<T = unknown> {
@@ -29,7 +29,7 @@ export interface BlameOptions {
   at?: VersionSelector;
 }
 
-export async function blame(scope: Scope, record: ResolvedRecord, options: BlameOptions = {}): Promise<Blame> {
+export async function blame(scope: CallScope, record: ResolvedRecord, options: BlameOptions = {}): Promise<Blame> {
   checkOptionNames("blame()", options, ["at"]);
   const { at } = options;
   const top = await (at === undefined ? findVersion(scope, record, "latest") : needVersion(scope, record, at));
@@ -65,7 +65,7 @@ export async function blame(scope: Scope, record: ResolvedRecord, options: Blame
 
 /** For each field, the newest version up to `top` that changed it or with which the row appeared. */
 async function lastSetters(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   fields: readonly Field[],
   top: EntityVersion,

@@ -1,14 +1,14 @@
 import type { EntityTarget, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
-import type { Actor } from "../../base/version-context";
 import { VersioningError } from "../../base/errors";
-import { explained, reading, type Scope } from "../../capture/entry/scope";
-import { andWhere, madeBy, tableQuery, type VersionQuery } from "./version-query";
 import { checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
-import { keptAmong } from "../../store/kept";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Actor } from "../../base/version-context";
+import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
+import { keptAmong } from "../../store/kept";
+import { andWhere, madeBy, tableQuery, type VersionQuery } from "./version-query";
 import { UUID, withinRange } from "./when";
 
 /** What one transaction recorded. */
@@ -56,7 +56,7 @@ const IS_CHANGE = raw("v.version > 0 AND NOT v.inherited AND v.event <> 'baselin
 const MOST_ROWS = 2 ** 31 - 1;
 
 /** Changesets, newest first. */
-export async function changesets(scope: Scope, options: ChangesetsOptions = {}): Promise<ChangesetPage> {
+export async function changesets(scope: CallScope, options: ChangesetsOptions = {}): Promise<ChangesetPage> {
   const call = "changesets()";
   checkOptionNames(call, options, ["actor", "entity", "from", "to", "take", "cursor"]);
   checkCount(call, "take", options.take, 1);
@@ -84,7 +84,7 @@ export async function changesets(scope: Scope, options: ChangesetsOptions = {}):
 
 /** The versions of a changeset in the order that they were made, one version table after the other. */
 export async function changeset(
-  scope: Scope,
+  scope: CallScope,
   given: unknown,
   options: { take?: number; skip?: number } = {},
 ): Promise<EntityVersion[]> {
@@ -117,17 +117,17 @@ export function changesetIdOf(call: string, given: unknown): string {
 }
 
 /** The changes of a changeset in one version table, in order, trashed ones too. */
-export function changesIn(scope: Scope, store: VersionStore, id: string): VersionQuery {
+export function changesIn(scope: CallScope, store: VersionStore, id: string): VersionQuery {
   return andWhere(tableQuery(scope, store), sql`v.changeset_id = ${id} AND ${IS_CHANGE}`).orderBy("v.id");
 }
 
 /** The condition that the version `v` is a change that its record's history lists. */
-function isShown({ runtime }: Scope, store: VersionStore): Sql {
+function isShown({ runtime }: CallScope, store: VersionStore): Sql {
   const models = runtime.catalog.models.filter((model) => model.store === store);
   return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${keptAmong(runtime.catalog, models)}`;
 }
 
-function filterOf(call: string, scope: Scope, { actor, entity, from, to }: ChangesetsOptions): Sql {
+function filterOf(call: string, scope: CallScope, { actor, entity, from, to }: ChangesetsOptions): Sql {
   const { catalog, dialect } = scope.runtime;
   checkDate(call, "from", from);
   checkDate(call, "to", to);
@@ -142,7 +142,13 @@ function filterOf(call: string, scope: Scope, { actor, entity, from, to }: Chang
 }
 
 /** Walks down a version table from `below` until it has met enough changesets, so the table's size does not matter. */
-async function listFrom(scope: Scope, table: number, filter: Sql, below: bigint, wanted: number): Promise<Listed[]> {
+async function listFrom(
+  scope: CallScope,
+  table: number,
+  filter: Sql,
+  below: bigint,
+  wanted: number,
+): Promise<Listed[]> {
   const { stores, dialect } = scope.runtime;
   const listed: Listed[] = [];
   let [last, passed] = [below, [] as string[]];
@@ -177,7 +183,7 @@ interface Part {
   place: string | null;
 }
 
-async function summarize(scope: Scope, ids: string[], filter: Sql): Promise<Listed[]> {
+async function summarize(scope: CallScope, ids: string[], filter: Sql): Promise<Listed[]> {
   const { stores, dialect } = scope.runtime;
   const text = (name: string): Sql => raw(`${dialect.asText(name)} AS ${name}`);
   const found = new Map<string, (Part & { table: number; first?: EntityVersion; last?: EntityVersion })[]>();

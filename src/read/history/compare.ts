@@ -2,18 +2,18 @@ import type { ObjectLiteral } from "typeorm";
 import type { FieldPath } from "../../../decorators/field-path";
 import { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { masked } from "../../capture/record/policy";
-import { readStates } from "../../store/table-rows";
-import { DIFF_OPTION_NAMES, type DiffOptions, type DiffSide, VersionDiff } from "../diff/version-diff";
 import { VersioningError } from "../../base/errors";
+import { checkOptionNames } from "../../base/options-check";
+import { type CallScope, reading } from "../../capture/entry/scope";
+import { masked } from "../../capture/record/policy";
 import { toRow } from "../../model/dehydrate";
 import { fieldValue, shownFields } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
-import { checkOptionNames } from "../../base/options-check";
+import { readStates } from "../../store/table-rows";
+import { DIFF_OPTION_NAMES, type DiffOptions, type DiffSide, VersionDiff } from "../diff/version-diff";
 import { modelOfVersion, readable } from "./loaded-versions";
 import { type ResolvedRecord, resolveRecord, splitRecord } from "./record";
-import { reading, type Scope } from "../../capture/entry/scope";
 import { isSelector, needVersion, type VersionSelector } from "./selector";
 
 /** A version, the row as it is now, or an entity as it is in memory. */
@@ -33,7 +33,7 @@ interface Side {
 }
 
 export async function diff(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   from: unknown,
   to: unknown,
@@ -54,7 +54,7 @@ export async function diff(
 
 /** Compares two versions, or the rows of two records, of one entity. */
 export async function compare(
-  scope: Scope,
+  scope: CallScope,
   first: unknown,
   second: unknown,
   options: Options = {},
@@ -87,7 +87,7 @@ function versionSide(model: Model, version: EntityVersion): Side {
   return { model, label: `${model.describe(version.entityId)} (${which})`, state: readable(version).state };
 }
 
-async function liveSide(scope: Scope, record: ResolvedRecord): Promise<Side> {
+async function liveSide(scope: CallScope, record: ResolvedRecord): Promise<Side> {
   const { model, entityId } = record;
   const state = await liveState(scope, record);
   if (state) return { model, label: `${model.describe(entityId)} (live)`, state };
@@ -98,14 +98,14 @@ async function liveSide(scope: Scope, record: ResolvedRecord): Promise<Side> {
 }
 
 /** What the entity leaves `undefined`, saving it would leave as it is. */
-async function unsavedSide(scope: Scope, record: ResolvedRecord, entity: ObjectLiteral): Promise<Side> {
+async function unsavedSide(scope: CallScope, record: ResolvedRecord, entity: ObjectLiteral): Promise<Side> {
   const { model, entityId } = record;
   const given = toRow(model.table, model.fields, entity);
   const state = (await liveState(scope, record, given))!;
   return { model, label: `${model.describe(entityId)} (unsaved)`, state };
 }
 
-function liveState(scope: Scope, { model, entityId }: ResolvedRecord, changes?: State): Promise<State | undefined> {
+function liveState(scope: CallScope, { model, entityId }: ResolvedRecord, changes?: State): Promise<State | undefined> {
   return reading(scope, async (db) => {
     const [live] = (await readStates(db, model, [entityId])).values();
     const state = changes ? { ...live, ...changes } : live;

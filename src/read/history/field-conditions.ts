@@ -1,7 +1,7 @@
+import { join, type Sql, sql } from "../../base/sql/sql";
 import { hasKey } from "../../dialects/has-key";
 import type { Field } from "../../model/field";
 import type { Model } from "../../model/model";
-import { join, type Sql, sql } from "../../base/sql/sql";
 
 /** The condition that the state `reference` holds a part of one of `fields`, under its present name or a former one. */
 export function holdsAny(model: Model, reference: string, fields: readonly Field[]): Sql {

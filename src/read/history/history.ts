@@ -1,13 +1,13 @@
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
-import type { Actor } from "../../base/version-context";
-import { hasKey } from "../../dialects/has-key";
 import { checkChoice, checkCount, checkDate, checkOptionNames } from "../../base/options-check";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { join, sql } from "../../base/sql/sql";
+import type { Actor } from "../../base/version-context";
+import { type CallScope, explained } from "../../capture/entry/scope";
+import { hasKey } from "../../dialects/has-key";
 import { MAX_VERSION } from "../../store/numbers";
 import type { ResolvedRecord } from "./record";
-import { explained, type Scope } from "../../capture/entry/scope";
 import { numberBefore, until } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, madeBy, type VersionQuery } from "./version-query";
 
@@ -29,13 +29,17 @@ export interface HistoryOptions<T = unknown> {
 
 type Options = Omit<HistoryOptions, "field"> & { field?: string };
 
-export async function history(scope: Scope, record: ResolvedRecord, options: Options = {}): Promise<EntityVersion[]> {
+export async function history(
+  scope: CallScope,
+  record: ResolvedRecord,
+  options: Options = {},
+): Promise<EntityVersion[]> {
   const query = await filtered("history()", scope, record, options);
   if (options.take === 0) return [];
   return fetchVersions(scope, paged(query, options.skip, options.take));
 }
 
-export async function count(scope: Scope, record: ResolvedRecord, options: Options = {}): Promise<number> {
+export async function count(scope: CallScope, record: ResolvedRecord, options: Options = {}): Promise<number> {
   const query = (await filtered("count()", scope, record, options)).orderBy().select("COUNT(*)", "total");
   const row = await explained(scope, query.getRawOne<{ total: string | number }>());
   return Math.min(Math.max(Number(row!.total) - (options.skip ?? 0), 0), options.take ?? Infinity);
@@ -43,7 +47,7 @@ export async function count(scope: Scope, record: ResolvedRecord, options: Optio
 
 /** `history`, a page at a time. */
 export async function* iterate(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   options: Options = {},
 ): AsyncGenerator<EntityVersion> {
@@ -62,7 +66,12 @@ export async function* iterate(
   }
 }
 
-async function filtered(call: string, scope: Scope, record: ResolvedRecord, options: Options): Promise<VersionQuery> {
+async function filtered(
+  call: string,
+  scope: CallScope,
+  record: ResolvedRecord,
+  options: Options,
+): Promise<VersionQuery> {
   checkOptions(call, options);
   const { dialect } = scope.runtime;
   const { from = 0, to } = options;

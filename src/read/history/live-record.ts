@@ -1,27 +1,27 @@
 import type { ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
-import { addLinks, readByKeys } from "../../store/table-rows";
 import { VersioningError } from "../../base/errors";
+import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
+import { addLinks, readByKeys } from "../../store/table-rows";
 import type { ResolvedRecord } from "./record";
-import type { Scope, Work } from "../../capture/entry/scope";
 
 /** The entity as `findOne()` gives it, soft-deleted or not. */
-export function loadEntity({ manager }: Scope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
+export function loadEntity({ manager }: CallScope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
   return manager.findOne<ObjectLiteral>(table.metadata.target, { where: key, withDeleted: true });
 }
 
 /** Every link that the entity of a table owns, versioned or not. */
-export function linksOf({ runtime }: Scope, table: Table): Link[] {
+export function linksOf({ runtime }: CallScope, table: Table): Link[] {
   return runtime.catalog.fieldsOf(table).flatMap((field) => field.link ?? []);
 }
 
 /** Locks a row, and reads all of its columns and links. */
 export async function lockRow(
-  work: Work,
+  work: WriteScope,
   table: Table,
   key: State,
   by: Column[] = table.primary,
@@ -36,7 +36,7 @@ export async function lockRow(
 }
 
 /** Locks the rows of those of these records that have one, which keeps others from adding to their histories. */
-export async function lockRecords({ db }: Work, model: Model, entityIds: readonly string[]): Promise<void> {
+export async function lockRecords({ db }: WriteScope, model: Model, entityIds: readonly string[]): Promise<void> {
   const { table, key: by } = model;
   const keys = entityIds.map((entityId) => model.rowOfId(entityId));
   const present = table.dialect.locksGaps ? await readByKeys(db, table, keys, { by, columns: by }) : keys;
@@ -44,9 +44,9 @@ export async function lockRecords({ db }: Work, model: Model, entityIds: readonl
 }
 
 /** The error of a call that needs a row. `doing` completes "Cannot … Post 7". */
-export function noRow({ model, entityId }: ResolvedRecord, doing: string): VersioningError {
+export function noRow({ model, entityId }: ResolvedRecord, action: string): VersioningError {
   return new VersioningError(
     "RECORD_NOT_FOUND",
-    `Cannot ${doing} ${model.describe(entityId)}: it has no row. Save it first, or bring it back with revert().`,
+    `Cannot ${action} ${model.describe(entityId)}: it has no row. Save it first, or bring it back with revert().`,
   );
 }

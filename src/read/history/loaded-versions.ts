@@ -2,16 +2,16 @@ import type { EntityMetadata } from "typeorm";
 import { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { setReader } from "../../../entities/version-reader";
-import type { Session } from "../../capture/session/session";
-import type { Turn } from "../../capture/session/connection-lock";
-import { mayBeMisdated, redate } from "../../dialects/skipped-hour";
 import { VersioningError } from "../../base/errors";
+import type { Runtime } from "../../capture/runtime/runtime";
+import type { ConnectionLock } from "../../capture/session/connection-lock";
+import type { Session } from "../../capture/session/session";
+import { mayBeMisdated, redate } from "../../dialects/skipped-hour";
 import { changesOf, toEntity } from "../../model/hydrate";
 import { localize, needsLocalizing } from "../../model/localize";
 import type { Model } from "../../model/model";
-import type { Runtime } from "../../capture/runtime/runtime";
-import { completePatches } from "../../store/patches";
 import { checkFormat } from "../../model/version-store";
+import { completePatches } from "../../store/patches";
 
 interface Batch {
   versions: EntityVersion[];
@@ -28,7 +28,7 @@ setReader(EntityVersion.prototype, { toEntity: unloaded, changes: unloaded });
 
 /** Makes a version that TypeORM has loaded readable. What needs the database is done for a whole result at once. */
 export function prepareLoaded(
-  { session, turn }: { session: Session; turn: Turn },
+  { session, lock }: { session: Session; lock: ConnectionLock },
   version: EntityVersion,
   metadata: EntityMetadata,
 ): Promise<void> | undefined {
@@ -52,7 +52,7 @@ export function prepareLoaded(
     const versions: EntityVersion[] = [];
     const done = Promise.resolve().then(() => {
       open.delete(metadata);
-      return session.take(turn, () => complete(session, metadata, versions));
+      return session.take(lock, () => complete(session, metadata, versions));
     });
     open.set(metadata, { versions, done });
   }

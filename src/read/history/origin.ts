@@ -1,11 +1,11 @@
 import type { EntityVersion } from "../../../entities/entity-version";
-import type { ResolvedRecord } from "./record";
-import { explained, type Scope } from "../../capture/entry/scope";
-import { andWhere, subjectQuery } from "./version-query";
 import { sql } from "../../base/sql/sql";
+import { type CallScope, explained } from "../../capture/entry/scope";
+import type { ResolvedRecord } from "./record";
+import { andWhere, subjectQuery } from "./version-query";
 
 /** The version that a record was branched or forked from. */
-export function origin(scope: Scope, { model, entityId }: ResolvedRecord): Promise<EntityVersion | null> {
+export function origin(scope: CallScope, { model, entityId }: ResolvedRecord): Promise<EntityVersion | null> {
   const query = andWhere(
     subjectQuery(scope, { model }),
     sql`v.id = (
@@ -18,7 +18,7 @@ export function origin(scope: Scope, { model, entityId }: ResolvedRecord): Promi
 }
 
 /** The versions with which the branches and forks of a record began, oldest first. */
-export function offshoots(scope: Scope, { model, entityId }: ResolvedRecord): Promise<EntityVersion[]> {
+export function offshoots(scope: CallScope, { model, entityId }: ResolvedRecord): Promise<EntityVersion[]> {
   const query = andWhere(
     subjectQuery(scope, { model }),
     sql`v.event IN ('branch', 'fork') AND NOT v.inherited AND v.source_id IN (

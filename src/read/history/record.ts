@@ -1,8 +1,8 @@
 import type { EntityMetadata, EntityTarget } from "typeorm";
 import { VersioningError } from "../../base/errors";
+import type { Runtime } from "../../capture/runtime/runtime";
 import { keyRow } from "../../model/dehydrate";
 import type { Model } from "../../model/model";
-import type { Runtime } from "../../capture/runtime/runtime";
 
 /** A key of one part as it is, or any key as an object with its properties. */
 export type RecordKey = string | number | bigint | object;

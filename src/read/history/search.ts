@@ -1,17 +1,17 @@
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
+import { checkChoice, checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
-import type { Scope } from "../../capture/entry/scope";
-import { andWhere, fetchVersions, madeBy, subjectQuery } from "./version-query";
+import type { CallScope } from "../../capture/entry/scope";
 import { pickFields } from "../../model/field";
 import { shownFields } from "../../model/hydrate";
 import type { Model } from "../../model/model";
-import { checkChoice, checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
 import { keptAmong } from "../../store/kept";
-import { PAGE_SIZE } from "../../base/sql/pages";
-import { sql } from "../../base/sql/sql";
 import { holdsAny } from "./field-conditions";
 import { valueFilter } from "./value-filter";
+import { andWhere, fetchVersions, madeBy, subjectQuery } from "./version-query";
 
 /** A value as the entity holds it, a related entity or its key, or a test of the value that `changes` shows. */
 type Sought = string | number | boolean | bigint | object | null | ((value: never) => boolean);
@@ -37,7 +37,7 @@ const CALL = "search()";
 
 /** The database narrows the search as far as stored values allow; the decoded `changes` decide. */
 export async function search(
-  scope: Scope,
+  scope: CallScope,
   subject: { model: Model; entityId?: string },
   options: SearchOptions,
 ): Promise<EntityVersion[]> {

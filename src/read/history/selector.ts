@@ -2,10 +2,10 @@ import { types } from "node:util";
 import { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { sql } from "../../base/sql/sql";
+import type { CallScope } from "../../capture/entry/scope";
 import { MAX_VERSION } from "../../store/numbers";
 import { modelOfVersion } from "./loaded-versions";
 import type { ResolvedRecord } from "./record";
-import type { Scope } from "../../capture/entry/scope";
 import { until } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, subjectQuery, type VersionQuery } from "./version-query";
 
@@ -21,7 +21,7 @@ export function isSelector(value: unknown): value is VersionSelector {
 
 /** A version given as itself is found even if it is trashed or a draft; other selectors find only listed ones. */
 export async function findVersion(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   withTrashed = false,
@@ -30,7 +30,7 @@ export async function findVersion(
 }
 
 export async function needVersion(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   withTrashed = false,
@@ -49,7 +49,7 @@ export function versionNotFound(record: ResolvedRecord, selector: VersionSelecto
 
 /** The listed version before or after this one. */
 export async function neighbour(
-  scope: Scope,
+  scope: CallScope,
   version: EntityVersion,
   side: "previous" | "next",
 ): Promise<EntityVersion | null> {
@@ -61,12 +61,12 @@ export async function neighbour(
   return firstOf(scope, query);
 }
 
-async function firstOf(scope: Scope, query: VersionQuery): Promise<EntityVersion | null> {
+async function firstOf(scope: CallScope, query: VersionQuery): Promise<EntityVersion | null> {
   return (await fetchVersions(scope, query.limit(1)))[0] ?? null;
 }
 
 async function selecting(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   withTrashed: boolean,

@@ -1,21 +1,21 @@
 import type { ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
-import { isWanted } from "../../capture/record/policy";
-import { addLinks, readByKeys } from "../../store/table-rows";
-import { currentContext } from "../../base/version-context";
-import { fieldChanges } from "../diff/field-change";
 import { VersioningError } from "../../base/errors";
+import type { Connection } from "../../base/sql/connection";
+import { currentContext } from "../../base/version-context";
+import { type CallScope, reading } from "../../capture/entry/scope";
+import { isWanted } from "../../capture/record/policy";
+import type { Runtime } from "../../capture/runtime/runtime";
 import { toRow } from "../../model/dehydrate";
 import type { Field } from "../../model/field";
 import { fieldValue, shownFields } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
-import type { Runtime } from "../../capture/runtime/runtime";
-import type { Connection } from "../../base/sql/connection";
-import { reading, type Scope } from "../../capture/entry/scope";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { fieldChanges } from "../diff/field-change";
 
 /** Whether saving `entity` would make a version, `beforeVersion` hooks aside. */
-export async function hasChanges(scope: Scope, entity: unknown): Promise<boolean> {
+export async function hasChanges(scope: CallScope, entity: unknown): Promise<boolean> {
   const model = modelOfEntity(scope.runtime, "hasChanges()", entity);
   const { table, deleteDate } = model;
   const given = toRow(table, model.fields, entity as ObjectLiteral);

@@ -1,14 +1,14 @@
 import type { Change } from "../../../entities/changes";
 import type { StoredValue } from "../../../entities/state";
-import { memberText } from "../../dialects/member-text";
+import { invalidOption } from "../../base/options-check";
 import { sameValue } from "../../base/same-value";
+import { ALL_ROWS, join, type Sql, sql } from "../../base/sql/sql";
+import { dataSourceOf } from "../../base/typeorm/metadata";
+import { memberText } from "../../dialects/member-text";
 import type { Field } from "../../model/field";
 import { fieldRow } from "../../model/field-row";
 import { fieldValue } from "../../model/hydrate";
 import type { Model } from "../../model/model";
-import { invalidOption } from "../../base/options-check";
-import { ALL_ROWS, join, type Sql, sql } from "../../base/sql/sql";
-import { dataSourceOf } from "../../base/typeorm/metadata";
 import { holdsAny } from "./field-conditions";
 
 type Side = keyof Change;

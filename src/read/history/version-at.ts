@@ -1,13 +1,13 @@
-import { atNumber } from "../../dialects/version-access";
 import { raw, type Sql, sql } from "../../base/sql/sql";
+import { type CallScope, reading } from "../../capture/entry/scope";
+import { atNumber } from "../../dialects/version-access";
 import { versionsOf } from "../../store/numbers";
 import type { ResolvedRecord } from "./record";
-import { reading, type Scope } from "../../capture/entry/scope";
 
 // `createdAt` never decreases along a record's versions, so their numbers can be searched by time with no index on it.
 
 /** The condition that a record's version `v` was made by `date`. */
-export async function until(scope: Scope, record: ResolvedRecord, date: Date): Promise<Sql> {
+export async function until(scope: CallScope, record: ResolvedRecord, date: Date): Promise<Sql> {
   const bound = await numberAfter(scope, record, date);
   return sql`v.version < ${bound} AND v.created_at <= ${scope.runtime.dialect.instant(date)}`;
 }
@@ -16,7 +16,7 @@ export async function until(scope: Scope, record: ResolvedRecord, date: Date): P
  * A number from which on all of a record's versions are later than `date`. It is the lowest such, or above it where
  * gaps in the numbers misled the search.
  */
-async function numberAfter(scope: Scope, { model, entityId }: ResolvedRecord, date: Date): Promise<number> {
+async function numberAfter(scope: CallScope, { model, entityId }: ResolvedRecord, date: Date): Promise<number> {
   const { store } = model;
   const own = versionsOf(model, sql`${entityId}`);
   const middle = raw("(halving.low + (halving.size >> 1))");
@@ -37,7 +37,7 @@ async function numberAfter(scope: Scope, { model, entityId }: ResolvedRecord, da
 }
 
 /** The number of the last version that is earlier than `date`; 0 if there is none. */
-export async function numberBefore(scope: Scope, record: ResolvedRecord, date: Date): Promise<number> {
+export async function numberBefore(scope: CallScope, record: ResolvedRecord, date: Date): Promise<number> {
   const { model, entityId } = record;
   const bound = await numberAfter(scope, record, new Date(date.getTime() - 1));
   const [row] = await reading(scope, (db) =>

@@ -1,28 +1,28 @@
 import type { SelectQueryBuilder } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
-import { storedActor } from "../../model/actor";
-import { actorIs, byRecord } from "../../dialects/version-access";
-import type { Model } from "../../model/model";
-import { hasLimits, kept } from "../../store/kept";
 import { raw, type Sql, sql } from "../../base/sql/sql";
-import { BaseGone } from "../../store/patches";
-import type { VersionStore } from "../../model/version-store";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import { embed } from "../../base/typeorm/named-parameters";
 import { narrow } from "../../base/typeorm/narrow";
+import { type CallScope, explained } from "../../capture/entry/scope";
+import { actorIs, byRecord } from "../../dialects/version-access";
+import { storedActor } from "../../model/actor";
+import type { Model } from "../../model/model";
+import type { VersionStore } from "../../model/version-store";
+import { hasLimits, kept } from "../../store/kept";
+import { BaseGone } from "../../store/patches";
 import type { ResolvedRecord } from "./record";
-import { explained, type Scope } from "../../capture/entry/scope";
 
 export type VersionQuery = SelectQueryBuilder<EntityVersion>;
 
 /** A builder over a whole version table, under the alias `v` unless another is given. */
-export function tableQuery({ manager }: Scope, store: VersionStore, alias = "v"): VersionQuery {
+export function tableQuery({ manager }: CallScope, store: VersionStore, alias = "v"): VersionQuery {
   return manager.createQueryBuilder(store.target, alias);
 }
 
 /** All rows of an entity or a record, drafts too. A later `where()` narrows it further and does not replace this. */
 export function subjectQuery(
-  scope: Scope,
+  scope: CallScope,
   { model, entityId }: { model: Model; entityId?: string },
   alias = "v",
 ): VersionQuery {
@@ -33,7 +33,7 @@ export function subjectQuery(
 }
 
 /** The versions of a record that its history lists. A second lower bound might be the one that SQLite does not seek. */
-export function listedQuery(scope: Scope, record: ResolvedRecord, withTrashed = false, above = 0): VersionQuery {
+export function listedQuery(scope: CallScope, record: ResolvedRecord, withTrashed = false, above = 0): VersionQuery {
   const { model, entityId } = record;
   const query = withIndexHint(subjectQuery(scope, record), byRecord(model.store));
   andWhere(query, sql`v.version > ${above}`);
@@ -44,7 +44,7 @@ export function listedQuery(scope: Scope, record: ResolvedRecord, withTrashed = 
 const READ_ATTEMPTS = 3;
 
 /** Runs a builder; again, if pruning took both a patch and its base between the reads of the two. */
-export async function fetchVersions(scope: Scope, query: VersionQuery): Promise<EntityVersion[]> {
+export async function fetchVersions(scope: CallScope, query: VersionQuery): Promise<EntityVersion[]> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await explained(scope, query.getMany());
@@ -59,7 +59,7 @@ export function andWhere(query: VersionQuery, condition: Sql): VersionQuery {
 }
 
 /** The condition that a version under the alias `v` is by `actor`; `null` stands for nobody. */
-export function madeBy({ runtime }: Scope, actor: unknown): Sql {
+export function madeBy({ runtime }: CallScope, actor: unknown): Sql {
   const stored = storedActor(runtime.dataSource, runtime.catalog, actor);
   if (!stored) return sql`v.actor_id IS NULL`;
   const { type, id } = stored;

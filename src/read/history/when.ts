@@ -1,8 +1,8 @@
 import { types } from "node:util";
 import { VersioningError } from "../../base/errors";
-import type { Runtime } from "../../capture/runtime/runtime";
 import type { Connection } from "../../base/sql/connection";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Runtime } from "../../capture/runtime/runtime";
 import type { VersionStore } from "../../model/version-store";
 
 /** A time, or the moment right after a changeset, given as its id or as `changesets()` lists it. */

@@ -14,7 +14,7 @@ export class Across {
   constructor(
     private readonly from: Catalog,
     private readonly to: Destination,
-    private readonly doing: string,
+    private readonly action: string,
   ) {}
 
   match(table: Table): TableMatch {
@@ -40,6 +40,6 @@ export class Across {
   }
 
   #mismatch(problem: string): VersioningError {
-    return new VersioningError("SCHEMA_MISMATCH", `Cannot ${this.doing}: the other DataSource ${problem}.`);
+    return new VersioningError("SCHEMA_MISMATCH", `Cannot ${this.action}: the other DataSource ${problem}.`);
   }
 }

@@ -1,12 +1,12 @@
-import type { Copy } from "./copies";
 import type { Runtime } from "../../capture/runtime/runtime";
-import type { Arrival } from "./destination";
+import type { Copy } from "./copies";
+import type { TargetTransaction } from "./destination";
 import { eventOf } from "./named-record";
 
 /** Tells the listeners of the source's DataSource of each copied record, once the copies are committed. */
 export function announceCopies(
   { listeners }: Runtime,
-  transaction: Pick<Arrival, "afterCommit">,
+  transaction: Pick<TargetTransaction, "afterCommit">,
   event: "cloned" | "moved",
   copies: readonly Copy[],
 ): void {

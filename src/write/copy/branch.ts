@@ -1,19 +1,19 @@
 import type { DeepPartial, FindOptionsRelations, ObjectLiteral } from "typeorm";
+import { checkOptionNames } from "../../base/options-check";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import { valuesToRow } from "../../model/dehydrate";
 import { loadEntity, lockRow } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { type Scope, transact, type Work } from "../../capture/entry/scope";
 import { needVersion, type VersionSelector } from "../../read/history/selector";
-import { valuesToRow } from "../../model/dehydrate";
-import { checkOptionNames } from "../../base/options-check";
-import { type Copy, copiesOf } from "./copies";
-import { inheritHistories } from "./inherit";
-import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { Moment } from "../revert/moment";
-import { passValues, type Remedy } from "../rows/obstacles";
 import { checkPastPlan, pastRows } from "../revert/past-rows";
+import { isSoftDeleted, LiveRows } from "../rows/live-rows";
+import { passValues, type Remedy } from "../rows/obstacles";
 import { Planner } from "../rows/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
 import { RowGraph } from "../rows/row-graph";
+import { copiesOf, type Copy } from "./copies";
+import { inheritHistories } from "./inherit";
 import { readBack, writeCopies } from "./write-copies";
 
 export interface BranchOptions<T = unknown> {
@@ -27,7 +27,7 @@ export interface BranchOptions<T = unknown> {
 /** Makes a new record in the state of a version. A branch gets a copy of the history up to it; a fork does not. */
 export async function offshoot(
   event: "branch" | "fork",
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   options: BranchOptions = {},
@@ -40,15 +40,15 @@ export async function offshoot(
   const plan = new Planner(catalog).plan(model.metadata, options.relations);
   checkPastPlan(plan, event);
 
-  const make = async (work: Work): Promise<ObjectLiteral> => {
+  const make = async (work: WriteScope): Promise<ObjectLiteral> => {
     const { db, operation } = work;
     const live = await lockRow(work, table, model.rowOfId(entityId), model.key);
     const version = await needVersion(work, record, selector);
-    const doing = `${event} ${model.describe(entityId)} at ${version.version ? `version ${version.version}` : "a draft"}`;
+    const action = `${event} ${model.describe(entityId)} at ${version.version ? `version ${version.version}` : "a draft"}`;
     const graph = new RowGraph();
     graph.add(table, { row: { ...live, ...restoredState(model, version) }, version }, plan);
     if (plan.steps.length > 0) {
-      const read = pastRows(work, await Moment.of(work, record, selector, version, doing), new LiveRows(db, catalog));
+      const read = pastRows(work, await Moment.of(work, record, selector, version, action), new LiveRows(db, catalog));
       await graph.follow(async (step, parents) =>
         (await read(step, parents)).filter(({ row }) => !isSoftDeleted(step.table, row)),
       );
@@ -60,19 +60,19 @@ export async function offshoot(
     const records = copies.filter(({ link }) => !link);
     const versioned = records.filter(({ source }) => source.version);
     for (const { table: each, source, depth } of versioned) {
-      checkRenames(each.model!, source.version!, each.model!.fields, depth === 0 ? given : {}, doing);
+      checkRenames(each.model!, source.version!, each.model!.fields, depth === 0 ? given : {}, action);
     }
     for (const copy of records) copy.startAfresh();
     copies[0].set(given);
     for (const copy of records) copy.dropUnchangedKeys();
-    await writeCopies({ writer: operation, doing, remedy, supplying: "Revert that record first" }, copies);
+    await writeCopies({ writer: operation, action, remedy, supplying: "Revert that record first" }, copies);
 
     await readBack(db, versioned);
     for (const { table: each, row, source } of versioned) {
       operation.intend(each.model!, each.model!.idOf(row), { event, sourceId: source.version!.id });
     }
     if (event === "branch" && work.runtime.records(operation.context))
-      await inheritHistories(work, graph, records, doing);
+      await inheritHistories(work, graph, records, action);
     return (await loadEntity(work, table, model.keyOfId(model.idOf(copies[0].row))))!;
   };
   return transact(scope, make, options);

@@ -3,11 +3,11 @@ import type { FileCopier } from "../../../decorators/cloneable";
 import { VersioningError } from "../../base/errors";
 import type { Column } from "../../model/column";
 import type { Copy } from "./copies";
-import type { Arrival } from "./destination";
+import type { TargetTransaction } from "./destination";
 
 /** Gives a copy its own file for a field, unless it was given another value there. A rollback removes the file. */
 export async function copyFiles(
-  arrival: Arrival,
+  transaction: TargetTransaction,
   copy: Copy,
   column: Column,
   copier: FileCopier,
@@ -26,7 +26,7 @@ export async function copyFiles(
     const made = await copier.copy(name, origin);
     if (typeof made !== "string") throw refuse("copy() must return the new file's name");
     // The same name stands for a shared file, which is not this clone's to remove.
-    if (made !== name) arrival.afterRollback(() => remove(copier, made));
+    if (made !== name) transaction.afterRollback(() => remove(copier, made));
     return made;
   };
   const value = column.decode(copy.row[column.name]);

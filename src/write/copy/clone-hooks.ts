@@ -1,17 +1,17 @@
 import type { ObjectLiteral } from "typeorm";
 import type { CloneHook } from "../../../decorators/cloneable";
 import type { State } from "../../../entities/state";
-import { addLinks } from "../../store/table-rows";
+import { grouped } from "../../base/grouped";
 import { sameValue } from "../../base/same-value";
+import { type ColumnMetadata, getRelation } from "../../base/typeorm/metadata";
 import type { Catalog } from "../../model/catalog";
 import { toRow } from "../../model/dehydrate";
 import { classOf, toEntity } from "../../model/hydrate";
+import { addLinks } from "../../store/table-rows";
 import type { Copy } from "./copies";
-import { readBack } from "./write-copies";
-import { grouped } from "../../base/grouped";
-import { type ColumnMetadata, getRelation } from "../../base/typeorm/metadata";
-import type { Arrival } from "./destination";
+import type { TargetTransaction } from "./destination";
 import { decodable, prepareDecoding } from "./table-match";
+import { readBack } from "./write-copies";
 
 export type HooksOf = (copy: Copy) => CloneHook[];
 
@@ -23,7 +23,7 @@ export function sourceEntity(catalog: Catalog, { source: { table, row } }: Copy)
 /** Shows each copy to its hooks as an entity, and takes over what they change. The rest stays as it is stored. */
 export async function runBefore(
   from: Catalog,
-  { writer, manager }: Arrival,
+  { writer, manager }: TargetTransaction,
   copies: Copy[],
   hooksOf: HooksOf,
 ): Promise<void> {
@@ -60,7 +60,7 @@ export async function runBefore(
 /** Shows each written copy to its hooks as it was stored. */
 export async function runAfter(
   from: Catalog,
-  { writer, manager }: Arrival,
+  { writer, manager }: TargetTransaction,
   copies: Copy[],
   hooksOf: HooksOf,
 ): Promise<void> {

@@ -1,29 +1,29 @@
 import type { DataSource, DeepPartial, EntityManager, ObjectLiteral } from "typeorm";
 import type { CloneableOptions, CloneHook } from "../../../decorators/cloneable";
 import { VersioningError } from "../../base/errors";
-import { loadEntity } from "../../read/history/live-record";
-import { reading, type Scope } from "../../capture/entry/scope";
+import { checkChoice } from "../../base/options-check";
+import type { Connection } from "../../base/sql/connection";
+import { type CallScope, reading } from "../../capture/entry/scope";
 import type { Catalog } from "../../model/catalog";
 import { valuesToRow } from "../../model/dehydrate";
 import { classOf, keyOfRow } from "../../model/hydrate";
-import { checkChoice } from "../../base/options-check";
-import { copiesOf, type Copy, type Counterpart, sameTable } from "./copies";
+import { loadEntity } from "../../read/history/live-record";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
 import { Planner } from "../rows/relation-plan";
 import { type GraphRow, isComplete, RowGraph } from "../rows/row-graph";
-import { writeCopies } from "./write-copies";
 import { nullableOf } from "../rows/write-order";
-import type { Connection } from "../../base/sql/connection";
 import { Across } from "./across";
 import { announceCopies } from "./announce-copies";
 import { copyFiles } from "./clone-files";
 import { runAfter, runBefore, sourceEntity } from "./clone-hooks";
 import { cloneRules } from "./clone-rules";
+import { copiesOf, type Copy, type Counterpart, sameTable } from "./copies";
 import { checkCloneable, declaredRelations } from "./declarations";
-import { type Arrival, destinationOf } from "./destination";
+import { destinationOf, type TargetTransaction } from "./destination";
 import { NamedRecord } from "./named-record";
 import { prepareDecoding } from "./table-match";
+import { writeCopies } from "./write-copies";
 
 export interface CloneOptions<T = ObjectLiteral> extends Omit<CloneableOptions<T>, "beforeClone" | "afterClone"> {
   /** Written over the copy of the record itself. A key that is not generated must be among them. */
@@ -42,22 +42,22 @@ export interface CloneOptions<T = ObjectLiteral> extends Omit<CloneableOptions<T
 }
 
 /** Copies a record with its children, all or nothing. */
-export async function clone(scope: Scope, record: unknown, options: CloneOptions = {}): Promise<ObjectLiteral> {
+export async function clone(scope: CallScope, record: unknown, options: CloneOptions = {}): Promise<ObjectLiteral> {
   checkCloneable("clone()", options, ["values", "withDeleted", "into", "onMissing", "comment"]);
   checkChoice("clone()", "withDeleted", options.withDeleted, [true, false]);
   checkChoice("clone()", "onMissing", options.onMissing, ["fail", "unlink"]);
   const { runtime } = scope;
   const { catalog } = runtime;
   const root = new NamedRecord(runtime, record);
-  const doing = `clone ${root.name}`;
+  const action = `clone ${root.name}`;
   const destination = destinationOf(scope, options.into);
-  const across = destination.dataSource === runtime.dataSource ? undefined : new Across(catalog, destination, doing);
+  const across = destination.dataSource === runtime.dataSource ? undefined : new Across(catalog, destination, action);
   const rulesOf = cloneRules(catalog, options);
   const counterpartOf = (node: GraphRow): Counterpart | undefined =>
     across ? across.counterpart(node, node.link ? [] : rulesOf(node).exempt) : sameTable(node.table);
 
-  const write = async (arrival: Arrival, graph: RowGraph): Promise<ObjectLiteral> => {
-    const { writer, manager } = arrival;
+  const write = async (transaction: TargetTransaction, graph: RowGraph): Promise<ObjectLiteral> => {
+    const { writer, manager } = transaction;
     const copies = copiesOf(graph, counterpartOf);
     const records = copies.filter(({ link }) => !link);
     const [first] = records;
@@ -71,30 +71,33 @@ export async function clone(scope: Scope, record: unknown, options: CloneOptions
       }
     }
     first.set(valuesToRow(first.table, destination.catalog.fieldsOf(first.table), options.values ?? {}));
-    await runBefore(catalog, arrival, records, ({ source }) => rulesOf(source).before);
+    await runBefore(catalog, transaction, records, ({ source }) => rulesOf(source).before);
     for (const copy of across ? [] : records) {
       copy.dropUnchangedKeys();
-      releaseOneToOnes(copy, doing);
+      releaseOneToOnes(copy, action);
     }
     for (const copy of records) {
       for (const [{ path, columns }, copier] of rulesOf(copy.source).files) {
         const column = columns[0] && counterpartOf(copy.source)!.column(columns[0]);
         if (copier && column)
-          await copyFiles(arrival, copy, column, copier, { source: sourceEntity(catalog, copy), field: path });
+          await copyFiles(transaction, copy, column, copier, { source: sourceEntity(catalog, copy), field: path });
       }
     }
 
     const supplying = across ? `Clone that record first, pass onMissing: "unlink"` : "Create that record first";
-    await writeCopies({ writer, doing, remedy, supplying, unlinkMissing: options.onMissing === "unlink" }, copies);
-    announceCopies(runtime, arrival, "cloned", records);
-    await runAfter(catalog, arrival, records, ({ source }) => rulesOf(source).after);
+    await writeCopies({ writer, action, remedy, supplying, unlinkMissing: options.onMissing === "unlink" }, copies);
+    announceCopies(runtime, transaction, "cloned", records);
+    await runAfter(catalog, transaction, records, ({ source }) => rulesOf(source).after);
     return (await loadEntity({ runtime, manager }, first.table, keyOfRow(first.table.primary, first.row)))!;
   };
 
-  const read = (db: Connection): Promise<RowGraph> => readGraph(db, catalog, root, options, doing);
+  const read = (db: Connection): Promise<RowGraph> => readGraph(db, catalog, root, options, action);
   // Another DataSource's transaction starts only when the source has been read, so that neither waits for the other.
   const graph = across && (await reading(scope, read, "master"));
-  return destination.transact(async (arrival) => write(arrival, graph ?? (await read(arrival.writer.db))), options);
+  return destination.transact(
+    async (transaction) => write(transaction, graph ?? (await read(transaction.writer.db))),
+    options,
+  );
 }
 
 async function readGraph(
@@ -102,10 +105,10 @@ async function readGraph(
   catalog: Catalog,
   root: NamedRecord,
   { relations, withDeleted }: CloneOptions,
-  doing: string,
+  action: string,
 ): Promise<RowGraph> {
   const rows = new LiveRows(db, catalog);
-  const row = await root.read(rows, doing);
+  const row = await root.read(rows, action);
   const metadata = relations === undefined ? classOf(root.table, row) : root.metadata;
   const graph = new RowGraph();
   graph.add(root.table, { row }, new Planner(catalog, declaredRelations).plan(metadata, relations));
@@ -121,7 +124,7 @@ async function readGraph(
 }
 
 /** The other side of a one-to-one that was not copied stays with the original, since it cannot have two. */
-function releaseOneToOnes(copy: Copy, doing: string): void {
+function releaseOneToOnes(copy: Copy, action: string): void {
   const { table, row, given } = copy;
   for (const key of table.foreignKeys) {
     const { relation, columns } = key;
@@ -131,7 +134,7 @@ function releaseOneToOnes(copy: Copy, doing: string): void {
     if (nullableOf(key).length > 0) continue;
     throw new VersioningError(
       "MISSING_VALUE",
-      `Cannot ${doing}: each ${table.entityName} needs a ${relation.propertyPath} of its own. Add that to ` +
+      `Cannot ${action}: each ${table.entityName} needs a ${relation.propertyPath} of its own. Add that to ` +
         `"relations", or ${remedy(copy)(relation.propertyPath)}.`,
     );
   }

@@ -1,8 +1,8 @@
 import type { StoredValue } from "../../../entities/state";
 import { sameValue } from "../../base/same-value";
+import { type ColumnMetadata, dataSourceOf } from "../../base/typeorm/metadata";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
-import { type ColumnMetadata, dataSourceOf } from "../../base/typeorm/metadata";
 
 /** `local` is the value as `localize()` gives it. */
 export type Convert = (value: StoredValue, local?: StoredValue) => StoredValue;

@@ -1,8 +1,8 @@
 import type { State, StoredValue } from "../../../entities/state";
+import { isTreeBookkeeping } from "../../base/typeorm/metadata";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Table } from "../../model/table";
-import { isTreeBookkeeping } from "../../base/typeorm/metadata";
 import type { GraphRow, RowGraph } from "../rows/row-graph";
 import type { Ordered, Reference } from "../rows/write-order";
 

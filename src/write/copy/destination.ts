@@ -1,19 +1,19 @@
 import type { DataSource, EntityManager } from "typeorm";
+import { VersioningError } from "../../base/errors";
+import { invalidOption } from "../../base/options-check";
+import type { Connection } from "../../base/sql/connection";
+import { dataSourceOf } from "../../base/typeorm/metadata";
+import { type CallScope, transact } from "../../capture/entry/scope";
+import { findRuntime, type Runtime } from "../../capture/runtime/runtime";
 import { runCallbacks } from "../../capture/session/session";
 import type { Callback } from "../../capture/session/transaction";
 import { databaseFor } from "../../dialects/dialect-for";
-import { VersioningError } from "../../base/errors";
-import { type Scope, transact } from "../../capture/entry/scope";
 import { Catalog } from "../../model/catalog";
-import { invalidOption } from "../../base/options-check";
-import type { Writer } from "../rows/write-rows";
-import { findRuntime, type Runtime } from "../../capture/runtime/runtime";
-import type { Connection } from "../../base/sql/connection";
 import { writeSql } from "../../model/statement";
-import { dataSourceOf } from "../../base/typeorm/metadata";
+import type { Writer } from "../rows/write-rows";
 
 /** An open transaction that takes copies. */
-export interface Arrival {
+export interface TargetTransaction {
   writer: Writer;
   manager: EntityManager;
   /** Both wait for the outermost transaction. */
@@ -25,10 +25,10 @@ export interface Arrival {
 export interface Destination {
   dataSource: DataSource;
   catalog: Catalog;
-  transact<T>(work: (arrival: Arrival) => Promise<T>, options: { comment?: string }): Promise<T>;
+  transact<T>(work: (transaction: TargetTransaction) => Promise<T>, options: { comment?: string }): Promise<T>;
 }
 
-export function destinationOf(scope: Scope, into: DataSource | EntityManager | undefined): Destination {
+export function destinationOf(scope: CallScope, into: DataSource | EntityManager | undefined): Destination {
   if (into === undefined) return versioned(scope);
   if (typeof (into as Partial<DataSource> | null)?.createQueryBuilder !== "function") {
     throw invalidOption("clone()", `"into" must be a DataSource or an EntityManager`);
@@ -40,7 +40,7 @@ export function destinationOf(scope: Scope, into: DataSource | EntityManager | u
   return runtime ? versioned({ runtime, manager }) : plain(scope.runtime, dataSource, manager);
 }
 
-function versioned(scope: Scope): Destination {
+function versioned(scope: CallScope): Destination {
   const { dataSource, catalog } = scope.runtime;
   return {
     dataSource,

@@ -1,18 +1,23 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
-import { iterate } from "../../read/history/history";
-import type { Work } from "../../capture/entry/scope";
+import { grouped } from "../../base/grouped";
+import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { ForeignKey } from "../../model/table";
-import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
-import { grouped } from "../../base/grouped";
-import { patchOn } from "../../store/patches";
 import type { NewVersion } from "../../model/version-store";
-import type { Copy } from "./copies";
+import { iterate } from "../../read/history/history";
+import { patchOn } from "../../store/patches";
 import type { RowGraph } from "../rows/row-graph";
+import type { Copy } from "./copies";
 
 /** Gives each written copy the history of its source up to the copied version, under the keys of the copies. */
-export async function inheritHistories(work: Work, graph: RowGraph, copies: Copy[], doing: string): Promise<void> {
+export async function inheritHistories(
+  work: WriteScope,
+  graph: RowGraph,
+  copies: Copy[],
+  action: string,
+): Promise<void> {
   const { db, operation } = work;
   const copyOf = new Map(copies.map((copy) => [copy.source, copy]));
   const rewired = (key: ForeignKey, row: State): State => {
@@ -32,7 +37,7 @@ export async function inheritHistories(work: Work, graph: RowGraph, copies: Copy
   const heirs = copies.filter(({ source }) => source.version);
   for (const [model, group] of grouped(heirs, ({ table }) => table.model!)) {
     const { store, entityType } = model;
-    await checkNoHistory(work, model, group, doing);
+    await checkNoHistory(work, model, group, action);
     const inherited: NewVersion[] = [];
     for (const { row, source } of group) {
       const upTo = source.version!;
@@ -59,13 +64,13 @@ export async function inheritHistories(work: Work, graph: RowGraph, copies: Copy
   }
 }
 
-async function checkNoHistory({ db }: Work, model: Model, copies: Copy[], doing: string): Promise<void> {
+async function checkNoHistory({ db }: WriteScope, model: Model, copies: Copy[], action: string): Promise<void> {
   for (const ids of pagesOf(copies.map(({ row }) => model.idOf(row)))) {
     const [taken] = (await model.store.heads(db, model.entityType, ids)).keys();
     if (taken === undefined) continue;
     throw new VersioningError(
       "CONFLICT",
-      `Cannot ${doing}: ${model.describe(taken)} existed before and has a history. Give another key, or purge() it.`,
+      `Cannot ${action}: ${model.describe(taken)} existed before and has a history. Give another key, or purge() it.`,
     );
   }
 }

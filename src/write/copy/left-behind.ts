@@ -1,21 +1,21 @@
-import { readRows } from "../../store/table-rows";
 import { VersioningError } from "../../base/errors";
-import { linksOf } from "../../read/history/live-record";
-import type { Work } from "../../capture/entry/scope";
-import type { Table } from "../../model/table";
-import { isComplete, type RowGraph } from "../rows/row-graph";
+import { grouped } from "../../base/grouped";
 import { pagesOf } from "../../base/sql/pages";
 import { raw } from "../../base/sql/sql";
-import { grouped } from "../../base/grouped";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { Table } from "../../model/table";
+import { linksOf } from "../../read/history/live-record";
+import { readRows } from "../../store/table-rows";
+import { isComplete, type RowGraph } from "../rows/row-graph";
 
 /**
  * Refuses to delete the locked rows of a graph while other rows refer to them, unless the database is to let go of
  * those or, with `cascade`, to delete them. It may never delete from `targets`, which hold what was moved.
  */
 export async function checkLeftBehind(
-  work: Work,
+  work: WriteScope,
   graph: RowGraph,
-  { cascade, targets, doing }: { cascade: boolean; targets: readonly Table[]; doing: string },
+  { cascade, targets, action }: { cascade: boolean; targets: readonly Table[]; action: string },
 ): Promise<void> {
   const tables = grouped(graph.rows, (node) => node.table);
   for (const [table, nodes] of tables) {
@@ -47,7 +47,7 @@ export async function checkLeftBehind(
             ? `it would delete ${name} by cascade. Move such rows along with "children", or pass cascade: true`
             : `${name} refers to a row of ${table.entityName} that it would delete. Move such rows along with ` +
               `"children", or change them first`;
-        throw new VersioningError("STILL_REFERENCED", `Cannot ${doing}: ${problem}.`);
+        throw new VersioningError("STILL_REFERENCED", `Cannot ${action}: ${problem}.`);
       }
     }
   }

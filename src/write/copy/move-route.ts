@@ -2,16 +2,16 @@ import type { DeepPartial, EntityMetadata, EntityTarget, ObjectLiteral } from "t
 import type { FieldPath } from "../../../decorators/field-path";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
 import type { Catalog } from "../../model/catalog";
 import { valuesToRow } from "../../model/dehydrate";
 import { type Field, pickFields } from "../../model/field";
 import { toEntity } from "../../model/hydrate";
 import type { Link } from "../../model/link";
 import type { Table } from "../../model/table";
-import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
-import type { Copy } from "./copies";
 import { deleteDateOf } from "../rows/live-rows";
 import { describeRelation, namedRelations, type Plan, type Step, stepAlong } from "../rows/relation-plan";
+import type { Copy } from "./copies";
 import { tableOfEntity } from "./named-record";
 import { decodable, TableMatch } from "./table-match";
 

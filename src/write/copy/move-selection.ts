@@ -1,17 +1,17 @@
 import type { EntityMetadata, FindOptionsWhere, ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
-import { after } from "../../capture/record/selection";
-import { columnList } from "../../dialects/shared/tuples";
-import type { Scope, Work } from "../../capture/entry/scope";
-import type { Column } from "../../model/column";
-import type { Table } from "../../model/table";
 import { invalidOption } from "../../base/options-check";
-import { type LiveRows, renamed } from "../rows/live-rows";
-import { isComplete } from "../rows/row-graph";
 import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
 import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import { fromWhere } from "../../base/typeorm/find-where";
+import type { CallScope, WriteScope } from "../../capture/entry/scope";
+import { after } from "../../capture/record/selection";
+import { columnList } from "../../dialects/shared/tuples";
+import type { Column } from "../../model/column";
+import type { Table } from "../../model/table";
+import { type LiveRows, renamed } from "../rows/live-rows";
+import { isComplete } from "../rows/row-graph";
 
 const ALIAS = "moving";
 
@@ -25,7 +25,7 @@ export class MoveSelection {
   last: State | undefined;
 
   constructor(
-    { manager }: Scope,
+    { manager }: CallScope,
     metadata: EntityMetadata,
     private readonly table: Table,
     where: unknown,
@@ -50,7 +50,7 @@ export class MoveSelection {
   }
 
   /** `undefined` at the end. A batch is smaller, or empty, where another transaction was first. */
-  async next({ db }: Work, rows: LiveRows, size: number): Promise<State[] | undefined> {
+  async next({ db }: WriteScope, rows: LiveRows, size: number): Promise<State[] | undefined> {
     const { table } = this;
     const suffix = sql` ORDER BY ${columnList(this.#key)} LIMIT ${raw(String(size))}`;
     let keys = await this.#keys(db, after(this.#key, this.last), suffix);

@@ -1,13 +1,13 @@
 import type { EntityTarget, ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
-import type { ResolvedRecord } from "../../read/history/record";
-import { explained, type Scope, type Work } from "../../capture/entry/scope";
-import { listedQuery } from "../../read/history/version-query";
+import { type CallScope, explained, type WriteScope } from "../../capture/entry/scope";
 import { keyOfRow } from "../../model/hydrate";
 import { rowOfKeyText, type Table } from "../../model/table";
+import type { ResolvedRecord } from "../../read/history/record";
+import { listedQuery } from "../../read/history/version-query";
 import type { Copy } from "./copies";
-import { readBack } from "./write-copies";
 import { identifying } from "./named-record";
+import { readBack } from "./write-copies";
 
 /** The other side of a move, as `[Entity, key]`. */
 export type MovedRecord = [entity: EntityTarget<ObjectLiteral>, key: ObjectLiteral];
@@ -19,7 +19,7 @@ interface Mark {
 }
 
 /** Has the deletion of each source and the creation of its copy name each other. */
-export async function markMoves({ db, operation }: Work, copies: readonly Copy[]): Promise<void> {
+export async function markMoves({ db, operation }: WriteScope, copies: readonly Copy[]): Promise<void> {
   await readBack(
     db,
     copies.filter(({ table }) => identifying(table) !== table.primary),
@@ -34,7 +34,7 @@ export async function markMoves({ db, operation }: Work, copies: readonly Copy[]
 
 /** Where a record went, if its history ends with a move, or where its latest row came from. */
 export async function followMove(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   direction: "movedTo" | "movedFrom",
 ): Promise<MovedRecord | null> {

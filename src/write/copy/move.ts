@@ -1,20 +1,19 @@
 import type { FindOptionsWhere, ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
+import { checkChoice, checkOptionNames } from "../../base/options-check";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { type CallScope, reading, transact, type WriteScope } from "../../capture/entry/scope";
+import { keyOfRow } from "../../model/hydrate";
 import { loadEntity } from "../../read/history/live-record";
 import { isEntityTarget } from "../../read/history/record";
-import { reading, type Scope, transact, type Work } from "../../capture/entry/scope";
 import { type BatchOptions, checkBatchOptions } from "../batches";
-import { keyOfRow } from "../../model/hydrate";
-import { checkChoice, checkOptionNames } from "../../base/options-check";
-import { copiesOf, type Copy } from "./copies";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
 import { removeRows } from "../rows/remove-rows";
 import { type GraphRow, RowGraph } from "../rows/row-graph";
-import { writeCopies } from "./write-copies";
-import { PAGE_SIZE } from "../../base/sql/pages";
 import { announceCopies } from "./announce-copies";
+import { copiesOf, type Copy } from "./copies";
 import { checkLeftBehind } from "./left-behind";
 import { MAPPING_OPTIONS, type MoveMapping, Route } from "./move-route";
 import { MoveSelection } from "./move-selection";
@@ -22,6 +21,7 @@ import { markMoves } from "./move-trail";
 import { NamedRecord } from "./named-record";
 import { pastDeadlocks } from "./past-deadlocks";
 import { prepareDecoding, type TableMatch } from "./table-match";
+import { writeCopies } from "./write-copies";
 
 export interface MoveOptions<Source = ObjectLiteral, Target = ObjectLiteral> extends MoveMapping<Source, Target> {
   /** Lets the database delete, by cascade, the children that do not move along. */
@@ -40,7 +40,7 @@ export interface MoveManyOptions<Source = ObjectLiteral, Target = ObjectLiteral>
 const OPTIONS = [...MAPPING_OPTIONS, "cascade", "comment"];
 
 /** Moves one record, or the rows of an entity that match a `where`. */
-export function move(scope: Scope, source: unknown, target: unknown, options: MoveOptions = {}): Promise<unknown> {
+export function move(scope: CallScope, source: unknown, target: unknown, options: MoveOptions = {}): Promise<unknown> {
   const isEntity = isEntityTarget(source);
   if (isEntity) checkBatchOptions("move()", options as BatchOptions, [...OPTIONS, "where", "atomic"]);
   else checkOptionNames("move()", options, OPTIONS);
@@ -51,26 +51,31 @@ export function move(scope: Scope, source: unknown, target: unknown, options: Mo
     : moveOne(scope, source, target, options);
 }
 
-async function moveOne(scope: Scope, source: unknown, target: unknown, options: MoveOptions): Promise<ObjectLiteral> {
+async function moveOne(
+  scope: CallScope,
+  source: unknown,
+  target: unknown,
+  options: MoveOptions,
+): Promise<ObjectLiteral> {
   const { catalog } = scope.runtime;
   const record = new NamedRecord(scope.runtime, source);
   const to = catalog.metadataOf(target);
   const route = new Route(catalog, record.metadata, to, options);
-  const doing = `move ${record.name} to ${to.name}`;
-  const run = async (work: Work): Promise<ObjectLiteral> => {
-    const row = await record.read(locking(work), doing);
+  const action = `move ${record.name} to ${to.name}`;
+  const run = async (work: WriteScope): Promise<ObjectLiteral> => {
+    const row = await record.read(locking(work), action);
     if (isSoftDeleted(record.table, row) && !includesDeleted(options)) {
-      const problem = `Cannot ${doing}: it is soft-deleted. Pass softDeleted: "keep" or "clear".`;
+      const problem = `Cannot ${action}: it is soft-deleted. Pass softDeleted: "keep" or "clear".`;
       throw new VersioningError("RECORD_NOT_FOUND", problem);
     }
-    const [{ table, row: moved }] = await moveRows(work, route, [row], options, doing);
+    const [{ table, row: moved }] = await moveRows(work, route, [row], options, action);
     return (await loadEntity(work, table, keyOfRow(table.primary, moved)))!;
   };
   return pastDeadlocks(scope, () => transact(scope, run, options));
 }
 
 async function moveMany(
-  scope: Scope,
+  scope: CallScope,
   source: unknown,
   target: unknown,
   options: MoveManyOptions,
@@ -83,7 +88,7 @@ async function moveMany(
   const selection = new MoveSelection(scope, from, route.from, where, includesDeleted(options));
   const entityType = route.from.model?.entityType ?? from.tablePath;
 
-  const batch = async (work: Work): Promise<number | undefined> => {
+  const batch = async (work: WriteScope): Promise<number | undefined> => {
     const rows = await selection.next(work, locking(work), batchSize);
     if (!rows?.length) return rows?.length;
     await moveRows(work, route, rows, options, `move ${from.name} to ${to.name}`);
@@ -91,11 +96,11 @@ async function moveMany(
     await work.operation.flush();
     return rows.length;
   };
-  const inTransaction = <T>(within: Scope, run: (work: Work) => Promise<T>): Promise<T> => {
+  const inTransaction = <T>(within: CallScope, run: (work: WriteScope) => Promise<T>): Promise<T> => {
     const { last } = selection;
     return pastDeadlocks(within, () => ((selection.last = last), transact(within, run, options)));
   };
-  const run = async (within: Scope): Promise<{ moved: number }> => {
+  const run = async (within: CallScope): Promise<{ moved: number }> => {
     const total = onProgress ? await reading(within, (db) => selection.count(db), "master") : 0;
     for (let done = 0; ;) {
       signal?.throwIfAborted();
@@ -110,11 +115,11 @@ async function moveMany(
 
 /** Moves locked rows with their children. Returns the copies of the records, those of `roots` first. */
 async function moveRows(
-  work: Work,
+  work: WriteScope,
   route: Route,
   roots: State[],
   options: MoveOptions,
-  doing: string,
+  action: string,
 ): Promise<Copy[]> {
   const { db, operation, runtime } = work;
   const rows = locking(work);
@@ -128,10 +133,10 @@ async function moveRows(
   const copies = copiesOf(graph, matchOf);
   const records = copies.filter(({ link }) => !link);
   for (const copy of records) await routeOf(copy.source).adapt(copy);
-  await writeCopies({ writer: operation, doing, remedy, supplying: "Move that record first" }, copies);
+  await writeCopies({ writer: operation, action, remedy, supplying: "Move that record first" }, copies);
   const targets = [...new Set(copies.map(({ table }) => table))];
-  await checkLeftBehind(work, graph, { cascade: options.cascade ?? false, targets, doing });
-  await removeRows(operation, graph.rows, doing);
+  await checkLeftBehind(work, graph, { cascade: options.cascade ?? false, targets, action });
+  await removeRows(operation, graph.rows, action);
   await markMoves(work, records);
   announceCopies(runtime, operation.transaction, "moved", records);
   return records;
@@ -148,7 +153,7 @@ function matchOf(node: GraphRow): TableMatch | undefined {
 }
 
 /** This lock also keeps out new children, which the deletion would take with it. */
-function locking({ db, runtime }: Work): LiveRows {
+function locking({ db, runtime }: WriteScope): LiveRows {
   return new LiveRows(db, runtime.catalog, runtime.dialect.lock("keys"));
 }
 

@@ -2,16 +2,16 @@ import type { EntityMetadata } from "typeorm";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import type { RecordCopied } from "../../capture/runtime/listeners";
-import { splitRecord } from "../../read/history/record";
+import type { Runtime } from "../../capture/runtime/runtime";
 import type { Catalog } from "../../model/catalog";
 import type { Column } from "../../model/column";
 import { keyRow } from "../../model/dehydrate";
 import { classOf, keyOfRow } from "../../model/hydrate";
 import type { Table } from "../../model/table";
-import type { Copy } from "./copies";
+import { splitRecord } from "../../read/history/record";
 import type { LiveRows } from "../rows/live-rows";
 import { isOfClass } from "../rows/relation-plan";
-import type { Runtime } from "../../capture/runtime/runtime";
+import type { Copy } from "./copies";
 
 /** A record that a caller named, of an entity that may be versioned or not. */
 export class NamedRecord {
@@ -31,11 +31,14 @@ export class NamedRecord {
     return `${this.metadata.name} ${this.table.keyText(this.#key, identifying(this.table))}`;
   }
 
-  async read(rows: LiveRows, doing: string): Promise<State> {
+  async read(rows: LiveRows, action: string): Promise<State> {
     const { table, metadata } = this;
     const [row] = await rows.find(table, [this.#key], identifying(table));
     if (row && isOfClass(table, row, metadata)) return row;
-    throw new VersioningError("RECORD_NOT_FOUND", `Cannot ${doing}: it has no row. It may have been deleted or moved.`);
+    throw new VersioningError(
+      "RECORD_NOT_FOUND",
+      `Cannot ${action}: it has no row. It may have been deleted or moved.`,
+    );
   }
 }
 

@@ -1,16 +1,16 @@
 import type { State, StoredValue } from "../../../entities/state";
+import { grouped } from "../../base/grouped";
+import type { Connection } from "../../base/sql/connection";
+import { isTreeBookkeeping } from "../../base/typeorm/metadata";
 import type { Catalog } from "../../model/catalog";
 import type { Column } from "../../model/column";
 import type { Field } from "../../model/field";
 import type { Link } from "../../model/link";
 import { localize, needsLocalizing } from "../../model/localize";
 import type { Table } from "../../model/table";
-import type { Counterpart } from "./copies";
 import type { GraphRow } from "../rows/row-graph";
-import type { Connection } from "../../base/sql/connection";
-import { grouped } from "../../base/grouped";
-import { isTreeBookkeeping } from "../../base/typeorm/metadata";
 import { type Convert, converter } from "./convert";
+import type { Counterpart } from "./copies";
 
 const localized = new WeakMap<State, State>();
 

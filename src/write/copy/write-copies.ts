@@ -1,23 +1,23 @@
 import type { State } from "../../../entities/state";
-import { readByKeys } from "../../store/table-rows";
-import { returnsInOrder } from "../../dialects/returns-in-order";
 import { VersioningError } from "../../base/errors";
-import type { Link } from "../../model/link";
-import type { Table } from "../../model/table";
+import { grouped } from "../../base/grouped";
 import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
-import { grouped } from "../../base/grouped";
-import { placeInTree } from "../rows/trees/place-in-tree";
-import { type Copy, withGivenLinks } from "./copies";
+import { returnsInOrder } from "../../dialects/returns-in-order";
+import type { Link } from "../../model/link";
+import type { Table } from "../../model/table";
+import { readByKeys } from "../../store/table-rows";
 import { absentTargets, checkRequired, explainingConstraints, fieldName, type Remedy } from "../rows/obstacles";
 import { isComplete } from "../rows/row-graph";
+import { placeInTree } from "../rows/trees/place-in-tree";
 import { inWaves, nullableOf, type Reference } from "../rows/write-order";
 import { insertRows, patchRows, withGenerated, type Writer } from "../rows/write-rows";
+import { type Copy, withGivenLinks } from "./copies";
 
 export interface CopyJob {
   writer: Writer;
   /** Completes "Cannot …" in an error. */
-  doing: string;
+  action: string;
   /** How the caller can give a field of this copy another value. */
   remedy(copy: Copy): Remedy;
   /** What else helps where a copy refers to a row that is not there, as the start of a sentence. */
@@ -67,7 +67,7 @@ export async function writeCopies(job: CopyJob, planned: readonly Copy[]): Promi
   );
   for (const [table, open] of grouped(postponed, ([copy]) => copy.table)) {
     const patches = open.map(([copy, reference]): [State, State] => [copy.row, valuesOf(copy, reference)]);
-    await explainingConstraints(table, job.doing, () => patchRows(writer, table, patches), job.remedy(open[0][0]));
+    await explainingConstraints(table, job.action, () => patchRows(writer, table, patches), job.remedy(open[0][0]));
     for (const [row, values] of patches) Object.assign(row, values);
   }
   for (const [table, group] of grouped(copies, (copy) => copy.table)) {
@@ -111,8 +111,8 @@ async function insertAlike(job: CopyJob, table: Table, copies: Copy[]): Promise<
   const { dialect, primary } = table;
   const [first] = copies;
   const remedy = job.remedy(first);
-  const doing = first.depth > 0 && !first.link ? `${job.doing} with its ${table.entityName}` : job.doing;
-  checkRequired(table, first.row, doing, remedy);
+  const action = first.depth > 0 && !first.link ? `${job.action} with its ${table.entityName}` : job.action;
+  checkRequired(table, first.row, action, remedy);
   const isSupplied = primary.every(({ name }) => name in first.row);
   const counter = primary.find(({ name, isIncrement }) => isIncrement && !(name in first.row));
   const supplied = table.columns.filter(({ name, isIncrement }) => isIncrement && name in first.row);
@@ -120,11 +120,11 @@ async function insertAlike(job: CopyJob, table: Table, copies: Copy[]): Promise<
   // A key that comes from a default expression says nothing about which row got it.
   for (const page of isSupplied || counter || returnsInOrder(dialect) ? [copies] : pagesOf(copies, 1)) {
     const rows = page.map(({ row }) => row);
-    const keys = await explainingConstraints(table, doing, () => insertRows(writer, table, rows), remedy);
+    const keys = await explainingConstraints(table, action, () => insertRows(writer, table, rows), remedy);
     if (keys.length !== rows.length) {
       throw new VersioningError(
         "UNRECORDABLE_WRITE",
-        `Cannot ${doing}: the database reports ${keys.length} of ${rows.length} new rows of ${table.entityName}. ` +
+        `Cannot ${action}: the database reports ${keys.length} of ${rows.length} new rows of ${table.entityName}. ` +
           `A trigger or a rule may have diverted the others.`,
       );
     }
@@ -169,7 +169,7 @@ async function withTargetsChecked(job: CopyJob, copies: Copy[]): Promise<Copy[]>
           const owner = (link && copy.references[0]?.to) ?? copy;
           throw new VersioningError(
             "MISSING_RELATION",
-            `Cannot ${job.doing}: ${holder.entityName}.${field} needs ${key.parent.entityName} ${gone}, which does ` +
+            `Cannot ${job.action}: ${holder.entityName}.${field} needs ${key.parent.entityName} ${gone}, which does ` +
               `not exist. ${job.supplying}, or ${job.remedy(owner)(field)}.`,
           );
         }

@@ -1,26 +1,26 @@
 import type { ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
-import { masked } from "../../capture/record/policy";
-import { readStates } from "../../store/table-rows";
 import { type Annotations, checkAnnotations } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
+import { checkChoice, checkOptionNames } from "../../base/options-check";
+import { sql } from "../../base/sql/sql";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import { masked } from "../../capture/record/policy";
 import { toRow } from "../../model/dehydrate";
 import type { Field } from "../../model/field";
 import { fieldValue } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
-import { checkChoice, checkOptionNames } from "../../base/options-check";
-import { putRow } from "../rows/put-row";
-import { restoredState } from "../rows/restored-state";
-import { sql } from "../../base/sql/sql";
-import { deleteVersions, lockVersions } from "../../store/version-rows";
 import { loadEntity, lockRow, noRow } from "../../read/history/live-record";
 import { modelOfVersion } from "../../read/history/loaded-versions";
 import { type ResolvedRecord, resolveRecord } from "../../read/history/record";
-import { type Scope, transact, type Work } from "../../capture/entry/scope";
 import { findVersion, needVersion, versionNotFound } from "../../read/history/selector";
 import { changedFields, modelOfEntity, partOf } from "../../read/history/unsaved";
 import { andWhere, fetchVersions, subjectQuery, type VersionQuery } from "../../read/history/version-query";
+import { readStates } from "../../store/table-rows";
+import { deleteVersions, lockVersions } from "../../store/version-rows";
+import { putRow } from "../rows/put-row";
+import { restoredState } from "../rows/restored-state";
 
 // A draft is a row of the version table with no number. Its `previous` holds what the row had in the fields that it
 // changes, so it tells its changes and its conflicts whatever becomes of the history.
@@ -52,7 +52,7 @@ export interface PublishResult<T = unknown> {
   conflicts: DraftConflict[];
 }
 
-export async function draft(scope: Scope, entity: unknown, options: DraftOptions = {}): Promise<EntityVersion> {
+export async function draft(scope: CallScope, entity: unknown, options: DraftOptions = {}): Promise<EntityVersion> {
   checkOptionNames("draft()", options, ["comment", "metadata", "label"]);
   checkAnnotations("draft()", options);
   const model = modelOfEntity(scope.runtime, "draft()", entity);
@@ -87,18 +87,18 @@ export async function draft(scope: Scope, entity: unknown, options: DraftOptions
   });
 }
 
-export function drafts(scope: Scope, record: ResolvedRecord): Promise<EntityVersion[]> {
+export function drafts(scope: CallScope, record: ResolvedRecord): Promise<EntityVersion[]> {
   return fetchVersions(scope, draftQuery(scope, record).orderBy("v.id"));
 }
 
-export async function discard(scope: Scope, given: EntityVersion): Promise<void> {
+export async function discard(scope: CallScope, given: EntityVersion): Promise<void> {
   const record = recordOf(scope, "discard()", given);
   await transact(scope, async (work) => deleteVersions(work.db, record.model.store, [await lock(work, record, given)]));
 }
 
 /** Writes the fields that a draft changes, and leaves the others as they have become. */
 export async function publish(
-  scope: Scope,
+  scope: CallScope,
   given: EntityVersion,
   options: PublishOptions = {},
 ): Promise<PublishResult<ObjectLiteral>> {
@@ -118,19 +118,19 @@ export async function publish(
     if (ok) {
       const { comment, metadata, label } = stored;
       work.operation.intend(model, entityId, { comment: options.comment ?? comment, metadata, label });
-      const doing = `publish a draft of ${model.describe(entityId)}`;
-      await putRow(work, table, live, restoredState(model, stored, fields), doing);
+      const action = `publish a draft of ${model.describe(entityId)}`;
+      await putRow(work, table, live, restoredState(model, stored, fields), action);
       await deleteVersions(work.db, store, [stored]);
     }
     return { ok, conflicts, entity: (await loadEntity(work, table, model.keyOfId(entityId)))! };
   });
 }
 
-function draftQuery(scope: Scope, record: ResolvedRecord): VersionQuery {
+function draftQuery(scope: CallScope, record: ResolvedRecord): VersionQuery {
   return subjectQuery(scope, record).where("v.version IS NULL AND v.event = 'draft'");
 }
 
-function recordOf({ runtime }: Scope, call: string, given: EntityVersion): ResolvedRecord {
+function recordOf({ runtime }: CallScope, call: string, given: EntityVersion): ResolvedRecord {
   const model = modelOfVersion(runtime, given);
   if (given.event === "draft") return { model, entityId: given.entityId };
   throw new VersioningError(
@@ -141,7 +141,7 @@ function recordOf({ runtime }: Scope, call: string, given: EntityVersion): Resol
 }
 
 /** Returns the draft as it is stored. */
-async function lock(work: Work, record: ResolvedRecord, given: EntityVersion): Promise<EntityVersion> {
+async function lock(work: WriteScope, record: ResolvedRecord, given: EntityVersion): Promise<EntityVersion> {
   const stored = await needVersion(work, record, given);
   if ((await lockVersions(work.db, record.model.store, [stored.id])).length > 0) return stored;
   throw versionNotFound(record, given);
@@ -171,7 +171,7 @@ function fieldsChangedBy({ model, entityId }: ResolvedRecord, { previous }: Enti
 }
 
 async function conflictsOf(
-  { db }: Work,
+  { db }: WriteScope,
   model: Model,
   { state, previous }: EntityVersion,
   fields: readonly Field[],

@@ -1,22 +1,22 @@
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { masked } from "../../capture/record/policy";
-import { record as recordOutcomes } from "../../capture/record/recorder";
-import { addLinks, readByKeys } from "../../store/table-rows";
 import { type Annotations, checkAnnotations } from "../../base/annotations";
-import type { Head } from "../../model/dialect";
 import { VersioningError } from "../../base/errors";
+import { checkChoice, checkOptionNames } from "../../base/options-check";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import { masked } from "../../capture/record/policy";
+import { writeVersions as recordOutcomes } from "../../capture/record/recorder";
+import type { Head } from "../../model/dialect";
 import { type Field, pickFields } from "../../model/field";
 import { chooseFields } from "../../model/field-choice";
 import type { Model } from "../../model/model";
-import { checkChoice, checkOptionNames } from "../../base/options-check";
-import { setLabel, setPinned } from "../retention/marks";
-import { differing, headStates } from "../../store/patches";
 import { noRow } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { type Scope, transact, type Work } from "../../capture/entry/scope";
 import { findVersion, needVersion } from "../../read/history/selector";
+import { differing, headStates } from "../../store/patches";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { setLabel, setPinned } from "../retention/marks";
 
 export interface SnapshotOptions<T = unknown> extends Annotations {
   pinned?: boolean;
@@ -32,7 +32,7 @@ export interface SnapshotOptions<T = unknown> extends Annotations {
 
 /** Records a row as it is, whatever `auto` and `when` say. */
 export async function snapshot(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   options: SnapshotOptions = {},
 ): Promise<EntityVersion> {
@@ -85,7 +85,7 @@ function chosenFields(model: Model, { only, except, include = [] }: SnapshotOpti
   return chooseFields(table, allowed, key, { only: paths([...base, ...included]), except });
 }
 
-async function lockState({ db }: Work, record: ResolvedRecord, fields: readonly Field[]): Promise<State> {
+async function lockState({ db }: WriteScope, record: ResolvedRecord, fields: readonly Field[]): Promise<State> {
   const { model, entityId } = record;
   const { table } = model;
   const links = fields.flatMap(({ link }) => link ?? []);
@@ -102,7 +102,7 @@ async function lockState({ db }: Work, record: ResolvedRecord, fields: readonly 
 
 /** The latest version, given the snapshot's pin and label; `null` if it is trashed or that would replace its label. */
 async function adopt(
-  work: Work,
+  work: WriteScope,
   record: ResolvedRecord,
   head: Head,
   { label, pinned }: SnapshotOptions,

@@ -1,8 +1,8 @@
 import type { EntityVersion } from "../../../entities/entity-version";
-import type { Work } from "../../capture/entry/scope";
-import { andWhere, subjectQuery } from "../../read/history/version-query";
-import type { Model } from "../../model/model";
 import { raw, sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import { andWhere, subjectQuery } from "../../read/history/version-query";
 
 const WHOLE_HISTORY = 2n ** 63n - 1n;
 
@@ -11,7 +11,7 @@ const WHOLE_HISTORY = 2n ** 63n - 1n;
  * history, so the newest such version is no ancestor of another.
  */
 export async function commonVersion(
-  work: Work,
+  work: WriteScope,
   model: Model,
   first: string,
   second: string,
@@ -27,7 +27,11 @@ export async function commonVersion(
 }
 
 /** For each record whose changes have reached this one, the id of the last of its versions that did. */
-async function ancestry({ db }: Work, { store, entityType }: Model, entityId: string): Promise<Map<string, bigint>> {
+async function ancestry(
+  { db }: WriteScope,
+  { store, entityType }: Model,
+  entityId: string,
+): Promise<Map<string, bigint>> {
   const reached = new Map([[entityId, WHOLE_HISTORY]]);
   const queue = [entityId];
   for (const record of queue) {

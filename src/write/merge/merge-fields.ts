@@ -1,13 +1,13 @@
 import type { State, StoredValue } from "../../../entities/state";
+import { invalidOption } from "../../base/options-check";
 import { sameValue } from "../../base/same-value";
 import type { Column } from "../../model/column";
 import type { Field } from "../../model/field";
 import { fieldRow } from "../../model/field-row";
 import { fieldValue, isChanged, shownFields } from "../../model/hydrate";
 import type { Model } from "../../model/model";
-import { invalidOption } from "../../base/options-check";
-import { entriesBeyond } from "../rows/write-rows";
 import { differing } from "../../store/patches";
+import { entriesBeyond } from "../rows/write-rows";
 import { mergeText } from "./merge-text";
 
 /** A field that both sides changed. The values are decoded as in `changes`. */

@@ -2,20 +2,20 @@ import type { ObjectLiteral } from "typeorm";
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion, VersionEvent } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { record } from "../../capture/record/recorder";
 import { VersioningError } from "../../base/errors";
-import { loadEntity, lockRow } from "../../read/history/live-record";
-import { readable } from "../../read/history/loaded-versions";
-import type { ResolvedRecord } from "../../read/history/record";
-import { type Scope, transact, type Work } from "../../capture/entry/scope";
-import { findVersion, needVersion } from "../../read/history/selector";
+import { checkOptionNames, invalidOption } from "../../base/options-check";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import { writeVersions } from "../../capture/record/recorder";
 import { type Field, pickFields } from "../../model/field";
 import { classOf } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
-import { checkOptionNames, invalidOption } from "../../base/options-check";
-import { putRow } from "../rows/put-row";
+import { loadEntity, lockRow } from "../../read/history/live-record";
+import { readable } from "../../read/history/loaded-versions";
+import type { ResolvedRecord } from "../../read/history/record";
+import { findVersion, needVersion } from "../../read/history/selector";
 import { differing, sameStored } from "../../store/patches";
+import { putRow } from "../rows/put-row";
 import { commonVersion } from "./common-version";
 import { mergeableFields, type MergeConflict, mergeField, type MergeResolution, resolvedRow } from "./merge-fields";
 
@@ -32,28 +32,28 @@ export type MergeResult<T = unknown> =
   { ok: true; entity: T; conflicts: MergeConflict[] } | { ok: false; entity: null; conflicts: MergeConflict[] };
 
 export async function merge(
-  scope: Scope,
+  scope: CallScope,
   branch: ResolvedRecord,
   target: ResolvedRecord,
   options: MergeOptions = {},
 ): Promise<MergeResult<ObjectLiteral>> {
   checkOptionNames("merge()", options, ["resolve", "except", "comment"]);
   const { model, entityId } = target;
-  const doing = `merge ${branch.model.describe(branch.entityId)} into ${model.describe(entityId)}`;
+  const action = `merge ${branch.model.describe(branch.entityId)} into ${model.describe(entityId)}`;
   if (branch.model !== model || branch.entityId === entityId) {
-    throw new VersioningError("INVALID_ARGUMENT", `Cannot ${doing}: they must be two records of one entity.`);
+    throw new VersioningError("INVALID_ARGUMENT", `Cannot ${action}: they must be two records of one entity.`);
   }
   const except = model.pick(options.except ?? [], "except");
   const fields = mergeableFields(model).filter((field) => !except.includes(field));
   const resolutions = resolutionsOf(model, fields, options.resolve);
 
-  const run = async (work: Work): Promise<MergeResult<ObjectLiteral>> => {
-    const [theirs, ours] = await lockBoth(work, model, [branch.entityId, entityId], doing);
+  const run = async (work: WriteScope): Promise<MergeResult<ObjectLiteral>> => {
+    const [theirs, ours] = await lockBoth(work, model, [branch.entityId, entityId], action);
     const base = await commonVersion(work, model, branch.entityId, entityId);
     if (!base) {
       throw new VersioningError(
         "VERSION_NOT_FOUND",
-        `Cannot ${doing}: they have no version in common. They must be related by branch() or fork(), and the ` +
+        `Cannot ${action}: they have no version in common. They must be related by branch() or fork(), and the ` +
           `versions that relate them must not have been erased.`,
       );
     }
@@ -77,7 +77,7 @@ export async function merge(
       const source = await versionOfRow(work, branch, theirs, fields);
       if (Object.keys(differing(wanted, ours)).length > 0) {
         work.operation.intend(model, entityId, { event: "merge", sourceId: source.id, force: true });
-        await putRow(work, model.table, ours, wanted, doing);
+        await putRow(work, model.table, ours, wanted, action);
       } else await recordAsItIs(work, target, ours, "merge", source.id);
     }
     return { ok: true, entity: (await loadEntity(work, model.table, model.keyOfId(entityId)))!, conflicts };
@@ -108,7 +108,7 @@ function resolutionsOf(
 }
 
 /** Locks in one order, so that merges in opposite directions do not deadlock. */
-async function lockBoth(work: Work, model: Model, ids: string[], doing: string): Promise<State[]> {
+async function lockBoth(work: WriteScope, model: Model, ids: string[], action: string): Promise<State[]> {
   const { table } = model;
   const rows: State[] = [];
   for (const id of ids.toSorted()) {
@@ -116,18 +116,23 @@ async function lockBoth(work: Work, model: Model, ids: string[], doing: string):
     if (!row) {
       throw new VersioningError(
         "RECORD_NOT_FOUND",
-        `Cannot ${doing}: ${model.describe(id)} has no row. Revert it first.`,
+        `Cannot ${action}: ${model.describe(id)} has no row. Revert it first.`,
       );
     }
     rows[ids.indexOf(id)] = row;
   }
   const [first, second] = rows.map((row) => classOf(table, row).name);
   if (first === second) return rows;
-  throw new VersioningError("INVALID_ARGUMENT", `Cannot ${doing}: one is a ${first} and the other a ${second}.`);
+  throw new VersioningError("INVALID_ARGUMENT", `Cannot ${action}: one is a ${first} and the other a ${second}.`);
 }
 
 /** The version that holds what the branch's row does. A write that made none, as to a minor field, gets a snapshot. */
-async function versionOfRow(work: Work, branch: ResolvedRecord, row: State, fields: Field[]): Promise<EntityVersion> {
+async function versionOfRow(
+  work: WriteScope,
+  branch: ResolvedRecord,
+  row: State,
+  fields: Field[],
+): Promise<EntityVersion> {
   const latest = await findVersion(work, branch, "latest", true);
   if (latest && holds(latest, row, fields)) return latest;
   await recordAsItIs(work, branch, row, "snapshot");
@@ -139,7 +144,7 @@ function holds({ state }: EntityVersion, row: State, fields: readonly Field[]): 
 }
 
 async function recordAsItIs(
-  { operation }: Work,
+  { operation }: WriteScope,
   { model, entityId }: ResolvedRecord,
   row: State,
   event: VersionEvent,
@@ -147,5 +152,5 @@ async function recordAsItIs(
 ): Promise<void> {
   const state = model.stateOf(row);
   operation.intend(model, entityId, { event, sourceId, force: true });
-  await record(operation, model, [{ entityId, before: state, after: state }]);
+  await writeVersions(operation, model, [{ entityId, before: state, after: state }]);
 }

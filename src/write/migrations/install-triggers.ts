@@ -1,10 +1,10 @@
-import type { TriggerDialect } from "../../model/trigger-dialect";
 import { VersioningError } from "../../base/errors";
-import { reading, type Scope, transact } from "../../capture/entry/scope";
-import type { Runtime } from "../../capture/runtime/runtime";
 import type { Connection } from "../../base/sql/connection";
 import { raw } from "../../base/sql/sql";
+import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import { triggersNotSupported } from "../../capture/runtime/check-trigger-options";
+import type { Runtime } from "../../capture/runtime/runtime";
+import type { TriggerDialect } from "../../model/trigger-dialect";
 
 /** Statements to run in order, each on its own. Both lists can be run again. */
 export interface TriggerSql {
@@ -29,12 +29,12 @@ export function triggerSql(runtime: Runtime): TriggerSql {
 }
 
 /** Makes the database's triggers those that the options ask for, or with "uninstall" none, in one transaction. */
-export async function changeTriggers(scope: Scope, direction: keyof TriggerSql): Promise<void> {
+export async function changeTriggers(scope: CallScope, direction: keyof TriggerSql): Promise<void> {
   const { runtime } = scope;
   const dialect = dialectOf(runtime);
   const statements = triggerSql(runtime)[direction];
   await transact(scope, async ({ db, operation }) => {
-    await operation.handover?.close();
+    await operation.coordinator?.close();
     if (dialect.installLock) await db.query(raw(dialect.installLock));
     const [problem] = direction === "install" ? await missingParts(runtime, db) : [];
     if (problem)
@@ -49,7 +49,7 @@ export async function changeTriggers(scope: Scope, direction: keyof TriggerSql):
   runtime.schemaChanged();
 }
 
-export async function checkTriggers(scope: Scope): Promise<TriggerCheck> {
+export async function checkTriggers(scope: CallScope): Promise<TriggerCheck> {
   const { runtime } = scope;
   const { triggers, catalog } = runtime;
   const dialect = dialectOf(runtime);

@@ -3,13 +3,13 @@ import type { State, StoredValue } from "../../../entities/state";
 import { MAX_NAME_LENGTH } from "../../../entities/version-schema";
 import { checkText } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
-import { transact, type Work } from "../../capture/entry/scope";
-import { keyText } from "../../model/table";
 import { checkOptionNames, invalidOption } from "../../base/options-check";
 import { sql } from "../../base/sql/sql";
-import { rewriteVersions, type StoredVersion, without } from "../../store/rewrite";
 import { dataSourceOf } from "../../base/typeorm/metadata";
+import { transact, type WriteScope } from "../../capture/entry/scope";
 import { runtimeOf } from "../../capture/runtime/runtime";
+import { keyText } from "../../model/table";
+import { rewriteVersions, type StoredVersion, without } from "../../store/rewrite";
 
 /** Changes to a table, in the database's terms: column names and stored values. They apply in this order. */
 export interface HistoryMigration {
@@ -78,7 +78,7 @@ function migrated(state: State, migration: HistoryMigration, keys: readonly stri
   return Object.fromEntries(result);
 }
 
-async function renameType({ db, runtime }: Work, from: string, to: string): Promise<number> {
+async function renameType({ db, runtime }: WriteScope, from: string, to: string): Promise<number> {
   let versions = 0;
   for (const { sql: table } of runtime.stores) {
     const [shared] = await db.rows<{ id: string }>(sql`

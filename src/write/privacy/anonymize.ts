@@ -1,9 +1,9 @@
-import { storedActor } from "../../model/actor";
-import type { Actor } from "../../base/version-context";
 import { VersioningError } from "../../base/errors";
-import { type Scope, transact } from "../../capture/entry/scope";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
 import { join, raw, sql } from "../../base/sql/sql";
+import type { Actor } from "../../base/version-context";
+import { type CallScope, transact } from "../../capture/entry/scope";
+import { storedActor } from "../../model/actor";
 
 const ANONYMOUS = "[anonymized]";
 
@@ -16,7 +16,7 @@ export interface AnonymizeOptions {
 
 /** Takes an actor's identity out of all versions, drafts and inherited copies, in every version table. */
 export async function anonymize(
-  scope: Scope,
+  scope: CallScope,
   actor: unknown,
   options: AnonymizeOptions = {},
 ): Promise<{ versions: number }> {

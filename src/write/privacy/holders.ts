@@ -1,8 +1,8 @@
+import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
 import { lockRow } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import type { Work } from "../../capture/entry/scope";
-import type { Model } from "../../model/model";
-import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { MAX_VERSION } from "../../store/numbers";
 import { storedStates } from "../../store/patches";
 import { rewriteVersions } from "../../store/rewrite";
@@ -15,7 +15,12 @@ export interface Holders {
 }
 
 /** With diff storage, a branch's own versions may take values from an inherited copy that is about to lose them. */
-export async function keepInOtherPatches({ db }: Work, model: Model, holders: Holders, keys: string[]): Promise<void> {
+export async function keepInOtherPatches(
+  { db }: WriteScope,
+  model: Model,
+  holders: Holders,
+  keys: string[],
+): Promise<void> {
   const { store, entityType } = model;
   const { entityId, record, among } = holders;
   const others = sql`${record} AND NOT (${among})`;
@@ -33,7 +38,7 @@ export async function keepInOtherPatches({ db }: Work, model: Model, holders: Ho
 }
 
 /** The record's own rows, and the copies of them in its branches and in theirs. */
-export async function* holdersOf(work: Work, { model, entityId }: ResolvedRecord): AsyncGenerator<Holders> {
+export async function* holdersOf(work: WriteScope, { model, entityId }: ResolvedRecord): AsyncGenerator<Holders> {
   const { db } = work;
   const { store, entityType } = model;
   const current = raw(store.dialect.currentRead);

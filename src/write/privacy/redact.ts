@@ -1,17 +1,17 @@
 import type { DeepPartial } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
-import { lockRow } from "../../read/history/live-record";
-import type { ResolvedRecord } from "../../read/history/record";
-import { explained, type Scope, transact, type Work } from "../../capture/entry/scope";
-import { subjectQuery } from "../../read/history/version-query";
+import { checkOptionNames, invalidOption } from "../../base/options-check";
+import { sql } from "../../base/sql/sql";
+import { type CallScope, explained, transact, type WriteScope } from "../../capture/entry/scope";
 import { valuesToRow } from "../../model/dehydrate";
 import { type Field, pickFields } from "../../model/field";
 import type { Model } from "../../model/model";
-import { checkOptionNames, invalidOption } from "../../base/options-check";
-import { putRow } from "../rows/put-row";
-import { sql } from "../../base/sql/sql";
+import { lockRow } from "../../read/history/live-record";
+import type { ResolvedRecord } from "../../read/history/record";
+import { subjectQuery } from "../../read/history/version-query";
 import { rewriteVersions, without } from "../../store/rewrite";
+import { putRow } from "../rows/put-row";
 import { holdersOf, keepInOtherPatches } from "./holders";
 
 export interface RedactOptions<T = unknown> {
@@ -26,7 +26,7 @@ export interface RedactOptions<T = unknown> {
  * place: a state that lacks a field is one that every reader and writer knows already, from added columns.
  */
 export async function redact(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   paths: unknown,
   options: RedactOptions = {},
@@ -41,7 +41,7 @@ export async function redact(
     throw invalidOption("redact()", `"values" cannot change the key or the class of ${model.describe(entityId)}`);
   }
 
-  const run = async (work: Work): Promise<{ versions: number }> => {
+  const run = async (work: WriteScope): Promise<{ versions: number }> => {
     const { db, operation } = work;
     const live = await lockRow(work, table, model.rowOfId(entityId), model.key);
     if (live && Object.keys(given).length > 0) {
@@ -84,7 +84,7 @@ export async function redact(
 }
 
 /** The notes that `redact()` left, oldest first. */
-export function redactions(scope: Scope, record: ResolvedRecord): Promise<EntityVersion[]> {
+export function redactions(scope: CallScope, record: ResolvedRecord): Promise<EntityVersion[]> {
   const query = subjectQuery(scope, record).where("v.version IS NULL AND v.event = 'redact'").orderBy("v.id");
   return explained(scope, query.getMany());
 }

@@ -1,14 +1,14 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import { ALL_ROWS, sql } from "../../base/sql/sql";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import { announceRemoved } from "../../capture/session/announce";
 import { lockRecords } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { type Scope, transact, type Work } from "../../capture/entry/scope";
-import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
-import { deleteRows } from "../rows/write-rows";
-import { ALL_ROWS, sql } from "../../base/sql/sql";
-import { deleteVersions, type LockedVersion } from "../../store/version-rows";
 import { referencesTo, removeVersions } from "../../store/remove";
+import { deleteVersions, type LockedVersion } from "../../store/version-rows";
+import { deleteRows } from "../rows/write-rows";
 import { lockSelected, lockWhere, type VersionSelection } from "./selection";
 
 export interface EraseOptions {
@@ -19,7 +19,7 @@ export interface EraseOptions {
 const WITH_FORCE = "Unpin it, or pass force: true";
 
 export async function erase(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   which: VersionSelection,
   options: EraseOptions = {},
@@ -34,7 +34,11 @@ export async function erase(
 }
 
 /** Erases what came after `version` in the history of a locked record. */
-export async function discardLater(work: Work, record: ResolvedRecord, { version }: EntityVersion): Promise<void> {
+export async function discardLater(
+  work: WriteScope,
+  record: ResolvedRecord,
+  { version }: EntityVersion,
+): Promise<void> {
   if (version === null) throw invalidOption("revert()", `"discardLater" needs a version, and this is a draft`);
   const later = await lockWhere(work, record, sql`version > ${version}`);
   await eraseLocked(work, record, later, "Unpin it, or revert without discardLater");
@@ -42,7 +46,7 @@ export async function discardLater(work: Work, record: ResolvedRecord, { version
 
 /** Deletes a record's row, if it has one, and all its versions and drafts. */
 export async function purge(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   options: EraseOptions = {},
 ): Promise<{ erased: number }> {
@@ -64,7 +68,7 @@ function checkEraseOptions(call: string, options: EraseOptions): void {
   checkChoice(call, "force", options.force, [true, false]);
 }
 
-async function deleteUnrecorded({ operation }: Work, { model, entityId }: ResolvedRecord): Promise<void> {
+async function deleteUnrecorded({ operation }: WriteScope, { model, entityId }: ResolvedRecord): Promise<void> {
   operation.intend(model, entityId, { skip: true });
   try {
     await deleteRows(operation, model.table, [model.rowOfId(entityId)], model.key);
@@ -76,7 +80,7 @@ async function deleteUnrecorded({ operation }: Work, { model, entityId }: Resolv
 }
 
 async function eraseLocked(
-  work: Work,
+  work: WriteScope,
   record: ResolvedRecord,
   versions: LockedVersion[],
   ifPinned: string | undefined,
@@ -88,7 +92,7 @@ async function eraseLocked(
 
 /** `ifPinned` is the advice that refuses a pinned version; without it, one may go. */
 async function checkErasable(
-  { db, runtime }: Work,
+  { db, runtime }: WriteScope,
   { model, entityId }: ResolvedRecord,
   versions: LockedVersion[],
   ifPinned: string | undefined,

@@ -1,18 +1,18 @@
 import { MAX_NAME_LENGTH } from "../../../entities/version-schema";
 import { checkText } from "../../base/annotations";
-import { announceRemoved } from "../../capture/session/announce";
-import type { ResolvedRecord } from "../../read/history/record";
-import { type Scope, transact } from "../../capture/entry/scope";
-import type { VersionSelector } from "../../read/history/selector";
 import { invalidOption } from "../../base/options-check";
 import { raw, sql } from "../../base/sql/sql";
+import { type CallScope, transact } from "../../capture/entry/scope";
+import { announceRemoved } from "../../capture/session/announce";
+import type { ResolvedRecord } from "../../read/history/record";
+import type { VersionSelector } from "../../read/history/selector";
 import { updateVersions } from "../../store/version-rows";
 import { lockSelected, type VersionSelection } from "./selection";
 
 // What can be changed of a version once it is written: its label, its pin, and whether it is in the trash.
 
 export function setPinned(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   which: VersionSelection,
   pinned: boolean,
@@ -23,7 +23,7 @@ export function setPinned(
   });
 }
 
-export function trash(scope: Scope, record: ResolvedRecord, which: VersionSelection): Promise<void> {
+export function trash(scope: CallScope, record: ResolvedRecord, which: VersionSelection): Promise<void> {
   const { store, entityType } = record.model;
   return transact(scope, async (work) => {
     const versions = (await lockSelected(work, record, which)).filter(({ trashed }) => !trashed);
@@ -32,7 +32,7 @@ export function trash(scope: Scope, record: ResolvedRecord, which: VersionSelect
   });
 }
 
-export function untrash(scope: Scope, record: ResolvedRecord, which: VersionSelection): Promise<void> {
+export function untrash(scope: CallScope, record: ResolvedRecord, which: VersionSelection): Promise<void> {
   return transact(scope, async (work) => {
     const versions = await lockSelected(work, record, which, true);
     await updateVersions(work.db, record.model.store, versions, sql`trashed_at = NULL`);
@@ -40,7 +40,7 @@ export function untrash(scope: Scope, record: ResolvedRecord, which: VersionSele
 }
 
 export async function setLabel(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   label: string | null,

@@ -1,14 +1,14 @@
-import { lockRecords } from "../../read/history/live-record";
-import { reading, type Scope, transact } from "../../capture/entry/scope";
-import { type BatchOptions, checkBatchOptions } from "../batches";
-import type { Model } from "../../model/model";
 import { checkChoice } from "../../base/options-check";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import { NOTHING, raw, sql } from "../../base/sql/sql";
 import { READS_PER_QUERY, unionOf } from "../../base/sql/union";
-import { type Expired, expiredIn, removeExpired, type Stretch, stretchesOf } from "../../capture/record/expired";
+import { type CallScope, reading, transact } from "../../capture/entry/scope";
+import { type Expired, expiredIn, rangesOf, removeExpired, type VersionRange } from "../../capture/record/expired";
+import type { Model } from "../../model/model";
+import { lockRecords } from "../../read/history/live-record";
 import { hasLimits } from "../../store/kept";
+import { type BatchOptions, checkBatchOptions } from "../batches";
 
 export interface PruneOptions extends BatchOptions {
   /** Counts what would go, and removes nothing. */
@@ -17,7 +17,7 @@ export interface PruneOptions extends BatchOptions {
 
 /** Removes the versions that `keep` does not keep, of whole models or of one record each. */
 export async function prune(
-  scope: Scope,
+  scope: CallScope,
   subjects: readonly { model: Model; entityId?: string }[],
   options: PruneOptions = {},
 ): Promise<{ pruned: number }> {
@@ -30,9 +30,8 @@ export async function prune(
     let done = 0;
     for await (const entityIds of entityId === undefined ? recordBatches(scope, model, options) : [[entityId]]) {
       signal?.throwIfAborted();
-      const stretches = await reading(scope, (db) => stretchesOf(db, model, entityIds), "master");
-      for (const page of pagesOf(stretches, READS_PER_QUERY))
-        pruned += await pruneStretches(scope, model, page, options);
+      const ranges = await reading(scope, (db) => rangesOf(db, model, entityIds), "master");
+      for (const page of pagesOf(ranges, READS_PER_QUERY)) pruned += await pruneRanges(scope, model, page, options);
       done += entityIds.length;
       await onProgress?.({ entityType: model.entityType, done, total: Math.max(done, total) });
     }
@@ -41,20 +40,20 @@ export async function prune(
 }
 
 /** Takes a batch of versions at a time, each in a transaction of its own. */
-async function pruneStretches(
-  scope: Scope,
+async function pruneRanges(
+  scope: CallScope,
   model: Model,
-  stretches: Stretch[],
+  ranges: VersionRange[],
   { batchSize = PAGE_SIZE, dryRun, signal }: PruneOptions,
 ): Promise<number> {
-  const nextBatch = (db: Connection, among: Stretch[]): Promise<Expired[]> => {
-    const reads = among.map((stretch) => expiredIn(scope.runtime, model, stretch, batchSize));
+  const nextBatch = (db: Connection, among: VersionRange[]): Promise<Expired[]> => {
+    const reads = among.map((range) => expiredIn(scope.runtime, model, range, batchSize));
     return db.rows<Expired>(sql`${unionOf(reads)} LIMIT ${raw(String(batchSize))}`);
   };
   for (let pruned = 0; ;) {
-    const found = await reading(scope, (db) => nextBatch(db, stretches), "master");
+    const found = await reading(scope, (db) => nextBatch(db, ranges), "master");
     const reached = new Map(found.map(({ entity_id, version }) => [entity_id, Number(version)]));
-    const owners = stretches.filter(({ entityId }) => reached.has(entityId));
+    const owners = ranges.filter(({ entityId }) => reached.has(entityId));
     if (dryRun || found.length === 0) pruned += found.length;
     else {
       pruned += await transact(scope, async (work) => {
@@ -64,14 +63,14 @@ async function pruneStretches(
       });
     }
     if (found.length < batchSize) return pruned;
-    for (const stretch of owners) stretch.after = reached.get(stretch.entityId)!;
+    for (const range of owners) range.after = reached.get(range.entityId)!;
     signal?.throwIfAborted();
   }
 }
 
 /** The keys of the records that have a history, deleted ones too. */
 async function* recordBatches(
-  scope: Scope,
+  scope: CallScope,
   { store, entityType }: Model,
   { batchSize = PAGE_SIZE }: BatchOptions,
 ): AsyncGenerator<string[]> {
@@ -85,7 +84,7 @@ async function* recordBatches(
   }
 }
 
-async function countRecords(scope: Scope, { store, entityType }: Model): Promise<number> {
+async function countRecords(scope: CallScope, { store, entityType }: Model): Promise<number> {
   const query = sql`SELECT COUNT(DISTINCT entity_id) AS total FROM ${store.sql} WHERE entity_type = ${entityType}`;
   const [{ total }] = await reading(scope, (db) => db.rows<{ total: number | string }>(query), "master");
   return Number(total);

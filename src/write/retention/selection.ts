@@ -1,9 +1,9 @@
-import { byRecord } from "../../dialects/version-access";
 import { VersioningError } from "../../base/errors";
-import type { ResolvedRecord } from "../../read/history/record";
-import type { Work } from "../../capture/entry/scope";
-import { needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { raw, type Sql, sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import { byRecord } from "../../dialects/version-access";
+import type { ResolvedRecord } from "../../read/history/record";
+import { needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { type LockedVersion, lockVersions } from "../../store/version-rows";
 
 /** One version of a record, several, or all that are stored. */
@@ -14,7 +14,7 @@ export type VersionSelection = VersionSelector | readonly VersionSelector[] | "a
  * does so only `withTrashed`, and otherwise names the version that `get()` gives.
  */
 export async function lockSelected(
-  work: Work,
+  work: WriteScope,
   record: ResolvedRecord,
   which: VersionSelection,
   withTrashed = false,
@@ -40,7 +40,7 @@ export async function lockSelected(
 
 /** Locks those of a record's rows in the version table that meet a condition. */
 export async function lockWhere(
-  { db }: Work,
+  { db }: WriteScope,
   { model, entityId }: ResolvedRecord,
   condition: Sql,
 ): Promise<LockedVersion[]> {

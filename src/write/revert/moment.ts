@@ -1,13 +1,13 @@
 import { types } from "node:util";
 import type { EntityVersion, VersionEvent } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
-import type { ResolvedRecord } from "../../read/history/record";
-import type { Work } from "../../capture/entry/scope";
-import type { VersionSelector } from "../../read/history/selector";
-import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
-import type { Model } from "../../model/model";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import type { ResolvedRecord } from "../../read/history/record";
+import type { VersionSelector } from "../../read/history/selector";
+import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
 
 /** Events whose state a record with no earlier history is taken to have had all along. */
 const FOUND_THERE: VersionEvent[] = ["baseline", "snapshot"];
@@ -17,24 +17,24 @@ const BEGINNINGS: VersionEvent[] = ["create", "branch", "fork"];
 export class Moment {
   /** Both are conditions on a version `v`: that it had been made by then, and that it tells of that time at all. */
   private constructor(
-    private readonly work: Work,
+    private readonly work: WriteScope,
     private readonly reached: Sql,
     private readonly relevant: Sql,
-    private readonly doing: string,
+    private readonly action: string,
   ) {}
 
   static async of(
-    work: Work,
+    work: WriteScope,
     record: ResolvedRecord,
     selector: VersionSelector,
     version: EntityVersion,
-    doing: string,
+    action: string,
   ): Promise<Moment> {
     const { dialect } = work.runtime;
     // A branch did not exist at the times of the versions that it inherited, unless that history is the one asked for.
     const relevant = version.inherited ? ALL_ROWS : sql`NOT v.inherited`;
     if (types.isDate(selector) && version.event !== "delete") {
-      return new Moment(work, sql`v.created_at <= ${dialect.instant(selector)}`, relevant, doing);
+      return new Moment(work, sql`v.created_at <= ${dialect.instant(selector)}`, relevant, action);
     }
 
     const place = raw("CASE WHEN v.inherited THEN v.source_id ELSE v.id END");
@@ -52,7 +52,7 @@ export class Moment {
     let within = next ? sql`${place} < ${placeOf(next)}` : ALL_ROWS;
     if (version.event === "delete") within = sql`${place} < ${placeOf(version)} AND v.event <> 'delete'`;
     if (version.event === "baseline" && next) within = NO_ROWS;
-    return new Moment(work, sql`CASE WHEN ${together} THEN ${within} ELSE ${earlier} END`, relevant, doing);
+    return new Moment(work, sql`CASE WHEN ${together} THEN ${within} ELSE ${earlier} END`, relevant, action);
   }
 
   /** The version that each record was in; `null` for one that did not exist. Records without history are left out. */
@@ -85,7 +85,7 @@ export class Moment {
     if (FOUND_THERE.includes(first.event) && first.version === 1) return true;
     throw new VersioningError(
       "VERSION_NOT_FOUND",
-      `Cannot ${this.doing}: the history of ${model.describe(first.entityId)} no longer reaches back that far; it ` +
+      `Cannot ${this.action}: the history of ${model.describe(first.entityId)} no longer reaches back that far; it ` +
         `starts with version ${first.version}. Choose a later version, or leave that relation out.`,
     );
   }

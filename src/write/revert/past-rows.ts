@@ -1,19 +1,19 @@
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
-import type { Work } from "../../capture/entry/scope";
-import type { Model } from "../../model/model";
 import { pagesOf } from "../../base/sql/pages";
 import { join, raw, sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
 import { type LiveRows, renamed } from "../rows/live-rows";
-import type { Moment } from "./moment";
 import { describeRelation, isOfClass, type Plan, type Step } from "../rows/relation-plan";
 import { restoredState } from "../rows/restored-state";
 import { type Found, isComplete, type ReadStep } from "../rows/row-graph";
+import type { Moment } from "./moment";
 
 const inKeyOrder = new Intl.Collator("en", { numeric: true });
 
 /** Finds children as they were at a moment. Rows that have no history are taken as they are now. */
-export function pastRows(work: Work, moment: Moment, rows: LiveRows): ReadStep {
+export function pastRows(work: WriteScope, moment: Moment, rows: LiveRows): ReadStep {
   return async (step, parents) => {
     const { table, relation, near, far } = step;
     const { model } = table;
@@ -68,7 +68,12 @@ function hasHistory({ table, far }: Step): boolean {
 }
 
 /** The records that were children of these parents at any time. A patch that lacks the key has it in its base. */
-async function everChildren({ db }: Work, model: Model, { far, near }: Step, parents: State[]): Promise<string[]> {
+async function everChildren(
+  { db }: WriteScope,
+  model: Model,
+  { far, near }: Step,
+  parents: State[],
+): Promise<string[]> {
   const extracted = join(far.map((column, index) => raw(`${column.codec.extract("v.state")} AS part_${index}`)));
   const parts = far.map((column, index) => renamed(column, `part_${index}`));
   const pages: string[][] = [];

@@ -1,19 +1,19 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
-import type { ResolvedRecord } from "../../read/history/record";
-import type { Work } from "../../capture/entry/scope";
 import type { Link } from "../../model/link";
+import type { ResolvedRecord } from "../../read/history/record";
 import { differing } from "../../store/patches";
 import { LiveRows } from "../rows/live-rows";
-import type { Moment } from "./moment";
-import { pastRows } from "./past-rows";
 import { putRow } from "../rows/put-row";
 import type { Plan } from "../rows/relation-plan";
 import { removeRows } from "../rows/remove-rows";
 import { type GraphRow, RowGraph } from "../rows/row-graph";
 import { type Rewrite, vacateUniqueValues } from "../rows/vacate";
 import { inWaves, nullableOf } from "../rows/write-order";
+import type { Moment } from "./moment";
+import { pastRows } from "./past-rows";
 
 /** A record's revert that takes its children along. */
 export interface FamilyRevert {
@@ -26,14 +26,14 @@ export interface FamilyRevert {
   moment: Moment;
   /** For the children's versions. */
   intent: Intent;
-  doing: string;
+  action: string;
   /** What reverting a child to a version writes. */
   wantedOf(record: ResolvedRecord, version: EntityVersion, live: State | undefined): Promise<State>;
 }
 
 /** Writes a record and restores, re-creates or removes its children. Returns whether a child changed. */
-export async function revertFamily(work: Work, job: FamilyRevert): Promise<boolean> {
-  const { record, version, live, wanted, plan, moment, doing } = job;
+export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise<boolean> {
+  const { record, version, live, wanted, plan, moment, action } = job;
   const { operation, runtime } = work;
   const rows = new LiveRows(work.db, runtime.catalog, runtime.dialect.lock("values"));
   const past = new RowGraph();
@@ -58,12 +58,12 @@ export async function revertFamily(work: Work, job: FamilyRevert): Promise<boole
   const late = new Set(present.rows.filter((node) => !newcomers.has(node)));
   for (const node of late) for (const { to } of node.references) late.add(to);
   const [before, after] = [false, true].map((isLate) => [...newcomers].filter((node) => late.has(node) === isLate));
-  await removeRows(operation, before, doing);
+  await removeRows(operation, before, action);
   const leaving = after.map(({ table, row }): Rewrite => ({ table, live: { ...row } }));
   await vacateUniqueValues(operation, [...rewrites.values(), ...leaving]);
   past.connect(strays);
-  await rewrite(work, past, rewrites, (node) => (node === root ? doing : `${doing} with ${describe(node)}`));
-  await removeRows(operation, after, doing);
+  await rewrite(work, past, rewrites, (node) => (node === root ? action : `${action} with ${describe(node)}`));
+  await removeRows(operation, after, action);
   return rewrites.size > 1 || newcomers.size > 0;
 }
 
@@ -105,10 +105,10 @@ async function presentFamily(
 
 /** Writes each row after the deleted ones that it refers to are back. What refers ahead is written in a second pass. */
 async function rewrite(
-  work: Work,
+  work: WriteScope,
   past: RowGraph,
   rewrites: Map<GraphRow, Rewrite>,
-  doing: (node: GraphRow) => string,
+  action: (node: GraphRow) => string,
 ): Promise<void> {
   const missing = new Set([...rewrites.keys()].filter(({ live }) => !live));
   const linksOf = (node: GraphRow): Link[] => node.table.model!.links.filter(({ target }) => past.has(target.parent));
@@ -124,11 +124,11 @@ async function rewrite(
       if (table.column(name)) now[name] = null;
       else delete now[name];
     }
-    const row = await putRow(work, table, live, now, doing(node));
+    const row = await putRow(work, table, live, now, action(node));
     missing.delete(node);
     if (Object.keys(later).length > 0) secondPass.push([node, { ...live, ...row }, later]);
   }
-  for (const [node, row, later] of secondPass) await putRow(work, node.table, row, later, doing(node));
+  for (const [node, row, later] of secondPass) await putRow(work, node.table, row, later, action(node));
 }
 
 function describe({ table, version }: GraphRow): string {

@@ -2,23 +2,23 @@ import type { DeepPartial, FindOptionsRelations, ObjectLiteral } from "typeorm";
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
-import { addLinks, readByKeys } from "../../store/table-rows";
-import { loadEntity, lockRow } from "../../read/history/live-record";
-import type { ResolvedRecord } from "../../read/history/record";
-import { reading, type Scope, transact } from "../../capture/entry/scope";
-import { findVersion, needVersion, type VersionSelector } from "../../read/history/selector";
 import { valuesToRow } from "../../model/dehydrate";
 import { toEntity } from "../../model/hydrate";
 import { localize } from "../../model/localize";
-import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
-import { discardLater } from "../retention/erase";
+import { loadEntity, lockRow } from "../../read/history/live-record";
+import type { ResolvedRecord } from "../../read/history/record";
+import { findVersion, needVersion, type VersionSelector } from "../../read/history/selector";
 import { sameStored } from "../../store/patches";
-import { Moment } from "./moment";
-import { checkPastPlan } from "./past-rows";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { discardLater } from "../retention/erase";
 import { putRow } from "../rows/put-row";
 import { Planner } from "../rows/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
+import { Moment } from "./moment";
+import { checkPastPlan } from "./past-rows";
 import { type FamilyRevert, revertFamily } from "./revert-children";
 
 export interface PreviewOptions<T = unknown> {
@@ -41,7 +41,7 @@ export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
 type Options = Omit<RevertOptions, "fields"> & { fields?: readonly string[] };
 
 export async function revert(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   options: Options = {},
@@ -57,7 +57,7 @@ export async function revert(
       const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
       const version = await needVersion(work, record, selector);
       const wanted = await revertedRow(work, record, version, live, options);
-      const action = doing(record, version);
+      const action = actionOf(record, version);
       const intent: Intent = { event: "revert", skip: options.record === false };
       for (const { name } of plan.unlinked) delete wanted[name];
       const moment = plan.steps.length > 0 && (await Moment.of(work, record, selector, version, action));
@@ -66,7 +66,7 @@ export async function revert(
       if (moment) {
         const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(work, ...child, {});
         const family = { record, version, live, wanted, plan, moment, intent, wantedOf };
-        childChanged = await revertFamily(work, { ...family, doing: action });
+        childChanged = await revertFamily(work, { ...family, action });
       } else {
         await putRow(work, model.table, live, wanted, action);
       }
@@ -74,7 +74,7 @@ export async function revert(
       // version that is now its latest may differ from its row.
       const needsVersion = childChanged || Boolean(options.discardLater && (options.fields ?? options.values));
       const force = needsVersion && work.runtime.records(work.operation.context);
-      if (force && live) await work.operation.touched(model).hold([live], false);
+      if (force && live) await work.operation.touched(model).noteBefore([live], false);
       work.operation.intend(model, entityId, { ...intent, sourceId: version.id, force });
       return (await loadEntity(work, model.table, model.keyOfId(entityId)))!;
     },
@@ -84,7 +84,7 @@ export async function revert(
 
 /** The entity that `revert` would leave. Nothing is written. */
 export async function preview(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   options: Options = {},
@@ -105,7 +105,7 @@ export async function preview(
 }
 
 async function revertedRow(
-  scope: Scope,
+  scope: CallScope,
   record: ResolvedRecord,
   version: EntityVersion,
   live: State | undefined,
@@ -122,7 +122,7 @@ async function revertedRow(
       `"values" cannot change the key of ${model.describe(entityId)}. Use fork() for that`,
     );
   }
-  checkRenames(model, version, fields, given, doing(record, version));
+  checkRenames(model, version, fields, given, actionOf(record, version));
   const restored = restoredState(model, version, fields);
   if (live) {
     for (const { name } of [...table.primary, ...model.key]) delete restored[name];
@@ -138,6 +138,6 @@ async function revertedRow(
   return { ...revived, ...given };
 }
 
-function doing({ model, entityId }: ResolvedRecord, { version }: EntityVersion): string {
+function actionOf({ model, entityId }: ResolvedRecord, { version }: EntityVersion): string {
   return `revert ${model.describe(entityId)} to ${version === null ? "a draft" : `version ${version}`}`;
 }

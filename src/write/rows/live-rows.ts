@@ -1,12 +1,12 @@
 import type { State } from "../../../entities/state";
-import { addLinks, readRows } from "../../store/table-rows";
+import type { Connection } from "../../base/sql/connection";
+import { pagesOf } from "../../base/sql/pages";
+import { raw, sql } from "../../base/sql/sql";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Catalog } from "../../model/catalog";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
-import type { Connection } from "../../base/sql/connection";
-import { pagesOf } from "../../base/sql/pages";
-import { raw, sql } from "../../base/sql/sql";
+import { addLinks, readRows } from "../../store/table-rows";
 import { isOfClass, type Step } from "./relation-plan";
 
 /** Reads rows as they are now, with all of their columns and links. */

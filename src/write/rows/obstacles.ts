@@ -1,13 +1,13 @@
 import type { State, StoredValue } from "../../../entities/state";
-import { readByKeys } from "../../store/table-rows";
-import { driverError } from "../../base/sql/driver-error";
 import { VersioningError } from "../../base/errors";
-import type { Work } from "../../capture/entry/scope";
+import type { Connection } from "../../base/sql/connection";
+import { driverError } from "../../base/sql/driver-error";
+import { isTreeBookkeeping } from "../../base/typeorm/metadata";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import { classOf } from "../../model/hydrate";
 import { type ForeignKey, keyText, type Table } from "../../model/table";
-import type { Connection } from "../../base/sql/connection";
-import { isTreeBookkeeping } from "../../base/typeorm/metadata";
+import { readByKeys } from "../../store/table-rows";
 
 // `doing` completes "Cannot …", such as "revert Post 7 to version 3".
 
@@ -17,7 +17,7 @@ export type Remedy = (fields: string) => string;
 export const passValues: Remedy = (fields) => `pass values: { ${fields} }`;
 
 /** Refuses a new row that lacks a value which neither the database nor TypeORM supplies. */
-export function checkRequired(table: Table, row: State, doing: string, remedy = passValues): void {
+export function checkRequired(table: Table, row: State, action: string, remedy = passValues): void {
   const missing = table.named(classOf(table, row).columns).filter(({ name, metadata: column, isComputed }) => {
     if ((row[name] ?? null) !== null || column.isNullable || isComputed || isTreeBookkeeping(column)) return false;
     const supplied = column.isGenerated || column.isVersion || column.isCreateDate || column.isUpdateDate;
@@ -28,40 +28,40 @@ export function checkRequired(table: Table, row: State, doing: string, remedy = 
   const advice = remedy(names).replace(/^./, (letter) => letter.toUpperCase());
   throw new VersioningError(
     "MISSING_VALUE",
-    `Cannot ${doing}: ${names} must have a value, and there is none to take. ${advice}.`,
+    `Cannot ${action}: ${names} must have a value, and there is none to take. ${advice}.`,
   );
 }
 
 /** Refuses the `written` columns of a row if they refer to a row that is gone. */
 export async function checkReferences(
-  work: Work,
+  work: WriteScope,
   table: Table,
   row: State,
   written: State,
-  doing: string,
+  action: string,
 ): Promise<void> {
   for (const key of table.foreignKeys) {
     const parts = key.columns.map(({ name }) => row[name] ?? null);
     if (parts.includes(null) || !key.columns.some(({ name }) => name in written)) continue;
     if (key.parent === table && keyText(parts) === table.keyText(row, key.referenced)) continue;
     if (key.relation?.createForeignKeyConstraints === false) continue;
-    await checkTargets(work, key, [parts], key.relation?.propertyPath ?? fieldName(key.columns[0]), doing);
+    await checkTargets(work, key, [parts], key.relation?.propertyPath ?? fieldName(key.columns[0]), action);
   }
 }
 
 /** Refuses keys, each a list of its parts, that no row of the foreign key's parent has. */
 export async function checkTargets(
-  work: Work,
+  work: WriteScope,
   key: ForeignKey,
   targets: StoredValue[][],
   field: string,
-  doing: string,
+  action: string,
 ): Promise<void> {
   const [gone] = await absentTargets(work.db, key, targets);
   if (gone === undefined) return;
   throw new VersioningError(
     "MISSING_RELATION",
-    `Cannot ${doing}: its ${field} (${key.parent.entityName} ${gone}) no longer exists. Revert that record first, ` +
+    `Cannot ${action}: its ${field} (${key.parent.entityName} ${gone}) no longer exists. Revert that record first, ` +
       `or ${passValues(field)}.`,
   );
 }
@@ -86,7 +86,7 @@ export async function absentTargets(db: Connection, key: ForeignKey, targets: St
 /** Runs a write to `table`, and turns a violated constraint into an error that names the field. */
 export async function explainingConstraints<T>(
   table: Table,
-  doing: string,
+  action: string,
   write: () => Promise<T>,
   remedy = passValues,
 ): Promise<T> {
@@ -98,10 +98,10 @@ export async function explainingConstraints<T>(
     if (failure === "unique") {
       const names = [...new Set(violatedKey(table, message).map(fieldName))].join(", ");
       const problem = `another ${table.entityName} has the same ${names}. Change that record, or ${remedy(names)}`;
-      throw new VersioningError("UNIQUE_CONFLICT", `Cannot ${doing}: ${problem}.`, { cause });
+      throw new VersioningError("UNIQUE_CONFLICT", `Cannot ${action}: ${problem}.`, { cause });
     }
     const code = failure === "foreignKey" ? "MISSING_RELATION" : failure === "notNull" ? "MISSING_VALUE" : undefined;
-    throw code ? new VersioningError(code, `Cannot ${doing}: ${message}. Pass other "values".`, { cause }) : cause;
+    throw code ? new VersioningError(code, `Cannot ${action}: ${message}. Pass other "values".`, { cause }) : cause;
   }
 }
 

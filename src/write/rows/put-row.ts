@@ -1,11 +1,11 @@
 import type { State } from "../../../entities/state";
-import { readByKeys } from "../../store/table-rows";
-import { linksOf } from "../../read/history/live-record";
-import type { Work } from "../../capture/entry/scope";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Table } from "../../model/table";
+import { linksOf } from "../../read/history/live-record";
 import { differing } from "../../store/patches";
-import { placeInTree } from "./trees/place-in-tree";
+import { readByKeys } from "../../store/table-rows";
 import { checkReferences, checkRequired, checkTargets, explainingConstraints } from "./obstacles";
+import { placeInTree } from "./trees/place-in-tree";
 import { entriesBeyond, insertRows, setLinks, updateRow } from "./write-rows";
 
 /**
@@ -13,20 +13,20 @@ import { entriesBeyond, insertRows, setLinks, updateRow } from "./write-rows";
  * Returns that row's columns as they are then. `doing` completes "Cannot …" in an error.
  */
 export async function putRow(
-  work: Work,
+  work: WriteScope,
   table: Table,
   live: State | undefined,
   wanted: State,
-  doing: string,
+  action: string,
 ): Promise<State> {
   const { operation, db } = work;
   const { dialect, columns } = table;
   const written = live ? differing(wanted, live) : wanted;
   const links = linksOf(work, table).filter(({ name }) => name in written);
-  if (!live) checkRequired(table, wanted, doing);
-  await checkReferences(work, table, { ...live, ...wanted }, written, doing);
+  if (!live) checkRequired(table, wanted, action);
+  await checkReferences(work, table, { ...live, ...wanted }, written, action);
 
-  return explainingConstraints(table, doing, async () => {
+  return explainingConstraints(table, action, async () => {
     if (live) await updateRow(operation, table, live, written);
     const keys = live ? [{ ...live, ...written }] : await insertRows(operation, table, [wanted]);
     for (const column of live ? [] : columns.filter(({ isIncrement, name }) => isIncrement && name in wanted)) {
@@ -37,7 +37,7 @@ export async function putRow(
     for (const link of links) {
       const present = live?.[link.name] ?? [];
       const added = entriesBeyond(link, wanted[link.name], present).map((entry) => link.partsOf(entry));
-      await checkTargets(work, link.target, added, link.relation.propertyPath, doing);
+      await checkTargets(work, link.target, added, link.relation.propertyPath, action);
       await setLinks(operation, link, { ...row, [link.name]: present }, wanted[link.name]);
     }
     return row;

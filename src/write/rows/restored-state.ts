@@ -1,9 +1,9 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
-import { readable } from "../../read/history/loaded-versions";
 import type { Field } from "../../model/field";
 import type { Model } from "../../model/model";
+import { readable } from "../../read/history/loaded-versions";
 
 /** What restoring `fields` of a version writes: its values, after `onRestore`, without those that it cannot give. */
 export function restoredState(model: Model, version: EntityVersion, fields: readonly Field[] = model.fields): State {
@@ -34,7 +34,7 @@ export function checkRenames(
   version: EntityVersion,
   fields: readonly Field[],
   given: State,
-  doing: string,
+  action: string,
 ): void {
   const known = new Set([...model.allFields.flatMap((field) => field.keys), ...model.keys]);
   const strange = Object.keys(version.state).filter((key) => !known.has(key));
@@ -45,7 +45,7 @@ export function checkRenames(
   const names = lacking.map((field) => field.path).join(", ");
   throw new VersioningError(
     "SCHEMA_MISMATCH",
-    `Cannot ${doing}: that version has no ${names}, but has ${strange.join(", ")}, which the table no longer has. ` +
+    `Cannot ${action}: that version has no ${names}, but has ${strange.join(", ")}, which the table no longer has. ` +
       `If that was a rename, declare it; otherwise pass values: { ${names} }, or choose "fields".`,
   );
 }

@@ -1,29 +1,29 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
-import { linksOf } from "../../read/history/live-record";
-import type { Work } from "../../capture/entry/scope";
+import { grouped } from "../../base/grouped";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
-import { grouped } from "../../base/grouped";
-import { placeInTree } from "./trees/place-in-tree";
+import { linksOf } from "../../read/history/live-record";
 import { absentTargets, checkRequired, explainingConstraints, fieldName, type Remedy } from "./obstacles";
 import { removeRows } from "./remove-rows";
 import { type GraphRow, isComplete, keyOfLink, RowGraph } from "./row-graph";
+import { placeInTree } from "./trees/place-in-tree";
 import { type Rewrite, vacateUniqueValues } from "./vacate";
 import { inWaves, nullableOf } from "./write-order";
 import { deleteRows, entriesBeyond, insertRows, patchRows, updateRow } from "./write-rows";
 
 export interface RewriteJob {
   /** Completes "Cannot …" in an error. */
-  doing: string;
+  action: string;
   remedy: Remedy;
 }
 
 type Write = Rewrite & { wanted: State };
 
 /** Inserts, changes and deletes any rows, each under its own key, in an order that their constraints allow. */
-export async function rewriteRows(work: Work, rewrites: readonly Rewrite[], job: RewriteJob): Promise<void> {
+export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[], job: RewriteJob): Promise<void> {
   const { operation } = work;
   const writes = rewrites.filter((each): each is Write => each.wanted !== undefined);
   const [lost, gained] = linkChanges(work, rewrites);
@@ -39,7 +39,7 @@ export async function rewriteRows(work: Work, rewrites: readonly Rewrite[], job:
   for (const node of held) for (const { to } of node.references) held.add(to);
   const late = [...held].filter((node) => !nodes.get(node)!.wanted);
   const early = present.rows.filter((node) => !held.has(node));
-  await removeRows(operation, early, job.doing);
+  await removeRows(operation, early, job.action);
   await vacateUniqueValues(operation, [...writes, ...late.map((node) => nodes.get(node)!)]);
 
   await writeInOrder(work, writes, job);
@@ -47,7 +47,7 @@ export async function rewriteRows(work: Work, rewrites: readonly Rewrite[], job:
     await checkTargets(work, link.target, rows, `${link.owner.parent.entityName}.${link.relation.propertyPath}`, job);
     await insertRows(operation, link.junction, rows);
   }
-  await removeRows(operation, late, job.doing);
+  await removeRows(operation, late, job.action);
   for (const [table, group] of grouped(writes, (each) => each.table)) {
     const written = group.every(({ live }) => live)
       ? group.reduce((all, { wanted }) => Object.assign(all, wanted), {})
@@ -57,7 +57,7 @@ export async function rewriteRows(work: Work, rewrites: readonly Rewrite[], job:
 }
 
 /** The junction rows to delete, and those to insert. */
-function linkChanges(work: Work, rewrites: readonly Rewrite[]): Map<Link, State[]>[] {
+function linkChanges(work: WriteScope, rewrites: readonly Rewrite[]): Map<Link, State[]>[] {
   const [lost, gained] = [new Map<Link, State[]>(), new Map<Link, State[]>()];
   const note = (rows: Map<Link, State[]>, link: Link, owner: State, entries: StoredValue[]): void => {
     if (!rows.has(link)) rows.set(link, []);
@@ -74,7 +74,7 @@ function linkChanges(work: Work, rewrites: readonly Rewrite[]): Map<Link, State[
 }
 
 /** Writes each row after those that it needs. Where rows need each other, a reference is filled in afterwards. */
-async function writeInOrder(work: Work, writes: readonly Write[], job: RewriteJob): Promise<void> {
+async function writeInOrder(work: WriteScope, writes: readonly Write[], job: RewriteJob): Promise<void> {
   const { operation } = work;
   const future = new RowGraph();
   const writeOf = new Map(writes.map((each) => [future.add(each.table, { row: futureOf(each) }), each]));
@@ -104,21 +104,21 @@ async function writeInOrder(work: Work, writes: readonly Write[], job: RewriteJo
   };
   for (const wave of inWaves(future.rows)) {
     for (const [table, group] of grouped(wave.map(withoutAhead), (each) => each.table)) {
-      await explainingConstraints(table, job.doing, () => writeWave(work, table, group, job), job.remedy);
+      await explainingConstraints(table, job.action, () => writeWave(work, table, group, job), job.remedy);
     }
     for (const node of wave) waiting.delete(node);
   }
   for (const [table, group] of grouped(postponed, ([node]) => node.table)) {
     const patches = group.map(([{ row }, values]) => [row, values] as const);
-    await explainingConstraints(table, job.doing, () => patchRows(operation, table, patches), job.remedy);
+    await explainingConstraints(table, job.action, () => patchRows(operation, table, patches), job.remedy);
   }
 }
 
-async function writeWave({ operation, db }: Work, table: Table, writes: Write[], job: RewriteJob): Promise<void> {
+async function writeWave({ operation, db }: WriteScope, table: Table, writes: Write[], job: RewriteJob): Promise<void> {
   for (const { live, wanted } of writes) if (live) await updateRow(operation, table, live, wanted);
   const rows = writes.flatMap(({ live, wanted }) => (live ? [] : [wanted]));
   for (const row of rows) {
-    checkRequired(table, row, `${job.doing}, which brings back ${table.entityName} ${table.keyText(row)}`, job.remedy);
+    checkRequired(table, row, `${job.action}, which brings back ${table.entityName} ${table.keyText(row)}`, job.remedy);
   }
   const shapeOf = (row: State): string => table.columns.map(({ name }) => Number(name in row)).join("");
   for (const alike of grouped(rows, shapeOf).values()) await insertRows(operation, table, alike);
@@ -128,7 +128,7 @@ async function writeWave({ operation, db }: Work, table: Table, writes: Write[],
 }
 
 async function checkTargets(
-  { db }: Work,
+  { db }: WriteScope,
   key: ForeignKey,
   rows: State[],
   field: string,
@@ -139,7 +139,7 @@ async function checkTargets(
   if (gone === undefined) return;
   throw new VersioningError(
     "MISSING_RELATION",
-    `Cannot ${job.doing}: ${field} needs ${key.parent.entityName} ${gone}, which does not exist. Restore that first.`,
+    `Cannot ${job.action}: ${field} needs ${key.parent.entityName} ${gone}, which does not exist. Restore that first.`,
   );
 }
 

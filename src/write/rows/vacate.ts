@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import type { State, StoredValue } from "../../../entities/state";
+import { grouped } from "../../base/grouped";
+import { sql } from "../../base/sql/sql";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
-import { sql } from "../../base/sql/sql";
-import { grouped } from "../../base/grouped";
 import { sameStored } from "../../store/patches";
 import { isComplete } from "./row-graph";
 import { patchRows, type Writer } from "./write-rows";

@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import type { State, StoredValue } from "../../../entities/state";
+import { pagesBySize, pagesOf } from "../../base/sql/pages";
+import { join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Operation } from "../../capture/record/operation";
 import { defaultRow } from "../../dialects/default-row";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import { keyText, type Table } from "../../model/table";
-import { pagesBySize, pagesOf } from "../../base/sql/pages";
-import { join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 
 // These write stored values as they are, through capture but past transformers and listeners.
 

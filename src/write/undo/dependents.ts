@@ -1,15 +1,15 @@
 import type { State } from "../../../entities/state";
-import { readRows } from "../../store/table-rows";
-import type { Work } from "../../capture/entry/scope";
+import { grouped } from "../../base/grouped";
+import { pagesOf } from "../../base/sql/pages";
+import { raw } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
+import { readRows } from "../../store/table-rows";
 import { fieldName } from "../rows/obstacles";
 import { isComplete } from "../rows/row-graph";
 import type { Rewrite } from "../rows/vacate";
 import { entriesBeyond } from "../rows/write-rows";
-import { pagesOf } from "../../base/sql/pages";
-import { raw } from "../../base/sql/sql";
-import { grouped } from "../../base/grouped";
 
 /** A row, and its field that refers to one that is about to be deleted. */
 export interface Dependent {
@@ -19,7 +19,7 @@ export interface Dependent {
 }
 
 /** The rows that would lose what they refer to by these rewrites, or be deleted with it. */
-export async function dependents(work: Work, rewrites: readonly Rewrite[]): Promise<Dependent[]> {
+export async function dependents(work: WriteScope, rewrites: readonly Rewrite[]): Promise<Dependent[]> {
   const { catalog, dialect } = work.runtime;
   const nameOf = (table: Table, row: State): string => `${table.sql.text} ${table.keyText(row)}`;
   const planned = new Map(rewrites.flatMap((each) => (each.live ? [[nameOf(each.table, each.live), each]] : [])));

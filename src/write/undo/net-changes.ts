@@ -1,12 +1,12 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { modelOfVersion } from "../../read/history/loaded-versions";
-import type { Work } from "../../capture/entry/scope";
-import { andWhere } from "../../read/history/version-query";
-import type { Model } from "../../model/model";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
 import { changesIn } from "../../read/history/changesets";
+import { modelOfVersion } from "../../read/history/loaded-versions";
+import { andWhere } from "../../read/history/version-query";
 
 /** A record before and after a whole changeset; `null` where it had no row. */
 export interface NetChange {
@@ -25,7 +25,7 @@ interface Fold {
 }
 
 /** What a changeset did to each record. It is read from the changeset alone, so earlier versions may be gone. */
-export async function netChanges(work: Work, changesetId: string): Promise<NetChange[]> {
+export async function netChanges(work: WriteScope, changesetId: string): Promise<NetChange[]> {
   const folds = new Map<string, Fold>();
   for (const store of work.runtime.stores) {
     for (let after = "0", more = true; more;) {

@@ -13,7 +13,7 @@ export interface Reversal {
   conflicts: string[];
 }
 
-export function reversalOf(change: NetChange, live: State | undefined, doing: string): Reversal {
+export function reversalOf(change: NetChange, live: State | undefined, action: string): Reversal {
   const { model, before, after } = change;
   const { table } = model;
   if (!before) {
@@ -21,9 +21,9 @@ export function reversalOf(change: NetChange, live: State | undefined, doing: st
     return { rewrite: { table, live }, conflicts: fieldsWith(model, departures(model, after, live)) };
   }
 
-  const then = wholeRow(model, before, doing);
+  const then = wholeRow(model, before, action);
   if (!after && !live) return { rewrite: { table, live, wanted: then }, conflicts: [] };
-  const left = after ? wholeRow(model, after, doing) : {};
+  const left = after ? wholeRow(model, after, action) : {};
   const holds = (row: State, key: string, other: State): boolean =>
     key in row && agree(model, key, row[key], other[key]);
   const changed = model.fields.filter(({ keys }) =>

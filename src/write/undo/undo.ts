@@ -1,11 +1,11 @@
-import { type Scope, transact, type Work } from "../../capture/entry/scope";
+import { grouped } from "../../base/grouped";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import { changesetIdOf } from "../../read/history/changesets";
+import { checkPoint, noSuchChangeset, UUID } from "../../read/history/when";
 import { LiveRows } from "../rows/live-rows";
 import { rewriteRows } from "../rows/rewrite-rows";
 import type { Rewrite } from "../rows/vacate";
-import { grouped } from "../../base/grouped";
-import { changesetIdOf } from "../../read/history/changesets";
-import { checkPoint, noSuchChangeset, UUID } from "../../read/history/when";
 import { dependents } from "./dependents";
 import { netChanges } from "./net-changes";
 import { reversalOf } from "./reversal";
@@ -35,24 +35,24 @@ export interface UndoResult {
 }
 
 /** Reverses one changeset, as a new one. */
-export async function undo(scope: Scope, changeset: unknown, options: UndoOptions = {}): Promise<UndoResult> {
+export async function undo(scope: CallScope, changeset: unknown, options: UndoOptions = {}): Promise<UndoResult> {
   checkOptionNames("undo()", options, ["force", "dryRun", "comment"]);
   for (const name of ["force", "dryRun"] as const) checkChoice("undo()", name, options[name], [true, false]);
   const id = changesetIdOf("undo()", changeset);
   if (!UUID.test(id)) throw noSuchChangeset(JSON.stringify(id));
-  const doing = `undo changeset ${id}`;
+  const action = `undo changeset ${id}`;
   const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then undo the rest`;
 
-  const reverse = async (work: Work): Promise<UndoResult> => {
+  const reverse = async (work: WriteScope): Promise<UndoResult> => {
     const { operation, runtime } = work;
     await checkPoint(work.db, runtime, id);
-    const { rewrites, conflicts } = await plan(work, id, doing);
+    const { rewrites, conflicts } = await plan(work, id, action);
     const ok = conflicts.length === 0 || options.force === true;
     if (!ok || options.dryRun || rewrites.length === 0) return { ok, changesetId: null, conflicts };
     for (const { table, live, wanted } of rewrites) {
       operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { event: "revert", metadata: { undoes: id } });
     }
-    await rewriteRows(work, rewrites, { doing, remedy });
+    await rewriteRows(work, rewrites, { action, remedy });
     return {
       ok,
       changesetId: runtime.records(operation.context) ? operation.transaction.changesetId : null,
@@ -64,9 +64,9 @@ export async function undo(scope: Scope, changeset: unknown, options: UndoOption
 
 /** Locks the changeset's records, and works out what to write. */
 async function plan(
-  work: Work,
+  work: WriteScope,
   id: string,
-  doing: string,
+  action: string,
 ): Promise<{ rewrites: Rewrite[]; conflicts: UndoConflict[] }> {
   const { catalog, dialect } = work.runtime;
   const rows = new LiveRows(work.db, catalog, dialect.lock("keys"));
@@ -82,7 +82,7 @@ async function plan(
     const keys = changes.map(({ entityId }) => model.rowOfId(entityId));
     const live = new Map((await rows.find(model.table, keys, model.key)).map((row) => [model.idOf(row), row]));
     for (const change of changes) {
-      const reversal = reversalOf(change, live.get(change.entityId), doing);
+      const reversal = reversalOf(change, live.get(change.entityId), action);
       if (reversal.rewrite) rewrites.push(reversal.rewrite);
       note(model.entityType, change.entityId, reversal.conflicts);
     }

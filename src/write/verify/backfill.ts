@@ -1,14 +1,14 @@
-import { isWanted } from "../../capture/record/policy";
-import { record } from "../../capture/record/recorder";
-import { addLinks, readByKeys } from "../../store/table-rows";
-import type { Model } from "../../model/model";
 import { pagesOf } from "../../base/sql/pages";
-import { type Scope, transact } from "../../capture/entry/scope";
-import { type BatchOptions, batchesOf, checkBatchOptions, rowKeys } from "../batches";
+import { type CallScope, transact } from "../../capture/entry/scope";
+import { isWanted } from "../../capture/record/policy";
+import { writeVersions } from "../../capture/record/recorder";
+import type { Model } from "../../model/model";
+import { addLinks, readByKeys } from "../../store/table-rows";
+import { batchesOf, type BatchOptions, checkBatchOptions, rowKeys } from "../batches";
 
 /** Gives each row that has no history, or whose history ends in a deletion, a `baseline` version. */
 export async function backfill(
-  scope: Scope,
+  scope: CallScope,
   models: readonly Model[],
   options: BatchOptions = {},
 ): Promise<{ recorded: number }> {
@@ -33,7 +33,7 @@ export async function backfill(
             .filter((state) => isWanted(model, "baseline", state));
           const outcomes = states.map((state) => ({ entityId: model.idOf(state), before: state, after: state }));
           for (const { entityId } of outcomes) operation.intend(model, entityId, { event: "baseline", force: true });
-          recorded += (await record(operation, model, outcomes)).length;
+          recorded += (await writeVersions(operation, model, outcomes)).length;
         }
       });
     }

@@ -1,14 +1,14 @@
 import type { State } from "../../../entities/state";
+import { type CallScope, reading, type WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import type { Outcome } from "../../capture/record/outcomes";
 import { isWanted } from "../../capture/record/policy";
-import { record } from "../../capture/record/recorder";
-import { readStates } from "../../store/table-rows";
-import { reading, type Scope, type Work } from "../../capture/entry/scope";
+import { writeVersions } from "../../capture/record/recorder";
 import type { Model } from "../../model/model";
+import { loadLastVersions } from "../../read/as-of/in-force";
+import { readStates } from "../../store/table-rows";
 import { departures } from "../rows/agreement";
 import { restoredState } from "../rows/restored-state";
-import { loadLastVersions } from "../../read/as-of/in-force";
 
 /**
  * - `differs`: a row is not what its latest version says.
@@ -25,7 +25,7 @@ export interface Disagreement extends Outcome {
 
 /** Compares at most a page of records with their history. Unless `locking`, a write in between can look like one. */
 export async function disagreements(
-  scope: Scope,
+  scope: CallScope,
   model: Model,
   entityIds: readonly string[],
   locking = "",
@@ -52,7 +52,7 @@ export async function disagreements(
 
 /** Gives each of these locked records the version that makes its history agree with the table. */
 export async function recordDisagreements(
-  { operation }: Work,
+  { operation }: WriteScope,
   model: Model,
   found: Disagreement[],
   intent: Intent = {},
@@ -60,5 +60,5 @@ export async function recordDisagreements(
   for (const { entityId, kind } of found) {
     operation.intend(model, entityId, { ...(kind === "untracked" && { event: "baseline" }), ...intent, force: true });
   }
-  return found.length > 0 ? (await record(operation, model, found)).length : 0;
+  return found.length > 0 ? (await writeVersions(operation, model, found)).length : 0;
 }

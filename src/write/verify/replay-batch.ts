@@ -1,11 +1,16 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { readByKeys } from "../../store/table-rows";
-import type { Work } from "../../capture/entry/scope";
+import { grouped } from "../../base/grouped";
+import { pagesOf } from "../../base/sql/pages";
+import { sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
+import { loadLastVersions, ownVersions } from "../../read/as-of/in-force";
+import type { Point } from "../../read/history/when";
+import { readByKeys } from "../../store/table-rows";
 import { agree, departures } from "../rows/agreement";
 import { LiveRows } from "../rows/live-rows";
 import { absentTargets } from "../rows/obstacles";
@@ -14,11 +19,6 @@ import { isComplete } from "../rows/row-graph";
 import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
-import { pagesOf } from "../../base/sql/pages";
-import { sql } from "../../base/sql/sql";
-import { grouped } from "../../base/grouped";
-import { loadLastVersions, ownVersions } from "../../read/as-of/in-force";
-import type { Point } from "../../read/history/when";
 import { disagreements, recordDisagreements } from "./disagreements";
 
 export interface Replay {
@@ -29,7 +29,7 @@ export interface Replay {
 }
 
 /** A record's locked row, and its version then: `null` if it did not exist, `undefined` if history cannot tell. */
-export interface Fate {
+export interface RecordAtPoint {
   entityId: string;
   live: State | undefined;
   version: EntityVersion | null | undefined;
@@ -47,12 +47,17 @@ const DOING = "replay history";
 const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then replay again`;
 
 /** Locks records, and reads what they were. */
-export async function fatesOf(work: Work, { point }: Replay, model: Model, entityIds: string[]): Promise<Fate[]> {
+export async function recordsAtPoint(
+  work: WriteScope,
+  { point }: Replay,
+  model: Model,
+  entityIds: string[],
+): Promise<RecordAtPoint[]> {
   const { catalog, dialect } = work.runtime;
   const keys = entityIds.map((id) => model.rowOfId(id));
   const rows = await new LiveRows(work.db, catalog, dialect.lock("values")).find(model.table, keys, model.key);
   const live = new Map(rows.map((row) => [model.idOf(row), row]));
-  const fates: Fate[] = [];
+  const fates: RecordAtPoint[] = [];
   for (const page of pagesOf(entityIds)) {
     const versions = await loadLastVersions(work, model, page, point);
     const unreached = page.filter((id) => !versions.has(id));
@@ -68,14 +73,14 @@ export async function fatesOf(work: Work, { point }: Replay, model: Model, entit
 
 /** Makes some records what they were, with those that they cannot do without. Returns how many rows it wrote. */
 export async function replayBatch(
-  work: Work,
+  work: WriteScope,
   replay: Replay,
   model: Model,
   entityIds: string[],
   { removes, postponed }: Pass,
 ): Promise<number> {
   const { operation } = work;
-  const all = await fatesOf(work, replay, model, entityIds);
+  const all = await recordsAtPoint(work, replay, model, entityIds);
   const fates = all.filter(({ version }) => (removes ? version === null : version));
   const seen = new Map(replay.models.map((each) => [each, new Set<string>()]));
   for (const { entityId } of fates) seen.get(model)!.add(entityId);
@@ -86,7 +91,7 @@ export async function replayBatch(
       const known = seen.get(other)!;
       const fresh = ids.filter((id) => known.size < known.add(id).size);
       // Their links are left to their own batch, which keeps one record from drawing in a whole network.
-      const drawn = (await fatesOf(work, replay, other, fresh)).flatMap((f) =>
+      const drawn = (await recordsAtPoint(work, replay, other, fresh)).flatMap((f) =>
         rewriteOf(replay, other, f, other.links),
       );
       if (drawn.length > 0) rounds.push(drawn);
@@ -98,7 +103,7 @@ export async function replayBatch(
   for (const { table, live, wanted } of rewrites) {
     operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { skip: true });
   }
-  await rewriteRows(work, rewrites, { doing: DOING, remedy });
+  await rewriteRows(work, rewrites, { action: DOING, remedy });
   await operation.flush();
   if (replay.point && postponed.length === 0 && work.runtime.records(operation.context)) {
     for (const page of pagesOf(fates.map(({ entityId }) => entityId))) {
@@ -112,7 +117,7 @@ export async function replayBatch(
 function rewriteOf(
   { overwrite }: Replay,
   model: Model,
-  { live, version }: Fate,
+  { live, version }: RecordAtPoint,
   postponed: readonly Link[],
 ): Rewrite[] {
   const { table } = model;
@@ -135,7 +140,7 @@ function rewriteOf(
 }
 
 /** The records to replay along with these: absent parents, holders of their unique values, children of those that go. */
-async function obstacles({ db }: Work, replay: Replay, rewrites: Rewrite[]): Promise<[Model, string[]][]> {
+async function obstacles({ db }: WriteScope, replay: Replay, rewrites: Rewrite[]): Promise<[Model, string[]][]> {
   const found: [Model, string[]][] = [];
   const isReplayed = ({ model }: Table): boolean => replay.models.includes(model!);
   const holders = async ({ model }: Table, by: Column[], rows: State[], source = by): Promise<void> => {
@@ -169,7 +174,7 @@ async function obstacles({ db }: Work, replay: Replay, rewrites: Rewrite[]): Pro
 }
 
 /** Those of these records whose history starts with their creation. The others may have been there before it. */
-async function knownFromBirth({ db }: Work, model: Model, entityIds: string[]): Promise<Set<string>> {
+async function knownFromBirth({ db }: WriteScope, model: Model, entityIds: string[]): Promise<Set<string>> {
   if (entityIds.length === 0) return new Set();
   const table = model.store.sql;
   const rows = await db.rows<{ entity_id: string }>(sql`

@@ -1,12 +1,12 @@
 import { VersioningError } from "../../base/errors";
-import { reading, type Scope, transact } from "../../capture/entry/scope";
-import { batchesOf, type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
-import type { Model } from "../../model/model";
 import { checkChoice } from "../../base/options-check";
+import { type CallScope, reading, transact } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import { checkPoint, pointOf, type When } from "../../read/history/when";
+import { batchesOf, type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
 import { departures } from "../rows/agreement";
 import { entriesBeyond } from "../rows/write-rows";
-import { checkPoint, pointOf, type When } from "../../read/history/when";
-import { type Fate, fatesOf, type Pass, type Replay, replayBatch } from "./replay-batch";
+import { type Pass, type RecordAtPoint, recordsAtPoint, type Replay, replayBatch } from "./replay-batch";
 
 export interface ReplayOptions extends BatchOptions {
   /** Default: now. */
@@ -17,7 +17,7 @@ export interface ReplayOptions extends BatchOptions {
 
 /** Rebuilds tables from history. */
 export async function replay(
-  scope: Scope,
+  scope: CallScope,
   chosen: readonly Model[],
   options: ReplayOptions = {},
 ): Promise<{ written: number }> {
@@ -70,8 +70,13 @@ function parentsFirst(models: readonly Model[]): Model[] {
 }
 
 /** Accepts only rows that an interrupted replay could have left, or that the application has written since. */
-async function checkEmpty(scope: Scope, job: Replay, model: Model, { batchSize, signal }: BatchOptions): Promise<void> {
-  const isForeign = ({ live, version }: Fate): boolean => {
+async function checkEmpty(
+  scope: CallScope,
+  job: Replay,
+  model: Model,
+  { batchSize, signal }: BatchOptions,
+): Promise<void> {
+  const isForeign = ({ live, version }: RecordAtPoint): boolean => {
     if (!live || !model.covers(live)) return false;
     if (!version) return true;
     return departures(model, version, live).some((key) => {
@@ -81,7 +86,7 @@ async function checkEmpty(scope: Scope, job: Replay, model: Model, { batchSize, 
   };
   for await (const keys of batchesOf(scope, model, { batchSize, signal }, rowKeys(model))) {
     const ids = keys.map((key) => model.idOf(key));
-    const foreign = (await transact(scope, (work) => fatesOf(work, job, model, ids))).find(isForeign);
+    const foreign = (await transact(scope, (work) => recordsAtPoint(work, job, model, ids))).find(isForeign);
     if (!foreign) continue;
     throw new VersioningError(
       "CONFLICT",

@@ -1,10 +1,10 @@
-import { readByKeys } from "../../store/table-rows";
-import { reading, type Scope, transact } from "../../capture/entry/scope";
-import { type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
-import type { Model } from "../../model/model";
 import { checkChoice, checkCount } from "../../base/options-check";
-import { fieldsWith } from "../rows/agreement";
 import { pagesOf } from "../../base/sql/pages";
+import { type CallScope, reading, transact } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import { readByKeys } from "../../store/table-rows";
+import { type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
+import { fieldsWith } from "../rows/agreement";
 import { disagreements, type ProblemKind, recordDisagreements } from "./disagreements";
 
 export interface VerifyOptions extends BatchOptions {
@@ -35,7 +35,7 @@ export interface VerifyResult {
 
 /** Reports where tables and history disagree. */
 export async function verify(
-  scope: Scope,
+  scope: CallScope,
   models: readonly Model[],
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
@@ -70,7 +70,7 @@ export async function verify(
 }
 
 /** The records that have a row, and then those that have only a history, a page at a time. */
-async function* candidates(scope: Scope, model: Model, options: BatchOptions): AsyncGenerator<string[]> {
+async function* candidates(scope: CallScope, model: Model, options: BatchOptions): AsyncGenerator<string[]> {
   const { table, key: by } = model;
   const [rows, records] = [rowKeys(model), recordIds(model)];
   const walk = new Walk(scope, model.entityType, options, [rows, records]);

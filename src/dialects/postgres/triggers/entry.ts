@@ -1,8 +1,8 @@
-import { stemOf } from "../../../model/shape";
-import type { Table } from "../../../model/table";
 import type { Sql } from "../../../base/sql/sql";
-import { type BuiltStatement, rowCount } from "../../../model/statement";
 import type { TriggerRequest } from "../../../model/inline-dialect";
+import { stemOf } from "../../../model/shape";
+import { type BuiltStatement, rowCount } from "../../../model/statement";
+import type { Table } from "../../../model/table";
 import type { TriggerScript } from "../../../model/trigger-dialect";
 import { compiled } from "../compiled";
 import { insertReturning, resultColumns } from "../extra";

@@ -1,5 +1,5 @@
 import type { Link } from "../../../model/link";
-import { stemOf, type Shape } from "../../../model/shape";
+import { type Shape, stemOf } from "../../../model/shape";
 import { completeState, ofRecord } from "../recording";
 import { alteredList, columnsState, entryOf, keyTextOf, qualified, rowState, sameValues } from "../state-sql";
 import { literal, state } from "../syntax";

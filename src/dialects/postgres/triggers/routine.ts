@@ -1,5 +1,5 @@
-import type { Table } from "../../../model/table";
 import { dataSourceOf } from "../../../base/typeorm/metadata";
+import type { Table } from "../../../model/table";
 import { quote } from "../syntax";
 
 type Located = Pick<Table, "metadata">;

@@ -7,8 +7,16 @@ import { columnsState } from "../state-sql";
 import { literal } from "../syntax";
 import { entryRoutines } from "./entry";
 import { foldingStatement } from "./folding";
-import { linkOutcomes, lockOwners, NEW_ROWS, OLD_ROWS, orphansSetting, rowOutcomes } from "./outcomes";
-import { type Verb, waitingOrphans } from "./outcomes";
+import {
+  linkOutcomes,
+  lockOwners,
+  NEW_ROWS,
+  OLD_ROWS,
+  orphansSetting,
+  rowOutcomes,
+  type Verb,
+  waitingOrphans,
+} from "./outcomes";
 import { createRoutine, fixedSearchPath, routineName } from "./routine";
 import { CHANGESET, CONTEXT, FIRED, READ_COMMITTED, setting } from "./settings";
 

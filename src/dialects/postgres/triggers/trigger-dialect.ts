@@ -1,5 +1,5 @@
-import { stemOf } from "../../../model/shape";
 import { join, raw, sql } from "../../../base/sql/sql";
+import { stemOf } from "../../../model/shape";
 import type { TriggerDialect } from "../../../model/trigger-dialect";
 import { appendOnlyScript } from "./append-only";
 import { FIRES } from "./entry";
@@ -34,7 +34,7 @@ export const postgresTriggers: TriggerDialect = {
     return rows.map(({ name }) => name);
   },
 
-  async handOver(db, context, _changesetId, stores) {
+  async sendContext(db, context, _changesetId, stores) {
     // Every version of the operation will have a higher id than this.
     const marks = stores.map(
       (store) => sql`${stemOf(store)}::text, nextval(pg_get_serial_sequence(${store.sql.text}, 'id'))`,

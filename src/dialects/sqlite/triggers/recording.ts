@@ -1,7 +1,6 @@
-import { FORMAT } from "../../../../entities/version-schema";
+import { BASE_EVERY, FORMAT } from "../../../../entities/version-schema";
 import type { Model } from "../../../model/model";
 import { automaticEvents, keysOf, type Shape, stemOf } from "../../../model/shape";
-import { BASE_EVERY } from "../../../../entities/version-schema";
 import { literal } from "../syntax";
 import { CHANGESET, fromContext } from "./context-table";
 import { differing, hasKeysBeyond, keyTextOf, memberText, merged, rowState } from "./state-sql";

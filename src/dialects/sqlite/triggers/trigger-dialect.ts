@@ -1,6 +1,6 @@
-import { stemOf } from "../../../model/shape";
-import { join, raw, sql } from "../../../base/sql/sql";
 import { driverError } from "../../../base/sql/driver-error";
+import { join, raw, sql } from "../../../base/sql/sql";
+import { stemOf } from "../../../model/shape";
 import type { TriggerDialect } from "../../../model/trigger-dialect";
 import { quote } from "../syntax";
 import { CONTEXT_TABLE, CREATE_CONTEXT_TABLE } from "./context-table";
@@ -47,7 +47,7 @@ export const sqliteTriggers: TriggerDialect = {
     return rows.map(({ name }) => name);
   },
 
-  async handOver(db, { actor, comment, metadata, label, paused, own, oneOperation }, changesetId, stores) {
+  async sendContext(db, { actor, comment, metadata, label, paused, own, oneOperation }, changesetId, stores) {
     const marks = stores.map((store) => sql`${stemOf(store)}, (SELECT coalesce(max(id), 0) FROM ${store.sql})`);
     const values = [actor?.type, actor?.id, comment, metadata && JSON.stringify(metadata), label, Number(paused)];
     await db.query(sql`

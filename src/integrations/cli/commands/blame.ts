@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { valueText } from "../../presentation/wording";
 import { toJsonValue } from "../../../read/diff/json-value";
+import { valueText } from "../../presentation/wording";
 import { type Connected, ENTITY, examples, KEY } from "../define";
 import { selectVersion } from "../select-version";
 import { printTable } from "../table";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { changeDiff } from "../../presentation/version-diffs";
 import type { DiffOptions } from "../../../read/diff/version-diff";
+import { changeDiff } from "../../presentation/version-diffs";
 import { type Connected, ENTITY, examples, KEY, VERSION, wholeNumber } from "../define";
 import { selectVersion } from "../select-version";
 

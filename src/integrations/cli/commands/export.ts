@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
+import { PAGE_SIZE } from "../../../base/sql/pages";
 import type { VersionQuery } from "../../../read/history/version-query";
 import type { BatchOptions } from "../../../write/batches";
-import { PAGE_SIZE } from "../../../base/sql/pages";
 import { parseDate } from "../dates";
 import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
-import type { Session } from "../session";
+import type { CommandContext } from "../command-context";
 
 interface ExportOptions {
   since?: string;
@@ -35,7 +35,11 @@ export function addExport(program: Command, connected: Connected): void {
 }
 
 /** Without an entity, whole tables: they may hold the history of entities that are no longer versioned. */
-function queriesFor({ dataSource, directory, versions }: Session, entity?: string, key?: string): VersionQuery[] {
+function queriesFor(
+  { dataSource, directory, versions }: CommandContext,
+  entity?: string,
+  key?: string,
+): VersionQuery[] {
   if (entity === undefined)
     return directory.runtime.stores.map((store) => dataSource.createQueryBuilder(store.target, "v"));
   return [
@@ -46,7 +50,7 @@ function queriesFor({ dataSource, directory, versions }: Session, entity?: strin
   ];
 }
 
-async function print({ out, notes }: Session, query: VersionQuery, options: BatchOptions): Promise<void> {
+async function print({ out, notes }: CommandContext, query: VersionQuery, options: BatchOptions): Promise<void> {
   const { batchSize = PAGE_SIZE, signal, onProgress } = options;
   // A bar would be drawn in between the lines, if both went to the terminal.
   const total = notes.isTerminal && !out.isTerminal ? await query.getCount() : undefined;

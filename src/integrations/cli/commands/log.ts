@@ -1,13 +1,13 @@
 import type { Command } from "commander";
-import { findActor } from "../../presentation/actor-text";
-import type { NamedRecord } from "../../presentation/directory";
-import { alteredFields } from "../../presentation/wording";
 import { VersioningError } from "../../../base/errors";
 import type { HistoryOptions } from "../../../read/history/history";
+import { findActor } from "../../presentation/actor-text";
+import type { ShownRecord } from "../../presentation/directory";
+import { alteredFields } from "../../presentation/wording";
 import { parseDate } from "../dates";
 import { type Connected, ENTITY, examples, KEY, wholeNumber } from "../define";
 import { noHistory } from "../select-version";
-import type { Session } from "../session";
+import type { CommandContext } from "../command-context";
 import { printTable } from "../table";
 import { styled } from "../terminal";
 import { actorSpan, eventSpan, numberSpan, timeText, versionJson } from "../version-output";
@@ -47,7 +47,7 @@ export function addLog(program: Command, connected: Connected): void {
 }
 
 async function filters(
-  { directory, versions }: Session,
+  { directory, versions }: CommandContext,
   { actor, since, until }: LogOptions,
 ): Promise<Pick<HistoryOptions, "actor"> & { from?: Date; to?: Date }> {
   return {
@@ -57,7 +57,7 @@ async function filters(
   };
 }
 
-async function listVersions(session: Session, record: NamedRecord, options: LogOptions): Promise<string | null> {
+async function listVersions(session: CommandContext, record: ShownRecord, options: LogOptions): Promise<string | null> {
   const { limit, cursor: skipped = "0" } = options;
   if (!/^\d{1,9}$/.test(skipped))
     throw new VersioningError("INVALID_ARGUMENT", "That cursor is not from a record's log.");
@@ -87,7 +87,11 @@ async function listVersions(session: Session, record: NamedRecord, options: LogO
   return cursor;
 }
 
-async function listChangesets(session: Session, name: string | undefined, options: LogOptions): Promise<string | null> {
+async function listChangesets(
+  session: CommandContext,
+  name: string | undefined,
+  options: LogOptions,
+): Promise<string | null> {
   if (options.field !== undefined) {
     throw new VersioningError("INVALID_ARGUMENT", "--field needs a record: log <entity> <key> --field <field>");
   }

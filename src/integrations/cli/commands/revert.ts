@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { revertDiff } from "../../presentation/version-diffs";
 import { VersioningError } from "../../../base/errors";
+import { revertDiff } from "../../presentation/version-diffs";
 import { actor, comment, type Connected, dryRun, ENTITY, examples, jsonObject, KEY, VERSION, yes } from "../define";
 import { selectVersion } from "../select-version";
 import { styled } from "../terminal";

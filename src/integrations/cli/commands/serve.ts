@@ -1,7 +1,7 @@
+import type { Command } from "commander";
 import { once } from "node:events";
 import { createServer, type RequestListener } from "node:http";
 import type { AddressInfo } from "node:net";
-import type { Command } from "commander";
 import { VersioningError } from "../../../base/errors";
 import { newToken, sameToken, setTokenCookie, tokenCookie } from "../../http/cookies";
 import { createHistoryViewer } from "../../viewer/history-viewer";

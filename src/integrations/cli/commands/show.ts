@@ -1,14 +1,14 @@
 import type { Command } from "commander";
 import type { EntityVersion } from "../../../../entities/entity-version";
+import { VersioningError } from "../../../base/errors";
+import { toJsonValue } from "../../../read/diff/json-value";
 import { actorText } from "../../presentation/actor-text";
-import type { NamedRecord } from "../../presentation/directory";
+import type { ShownRecord } from "../../presentation/directory";
 import { changeDiff, valuesOf } from "../../presentation/version-diffs";
 import { valueText } from "../../presentation/wording";
-import { toJsonValue } from "../../../read/diff/json-value";
-import { VersioningError } from "../../../base/errors";
 import { type Connected, examples, KEY, VERSION, wholeNumber } from "../define";
 import { selectVersion } from "../select-version";
-import type { Session } from "../session";
+import type { CommandContext } from "../command-context";
 import { styled } from "../terminal";
 import { eventSpan, printFacts, timeText, versionJson } from "../version-output";
 
@@ -36,7 +36,7 @@ export function addShow(program: Command, connected: Connected): void {
     );
 }
 
-async function showVersion(session: Session, record: NamedRecord, selector: string): Promise<void> {
+async function showVersion(session: CommandContext, record: ShownRecord, selector: string): Promise<void> {
   const version = await selectVersion(session.versions, record, selector);
   const values = valuesOf(session.directory, version);
   await session.report({ ...versionJson(version), values: toJsonValue(values) }, (screen) => {
@@ -58,7 +58,7 @@ async function showVersion(session: Session, record: NamedRecord, selector: stri
   });
 }
 
-async function showChangeset(session: Session, id: string, { limit, skip }: ShowOptions): Promise<void> {
+async function showChangeset(session: CommandContext, id: string, { limit, skip }: ShowOptions): Promise<void> {
   const found = await changesetPage(session, id, { take: limit + 1, skip });
   const [items, more] = [found.slice(0, limit), found.length > limit];
   await session.report({ id, items: items.map(versionJson), more }, (screen) => {
@@ -81,7 +81,7 @@ async function showChangeset(session: Session, id: string, { limit, skip }: Show
 
 /** Some versions of a changeset, which has to exist. */
 export async function changesetPage(
-  { versions }: Session,
+  { versions }: CommandContext,
   id: string,
   page: { take: number; skip?: number },
 ): Promise<EntityVersion[]> {

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { type Connected, dryRun, examples, yes } from "../define";
 import { EXIT } from "../exit-codes";
-import type { Session } from "../session";
+import type { CommandContext } from "../command-context";
 import { type Screen, styled } from "../terminal";
 
 export function addTriggers(program: Command, connected: Connected): void {
@@ -52,7 +52,7 @@ export function addTriggers(program: Command, connected: Connected): void {
     );
 }
 
-async function check(session: Session): Promise<void> {
+async function check(session: CommandContext): Promise<void> {
   const result = await session.versions.checkTriggers();
   if (!result.ok) session.exitCode = EXIT.disagreement;
   await session.report(result, (screen) => {

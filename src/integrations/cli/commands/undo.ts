@@ -1,10 +1,10 @@
 import type { Command } from "commander";
-import { counted } from "../../presentation/wording";
 import { changesIn } from "../../../read/history/changesets";
 import type { UndoResult } from "../../../write/undo/undo";
+import { counted } from "../../presentation/wording";
 import { actor, comment, type Connected, dryRun, examples, yes } from "../define";
 import { EXIT } from "../exit-codes";
-import type { Session } from "../session";
+import type { CommandContext } from "../command-context";
 import { printTable } from "../table";
 import { type Screen, styled } from "../terminal";
 import { printRecords, versionJson } from "../version-output";
@@ -52,13 +52,16 @@ export function addUndo(program: Command, connected: Connected): void {
     );
 }
 
-async function sizeOf({ dataSource: { manager }, directory: { runtime } }: Session, id: string): Promise<number> {
+async function sizeOf(
+  { dataSource: { manager }, directory: { runtime } }: CommandContext,
+  id: string,
+): Promise<number> {
   let size = 0;
   for (const store of runtime.stores) size += await changesIn({ runtime, manager }, store, id).getCount();
   return size;
 }
 
-function refuse(session: Session, outcome: UndoResult): Promise<void> {
+function refuse(session: CommandContext, outcome: UndoResult): Promise<void> {
   session.exitCode = EXIT.disagreement;
   return session.report(outcome, (screen) => {
     screen.line("Nothing was changed: these have changed since. To overwrite them, add --force.");
@@ -66,7 +69,7 @@ function refuse(session: Session, outcome: UndoResult): Promise<void> {
   });
 }
 
-function printConflicts(screen: Screen, { directory }: Session, { conflicts }: UndoResult): void {
+function printConflicts(screen: Screen, { directory }: CommandContext, { conflicts }: UndoResult): void {
   const rows = conflicts.slice(0, LISTED).map((each) => [directory.nameOf(each), each.fields.join(", ")]);
   printTable(screen, [{ title: "Record" }, { title: "Fields", cut: true }], rows);
   if (conflicts.length > LISTED) screen.line(styled("dim", `and ${conflicts.length - LISTED} more`));

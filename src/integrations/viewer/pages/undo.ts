@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import type { EntityVersion } from "../../../../entities/entity-version";
+import type { UndoConflict } from "../../../write/undo/undo";
 import { changedRecords } from "../../presentation/changed-records";
 import type { Subject } from "../../presentation/directory";
 import { changeDiff } from "../../presentation/version-diffs";
 import { counted } from "../../presentation/wording";
-import type { UndoConflict } from "../../../write/undo/undo";
 import { html } from "../html";
 import { address, confirmation, recordAddress } from "../parts";
 import { Refusal } from "../refusal";

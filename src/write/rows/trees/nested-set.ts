@@ -1,7 +1,7 @@
 import type { State } from "../../../../entities/state";
-import { readRows } from "../../../store/table-rows";
-import type { Column } from "../../../model/column";
 import { ALL_ROWS, raw } from "../../../base/sql/sql";
+import type { Column } from "../../../model/column";
+import { readRows } from "../../../store/table-rows";
 import type { Tree } from "./tree";
 
 /** Numbers a nested set afresh. Siblings keep their order, and the `placed` rows come after them. */

@@ -1,10 +1,10 @@
 import type { State } from "../../../../entities/state";
+import { pagesOf } from "../../../base/sql/pages";
+import { join, sql } from "../../../base/sql/sql";
+import { materializedPath, type TreeShape, treeShapeOf } from "../../../base/typeorm/trees";
 import type { Operation } from "../../../capture/record/operation";
 import { columnList } from "../../../dialects/shared/tuples";
 import type { Table } from "../../../model/table";
-import { pagesOf } from "../../../base/sql/pages";
-import { join, sql } from "../../../base/sql/sql";
-import { materializedPath, treeShapeOf, type TreeShape } from "../../../base/typeorm/trees";
 import { renumber } from "./nested-set";
 import { Tree } from "./tree";
 

@@ -1,12 +1,12 @@
 import type { State } from "../../../../entities/state";
-import { readByKeys } from "../../../store/table-rows";
 import { VersioningError } from "../../../base/errors";
-import type { Column } from "../../../model/column";
-import type { Table } from "../../../model/table";
 import type { Connection } from "../../../base/sql/connection";
 import { pagesOf } from "../../../base/sql/pages";
 import { join, sql } from "../../../base/sql/sql";
 import type { TreeShape } from "../../../base/typeorm/trees";
+import type { Column } from "../../../model/column";
+import type { Table } from "../../../model/table";
+import { readByKeys } from "../../../store/table-rows";
 
 /** The rows of a tree entity, as their parent columns connect them. */
 export class Tree {

@@ -1,13 +1,13 @@
 import type { EntityVersion } from "../../../entities/entity-version";
+import type { Model } from "../../model/model";
 import type { Directory } from "../presentation/directory";
 import { exactKey } from "../presentation/key-text";
-import type { Model } from "../../model/model";
 import type { ViewerAccess } from "./viewer-options";
 
 type Action = ViewerAccess["action"];
 
 /** What one visitor may do. Each question is put to `authorize` once in a request. */
-export class Access {
+export class Permissions {
   private readonly answers = new Map<string, boolean>();
 
   constructor(

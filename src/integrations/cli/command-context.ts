@@ -1,10 +1,10 @@
 import { userInfo } from "node:os";
 import type { DataSource } from "typeorm";
+import { withVersionContext } from "../../base/version-context";
+import { VersionRepository } from "../../version-repository";
+import type { BatchOptions } from "../../write/batches";
 import { type NamedActor, readActor } from "../presentation/actor-text";
 import { Directory } from "../presentation/directory";
-import { withVersionContext } from "../../base/version-context";
-import type { BatchOptions } from "../../write/batches";
-import { VersionRepository } from "../../version-repository";
 import { EXIT, NotConfirmed } from "./exit-codes";
 import { withProgressBar } from "./progress";
 import { askYesOrNo, Screen, type Streams } from "./terminal";
@@ -22,7 +22,7 @@ export interface SharedOptions {
 }
 
 /** What a command works with: the history, and the user's terminal. */
-export class Session {
+export class CommandContext {
   readonly versions: VersionRepository;
   readonly directory: Directory;
   /** For the result. */
