@@ -15,9 +15,9 @@ export async function captureChange(operation: Operation, statement: Statement):
   const { table, where } = statement;
   const { dialect, model, link } = table;
   const effect: Effect = statement.kind === "delete" ? "delete" : (column) => Boolean(statement.assigned?.(column));
-  const passesOn = rulesFor(table, effect).length > 0;
-  if (!model && !link && !passesOn) return operation.db.query(writeSql(statement));
-  const movesKeys = effect !== "delete" && (passesOn || (model && [...table.primary, ...model.key].some(effect)));
+  const cascades = rulesFor(table, effect).length > 0;
+  if (!model && !link && !cascades) return operation.db.query(writeSql(statement));
+  const movesKeys = effect !== "delete" && (cascades || (model && [...table.primary, ...model.key].some(effect)));
 
   const known = statement.key && model && operation.touched(model).knows(statement.key);
   if (known && effect !== "delete" && !movesKeys && !link) return operation.db.query(writeSql(statement));

@@ -29,37 +29,38 @@ export async function captureInsert(
   const { dialect, model } = table;
   const walker = new CascadeWalker(operation);
   const effect: Effect = (column) => Boolean(conflict?.overwrite.includes(column));
-  const passesOn = rulesFor(table, effect).length > 0;
+  const cascades = rulesFor(table, effect).length > 0;
   if (table.link) await noteLinkOwners(walker, statement);
-  if (!model && !passesOn && !needsKeys) return { result: await operation.db.query(writeSql(statement)), keys: [] };
+  if (!model && !cascades && !needsKeys) return { result: await operation.db.query(writeSql(statement)), keys: [] };
 
-  const held = new Map<string, State>();
-  const hold = async (rows: readonly State[]): Promise<void> => {
-    for (const row of rows)
-      held.set(table.keyText(row), Object.fromEntries(table.primary.map((c) => [c.name, row[c.name]])));
+  const locked = new Map<string, State>();
+  const noteLocked = async (rows: readonly State[]): Promise<void> => {
+    for (const row of rows) {
+      locked.set(table.keyText(row), Object.fromEntries(table.primary.map(({ name }) => [name, row[name]])));
+    }
     await walker.noteBefore(table, rows, effect);
   };
-  const lock = passesOn || table.primary.some(effect) ? "keys" : "values";
-  const holdKeys = async (keys: readonly State[]): Promise<void> => {
+  const lock = cascades || table.primary.some(effect) ? "keys" : "values";
+  const lockKeys = async (keys: readonly State[]): Promise<void> => {
     for (const page of pagesOf(keys)) {
-      await hold(await readByKeys(operation.db, table, page, { locking: dialect.lock(lock) }));
+      await noteLocked(await readByKeys(operation.db, table, page, { locking: dialect.lock(lock) }));
     }
   };
   // At SERIALIZABLE, even a plain read of an absent row locks its gap on MySQL. There the write finds the rows.
   const readsAhead = conflict?.overwrite.length && !(dialect.locksGaps && operation.session.serializable);
-  const holdCandidates = async (): Promise<void> => {
+  const lockCandidates = async (): Promise<void> => {
     for (const where of readsAhead ? candidates(statement) : []) {
       // On MySQL, locking a row that is not there would block the insert of its neighbours.
-      if (dialect.locksGaps) await holdKeys(await readRows(operation.db, table, where, { columns: table.primary }));
-      else for await (const rows of (await select(operation, table, { where }, lock)).pages()) await hold(rows);
+      if (dialect.locksGaps) await lockKeys(await readRows(operation.db, table, where, { columns: table.primary }));
+      else for await (const rows of (await select(operation, table, { where }, lock)).pages()) await noteLocked(rows);
     }
   };
 
-  // On MySQL, a row that was met and is gone after the rollback was one that the statement itself had inserted.
+  // On MySQL, a conflicting row that is gone after the rollback was one that the statement itself had inserted.
   const own = new Set<string>();
-  const has = (key: State): boolean => held.has(table.keyText(key)) || own.has(table.keyText(key));
+  const has = (key: State): boolean => locked.has(table.keyText(key)) || own.has(table.keyText(key));
   const write = async (retried: boolean): Promise<Written> => {
-    const expected = { has, keys: () => [...held.values()], retried };
+    const expected = { has, keys: () => [...locked.values()], retried };
     const written = await dialect.write(operation.db, statement, expected);
     if (written.unexpectedRows?.length) throw new UnexpectedConflict(written.unexpectedRows);
     return written;
@@ -68,16 +69,16 @@ export async function captureInsert(
   const mayConflictUnexpectedly =
     conflict && dialect.reportsUnexpectedRows && (conflict.overwrite.length > 0 || dialect.locksGaps);
   for (let tries = 1; tries <= MOST_TRIES; tries++) {
-    // Sought again on each try, as a stranger that was given another key is not found under that one.
-    await holdCandidates();
+    // On each try: a conflicting row whose key the last try overwrote is back under its old key, which was not reported.
+    await lockCandidates();
     try {
       const written = await (mayConflictUnexpectedly ? operation.attempt(() => write(tries > 1)) : write(false));
       if (model) operation.touched(model).noteInserted(written.keys, !conflict?.overwrite.length);
-      if (passesOn) await walker.discover(table, [...written.keys, ...held.values()], effect);
+      if (cascades) await walker.discover(table, [...written.keys, ...locked.values()], effect);
       return written;
     } catch (error) {
       if (!(error instanceof UnexpectedConflict)) throw error;
-      await holdKeys(error.keys);
+      await lockKeys(error.keys);
       if (dialect.locksGaps) error.keys.forEach((key) => own.add(table.keyText(key)));
     }
   }

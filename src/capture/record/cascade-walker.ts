@@ -10,7 +10,7 @@ import { select } from "./selection";
 /** What a write does to a row: delete it, or set those columns for which the function is true. */
 export type Effect = "delete" | ((column: Column) => boolean);
 
-/** The foreign keys by which the database passes `effect` on to watched rows. */
+/** The foreign keys whose ON DELETE or ON UPDATE rule carries `effect` to watched rows. */
 export function rulesFor(table: Table, effect: Effect): ForeignKey[] {
   return table.referrers.filter(
     (key) => key.child.watched && (effect === "delete" ? key.onDelete : key.onUpdate && key.referenced.some(effect)),
@@ -23,7 +23,7 @@ export class CascadeWalker {
 
   constructor(private readonly operation: Operation) {}
 
-  /** Before the write: holds locked `rows`, the owners of those that are links, and what the database's rules reach. */
+  /** Before the write: notes the locked `rows`, the owners of those that are links, and the rows that it cascades to. */
   async noteBefore(table: Table, rows: readonly State[], effect: Effect): Promise<void> {
     if (rows.length === 0) return;
     const { operation } = this;
@@ -40,7 +40,7 @@ export class CascadeWalker {
     }
   }
 
-  /** After a write that set referenced columns: notes the rows that the database's rules gave another key. */
+  /** After a write that set referenced columns: notes the rows that ON UPDATE CASCADE gave another key. */
   async discover(table: Table, keys: readonly State[], effect: Effect): Promise<void> {
     const rules = rulesFor(table, effect).filter((key) => key.onUpdate === "CASCADE");
     for (const page of rules.length > 0 ? pagesOf(keys) : []) {
@@ -55,13 +55,13 @@ export class CascadeWalker {
     }
   }
 
-  /** Locks and holds the records that match, none of which the statement itself writes. */
+  /** Locks and notes the records that match, none of which the statement itself writes. */
   async noteMatching(table: Table, where: Sql, prefix?: Sql): Promise<void> {
     const selection = await select(this.operation, table, { where, prefix }, "values");
     for await (const rows of selection.pages()) await this.operation.touched(table.model!).noteBefore(rows, false);
   }
 
-  /** Locks and holds the owners of at most a page of junction rows. */
+  /** Locks and notes the owners of at most a page of junction rows. */
   async noteOwners({ parent, columns, referenced }: ForeignKey, links: readonly State[]): Promise<void> {
     const { noted } = this.operation.touched(parent.model!);
     const byKey = referenced.every((column, index) => column === parent.model!.key[index]);
@@ -74,16 +74,18 @@ export class CascadeWalker {
     const { child, columns, referenced } = key;
     const parents = rows.filter((row) => referenced.every(({ name }) => row[name] !== null));
     if (parents.length === 0) return;
-    const passesOn = rulesFor(child, effect).length > 0;
+    const cascades = rulesFor(child, effect).length > 0;
     const where = child.among(parents, columns, referenced);
-    const selection = await select(this.operation, child, { where }, passesOn ? "keys" : "values");
+    const selection = await select(this.operation, child, { where }, cascades ? "keys" : "values");
 
     // Rows may refer to each other in a circle.
     const name = JSON.stringify([phase, child.sql.text, child.foreignKeys.indexOf(key), effect === "delete"]);
     const visited = this.#visited.get(name) ?? new Set();
     this.#visited.set(name, visited);
     for await (const page of selection.pages()) {
-      yield passesOn ? page.filter((row) => visited.size < visited.add(child.keyText(row)).size) : page;
+      const unvisited = cascades ? page.filter((row) => !visited.has(child.keyText(row))) : page;
+      if (cascades) for (const row of unvisited) visited.add(child.keyText(row));
+      yield unvisited;
     }
   }
 }

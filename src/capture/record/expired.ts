@@ -57,7 +57,7 @@ export async function rangesOf(db: Connection, model: Model, entityIds: readonly
   });
 }
 
-/** The query for the oldest `Expired` versions of a stretch. */
+/** The query for the oldest `Expired` versions of a range. */
 export function expiredIn(
   runtime: Runtime,
   model: Model,

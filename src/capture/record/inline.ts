@@ -34,15 +34,15 @@ export async function runAlone(
   const { inline } = session.runtime.dialect;
   if (
     inline &&
-    // The general way keeps these in the statement, for the database to refuse.
+    // PostgreSQL has no LIMIT or ORDER BY in a write. operate() leaves them in, for the database to refuse.
     !(statement.limit || statement.order) &&
     mayInline(session, statement.table, context) &&
-    staysInItsRows(statement) &&
+    changesNoKeyOrOtherRow(statement) &&
     !setsTransformed(statement)
   ) {
-    const way = usesTriggers(statement.table.model!) ? underTriggers : withVersions;
+    const write = usesTriggers(statement.table.model!) ? underTriggers : withVersions;
     try {
-      const result = await session.take(within, (lock) => way(inline, session, statement, context, lock));
+      const result = await session.take(within, (lock) => write(inline, session, statement, context, lock));
       if (result) return result;
     } catch (error) {
       throw explainFailure(session.runtime, error);
@@ -59,7 +59,7 @@ export function mayInline({ runtime, migrating, coordinator }: Session, table: T
   return usesTriggers(model) || (!runtime.triggers.wanted && !model.classes && scriptedOptions(model).length === 0);
 }
 
-function staysInItsRows({ kind, table, assigned, conflict }: Statement): boolean {
+function changesNoKeyOrOtherRow({ kind, table, assigned, conflict }: Statement): boolean {
   if (kind === "delete") return rulesFor(table, "delete").length === 0;
   const effect: Effect = (column) =>
     Boolean(kind === "update" ? assigned?.(column) : conflict?.overwrite.includes(column));

@@ -11,7 +11,7 @@ import type { Outcome } from "./outcomes";
 
 /**
  * On MySQL links are read from the transaction's snapshot, because a locking read would block the links of other
- * records. A head that the snapshot lacks shows that they are stale. Then the head tells what they were, and
+ * records. A latest version that the snapshot lacks shows that they are stale. Then that version tells what they were, and
  * looking each one up by its whole key tells what they are.
  */
 export async function mendStaleLinks(

@@ -15,7 +15,7 @@ export class Touched {
 
   /** The primary keys of rows that were inserted or given another key, by their key text. */
   readonly #inserted = new Map<string, State>();
-  /** More of them. One large insert never needs them indexed, which would take half as much memory again. */
+  /** The keys of the last insert. One large insert never needs them in the map, which takes half as much memory again. */
   #unindexed: readonly State[] = [];
   #states: State[] = [];
   #spool: Sql | undefined;
@@ -42,7 +42,7 @@ export class Touched {
     if (this.#states.length > IN_MEMORY) await this.#spill();
   }
 
-  /** Whether the row with this primary key is held already, or was written by this operation. */
+  /** Whether the row with this primary key is noted already, or was written by this operation. */
   knows(key: State): boolean {
     const text = this.model.table.keyText(key);
     return this.#indexed().has(text) || (this.model.key === this.model.table.primary && this.noted.has(text));
@@ -55,12 +55,12 @@ export class Touched {
     if (!distinct) this.#indexed();
   }
 
-  /** The keys that `appear` noted, each once. */
+  /** The keys that `noteInserted()` was given, each once. */
   inserted(): Iterable<State> {
     return this.#inserted.size > 0 ? this.#indexed().values() : this.#unindexed;
   }
 
-  /** The states that `hold` noted. */
+  /** The states that `noteBefore()` was given. */
   async *before(): AsyncGenerator<State[]> {
     const text = raw(this.model.table.dialect.asText("state"));
     for (let page = 1; page <= this.#spooled; page++) {

@@ -44,8 +44,10 @@ export function compiled(
 ): Sql {
   const { table, rendered } = statement;
   const [text, own] = rendered;
-  const variants = kept.get(table) ?? kept.set(table, new Map()).get(table)!;
-  const byText = variants.get(variant) ?? variants.set(variant, new Map()).get(variant)!;
+  if (!kept.has(table)) kept.set(table, new Map());
+  const variants = kept.get(table)!;
+  if (!variants.has(variant)) variants.set(variant, new Map());
+  const byText = variants.get(variant)!;
   let result = byText.get(text);
   if (!result) {
     const placeholders = more.map((_, place) => `$${own.length + place + 1}`);

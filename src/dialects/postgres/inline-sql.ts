@@ -8,12 +8,12 @@ import type { Table } from "../../model/table";
 import { compiled, Numbered, type Parts } from "./compiled";
 import { resultColumns } from "./extra";
 import { insertVersions, plannedVersions, type Recording, type Stamp } from "./recording";
-import { isReusable, typeWitnesses } from "./reusable";
+import { isReusable, typeGuards } from "./reusable";
 import { columnsState, formerValues, keyTextOf, textArray } from "./state-sql";
 import { literal, state } from "./syntax";
 import { CONTEXT } from "./triggers/settings";
 
-/** Larger statements go the general way, which keeps their rows out of memory. */
+/** Larger statements are recorded in steps, which keeps their rows out of memory. */
 const MOST_ROWS = 2000;
 const TYPES: Record<string, string | undefined> = { changeset_id: "uuid", metadata: "jsonb" };
 
@@ -84,11 +84,11 @@ function writeText(statement: Statement, parts: Parts, inTransaction: boolean, s
   const row = "versioning_row";
   const former = (column: Column): string => `versioning_former_${columns.indexOf(column)}`;
   const likely = (column: Column): boolean => parts.action.includes(column.sql.text);
-  const witnesses = oneRow ? typeWitnesses(statement) : [];
-  const types = witnesses.map((_, place) => `versioning_type_${place}`);
+  const guards = oneRow ? typeGuards(statement) : [];
+  const types = guards.map((_, place) => `versioning_type_${place}`);
   const returned = [
     parts.returning,
-    ...witnesses.map((witness, place) => `${witness} AS ${types[place]}`),
+    ...guards.map((guard, place) => `${guard} AS ${types[place]}`),
     `${stateOfRow(model)} AS ${row}`,
     kind === "update" && `${formerValues(columns, former, likely)} AS versioning_previous`,
   ];

@@ -4,8 +4,8 @@ import type { DataSource } from "typeorm";
 const MOST_TEXTS = 50;
 /** A plan is made anew whenever its uses have grown by this factor, as the tables may have too. */
 const GROWTH = 8;
-/** The classes of errors that may come of a statement that the schema has outgrown, or that the server has dropped. */
-const OUTGROWN = /^(0A|22|26|42)/;
+/** The SQLSTATE classes of a statement that was prepared for an earlier schema, or that the server has dropped. */
+const STALE = /^(0A|22|26|42)/;
 
 const reusable = new WeakSet<object>();
 
@@ -57,7 +57,7 @@ class Plans {
     try {
       return await this.query({ name, text, values });
     } catch (error: any) {
-      if (!name || !OUTGROWN.test(error.code)) throw error;
+      if (!name || !STALE.test(error.code)) throw error;
       this.#closeAll();
       // In a transaction this fails too, and the first error is the one that says why.
       return this.query(text, values).catch((second) => {

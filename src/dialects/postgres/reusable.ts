@@ -1,6 +1,6 @@
 import { rowCount, type Statement } from "../../model/statement";
 
-/** With a witness for each, a wider table could exceed the number of columns that a result may have. */
+/** With one more result column for each, a wider table could exceed the number of columns that a result may have. */
 const MOST_COLUMNS = 500;
 
 /** Whether a statement is for one row by its key, so that one plan serves all values. */
@@ -17,7 +17,7 @@ export function isReusable(statement: Statement): boolean {
  * the types of its parameters when a column is retyped, and would cut values to fit them; but the server refuses one
  * whose result changes its type.
  */
-export function typeWitnesses({ table, action: { text } }: Statement): string[] {
+export function typeGuards({ table, action: { text } }: Statement): string[] {
   const named = table.columns.filter((column) => table.primary.includes(column) || text.includes(column.sql.text));
   return named.map((column) => `CASE WHEN false THEN ${column.sql.text} END`);
 }

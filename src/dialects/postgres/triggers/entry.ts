@@ -6,7 +6,7 @@ import type { Table } from "../../../model/table";
 import type { TriggerScript } from "../../../model/trigger-dialect";
 import { compiled } from "../compiled";
 import { insertReturning, resultColumns } from "../extra";
-import { isReusable, typeWitnesses } from "../reusable";
+import { isReusable, typeGuards } from "../reusable";
 import { literal } from "../syntax";
 import { createRoutine, routineName } from "./routine";
 import { CONTEXT, contextJson, READ_COMMITTED } from "./settings";
@@ -20,7 +20,7 @@ const SNAPSHOT_END = "pg_snapshot_xmax(pg_current_snapshot())::text::bigint";
 /** A row's `xmax` with the epoch that it lacks: the id that ends in those 32 bits and is nearest to the snapshot. */
 const REPLACER = `(${SNAPSHOT_END} + (pg_trigger.xmax::text::bigint - ${SNAPSHOT_END})::bit(32)::int)::text::xid8`;
 
-/** Whether the trigger of a row of `pg_trigger` fires. A transaction's snapshot may show a row that is history. */
+/** Whether the trigger of a row of `pg_trigger` fires. A transaction's snapshot may still show a trigger that was dropped. */
 export const FIRES = `tgenabled IN ('O', 'A') AND CASE WHEN pg_trigger.xmax = '0' OR ${READ_COMMITTED} THEN true
   ELSE pg_xact_status(${REPLACER}) IS DISTINCT FROM 'committed' END`;
 
@@ -53,9 +53,9 @@ export function enteringWrite(statement: BuiltStatement, { fingerprint, context,
   const more = context ? [contextJson(context)] : [];
   const entry = (placeholder: string | undefined): string => {
     const current = `${named(table, "enter")}('${fingerprint}')`;
-    const telling = `set_config(${literal(CONTEXT)}, ${placeholder}, true) IS NOT NULL`;
+    const setsContext = `set_config(${literal(CONTEXT)}, ${placeholder}, true) IS NOT NULL`;
     // A subquery runs only once, but makes the planner copy an insert's whole list of values.
-    return placeholder ? `${current} AND ${kind === "insert" ? telling : `(SELECT ${telling})`}` : current;
+    return placeholder ? `${current} AND ${kind === "insert" ? setsContext : `(SELECT ${setsContext})`}` : current;
   };
   if (kind === "insert" && rowCount(statement) !== 1) {
     return insertReturning(statement, entry(context && `$${rendered[1].length + 1}`), more);
@@ -63,7 +63,7 @@ export function enteringWrite(statement: BuiltStatement, { fingerprint, context,
   return compiled(statement, `triggers ${more.length} ${mayPrepare}`, more, (parts, [placeholder]) => {
     const reusable = mayPrepare && !statement.conflict && isReusable(statement);
     const condition = entry(placeholder);
-    const extras = reusable ? typeWitnesses(statement) : [];
+    const extras = reusable ? typeGuards(statement) : [];
     const returning = resultColumns(parts.returning, kind === "insert" ? [...extras, condition] : extras);
     const criteria = kind === "insert" ? parts.where : `(${parts.where || "true"}) AND ${condition}`;
     const where = criteria && ` WHERE ${criteria}`;
