@@ -17,7 +17,7 @@ export function settingsAmong({ subscribers = [] }: Partial<DataSourceOptions>):
     .find(Boolean);
 }
 
-/** For a subscriber that is being made. Another copy of TypeORM would take it, and then write without capture. */
+/** Called by the subscriber's constructor. Another copy of TypeORM would accept the subscriber, and record nothing. */
 export function refuseOtherTypeorm(): void {
   if (building > 0) return;
   throw new VersioningError(

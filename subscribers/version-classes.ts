@@ -2,7 +2,10 @@ import { EntityVersion } from "../entities/entity-version";
 
 type VersionClass = new () => EntityVersion;
 
-/** A class whose instances are those of `base`, but which TypeORM does not take to inherit its table's indexes. */
+/**
+ * The class of another version table. Its instances are instances of `base`, but the constructor does not extend
+ * `base`: TypeORM would then give this table the indexes of that one, under the same names.
+ */
 export function siblingClass(base: VersionClass, name: string): VersionClass {
   const sibling = class extends (base as new () => object) {};
   const constructor = function (): object {
@@ -12,7 +15,7 @@ export function siblingClass(base: VersionClass, name: string): VersionClass {
   return Object.defineProperty(constructor, "name", { value: name }) as unknown as VersionClass;
 }
 
-/** For a subscriber's `listenTo()`, which TypeORM asks by `isPrototypeOf()`: the classes of all version tables. */
+/** Stands for the classes of all version tables in `listenTo()`, whose result TypeORM tests with `isPrototypeOf()`. */
 export const ALL_VERSION_CLASSES = Object.assign(class {}, {
   isPrototypeOf: (target: any): boolean => target === EntityVersion || target?.prototype instanceof EntityVersion,
 });

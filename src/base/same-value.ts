@@ -10,7 +10,7 @@ export function sameValue(a: unknown, b: unknown): boolean {
   return same(a, b, undefined);
 }
 
-function same(a: unknown, b: unknown, open: Pairs | undefined): boolean {
+function same(a: unknown, b: unknown, inProgress: Pairs | undefined): boolean {
   if (a === b || Object.is(a, b)) return true;
   if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false;
 
@@ -21,7 +21,7 @@ function same(a: unknown, b: unknown, open: Pairs | undefined): boolean {
   if (bytesA || bytesB) return bytesA !== undefined && bytesB !== undefined && bytesA.equals(bytesB);
 
   // A pair that is already being compared closes a cycle: a difference, if there is one, shows elsewhere.
-  const pairs = open ?? new Map<object, Set<object>>();
+  const pairs = inProgress ?? new Map<object, Set<object>>();
   const partners = pairs.get(a) ?? new Set<object>();
   if (partners.has(b)) return true;
   pairs.set(a, partners.add(b));
@@ -60,7 +60,7 @@ function definedEntries(value: object): Map<string, unknown> {
   return new Map(Object.entries(value).filter(([, member]) => member !== undefined));
 }
 
-/** What an object without visible properties, such as a URL or a class with #private fields, tells of itself. */
+/** What an object without visible properties, such as a URL or a class with #private fields, serializes to. */
 export function hiddenState(value: object): unknown {
   const { toJSON, toString } = value as { toJSON?: unknown; toString?: unknown };
   if (typeof toJSON === "function") return toJSON.call(value);

@@ -1,7 +1,7 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkChoice, invalidOption } from "../../base/options-check";
 
-/** Versions of one record that were put out of sight or removed. */
+/** Versions of one record that were trashed, erased or pruned. */
 export interface VersionsRemoved {
   entityType: string;
   entityId: string;
@@ -49,7 +49,7 @@ export class Listeners {
     return this.#entries.size > 0 && [...this.#entries].some(({ event }) => events.includes(event));
   }
 
-  /** Calls every listener in turn, and returns what they threw. */
+  /** Calls the listeners one after another, and returns what they threw. */
   async call<E extends Name>(event: E, payload: VersionEvents[E]): Promise<unknown[]> {
     const failures: unknown[] = [];
     for (const entry of [...this.#entries].filter((each) => each.event === event)) {
@@ -65,7 +65,7 @@ export class Listeners {
 
 const byDataSource = new WeakMap<object, Listeners>();
 
-/** Listeners can be added before a DataSource is initialized, and outlast its connection. */
+/** Listeners can be added before a DataSource is initialized, and survive its `destroy()`. */
 export function listenersOf(dataSource: object): Listeners {
   if (!byDataSource.has(dataSource)) byDataSource.set(dataSource, new Listeners());
   return byDataSource.get(dataSource)!;

@@ -3,7 +3,7 @@ import { driverError } from "../../base/sql/driver-error";
 import { namesColumn } from "../../dialects/missing-column";
 import type { Runtime } from "./runtime";
 
-/** Turns the database's complaint about a missing table or column, if it is the plugin's concern, into advice. */
+/** Replaces the database's error about a table or column that history needs with one that names the remedy. */
 export function explainSchemaFailure(runtime: Runtime, error: unknown): unknown {
   const failure = runtime.dialect.failureOf(error);
   if (failure === "missingTable") return missingTable(runtime, error) ?? error;

@@ -9,10 +9,10 @@ import type { VersionStore } from "../../model/version-store";
 import type { VersioningOptions } from "../../model/versioning-options";
 import { checkTriggerOptions } from "./check-trigger-options";
 
-/** Raising it makes every installed trigger outdated, so it is for changes that old triggers cannot live with. */
+/** Raising it makes every installed trigger outdated, so raise it only when old triggers can no longer work. */
 const GENERATION = 1;
 
-/** Triggers that belong together: those of one model, or the guard of one version table. */
+/** Triggers that belong together: those of one model, or the append-only triggers of one version table. */
 export interface TriggerSet extends TriggerScript {
   model?: Model;
   fingerprint: string;
@@ -91,7 +91,7 @@ export function outdatedTriggers(problem: string, cause?: unknown): VersioningEr
   );
 }
 
-// Of what the triggers are to do and not of their text, which a later release may improve.
+// A hash of what the triggers must do. Their SQL is left out, so that a later release can improve it.
 function fingerprintOf(model: Model): string {
   const columns = (list: Table["columns"]): unknown[] =>
     list.map(({ name, metadata: { type, isArray } }) => [name, typeof type === "function" ? type.name : type, isArray]);
