@@ -33,6 +33,13 @@ export function checkDate(call: string, name: string, value: unknown): void {
   }
 }
 
+/** Accepts options that are `undefined` or functions. A wrong one would otherwise fail only when it is first called. */
+export function checkFunctions(call: string, options: object): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (value !== undefined && typeof value !== "function") throw invalidOption(call, `"${name}" must be a function`);
+  }
+}
+
 export function invalidOption(call: string, problem: string): VersioningError {
   return new VersioningError("INVALID_OPTION", `${call}: ${problem}.`);
 }

@@ -1,6 +1,6 @@
 import type { KeepOptions, VersionedOptions, VersionPolicy } from "../../decorators/options";
 import { EntityVersion } from "../../entities/entity-version";
-import { checkChoice, checkCount, checkOptionNames, invalidOption } from "../base/options-check";
+import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOption } from "../base/options-check";
 import type { VersioningOptions } from "./versioning-options";
 
 export const POLICY_OPTIONS = ["auto", "when", "storage", "keep", "labels", "capture", "beforeVersion"] as const;
@@ -24,8 +24,7 @@ export function checkVersioningOptions(options: VersioningOptions): void {
   const call = "withVersioning()";
   checkOptionNames(call, options, [...POLICY_OPTIONS, ...GLOBAL_OPTIONS]);
   checkPolicy(call, options);
-  checkFunctions(call, "actor", [options.actor]);
-  checkFunctions(call, "onListenerError", [options.onListenerError]);
+  checkFunctions(call, { actor: options.actor, onListenerError: options.onListenerError });
   checkChoice(call, "preparedStatements", options.preparedStatements, [true, false]);
   checkChoice(call, "enabled", options.enabled, [true, false]);
   if (options.appendOnly !== undefined) {
@@ -44,7 +43,7 @@ export function checkVersioningOptions(options: VersioningOptions): void {
     throw invalidOption(call, `"table.entity" must extend EntityVersion`);
   }
   for (const [name, column] of Object.entries(table.columns ?? {})) {
-    checkFunctions(call, `table.columns.${name}.value`, [Reflect.get(column, "value") ?? null]);
+    checkFunctions(call, { [`table.columns.${name}.value`]: Reflect.get(column, "value") ?? null });
   }
   for (const separate of separateTables) {
     checkOptionNames(`${call}, "separateTables"`, separate, ["name", "schema", "entities"]);
@@ -60,8 +59,8 @@ export function checkVersioningOptions(options: VersioningOptions): void {
 export function checkEntityOptions(entityName: string, options: VersionedOptions): void {
   checkOptionNames(entityName, options, [...POLICY_OPTIONS, ...ENTITY_OPTIONS]);
   checkPolicy(entityName, options);
-  checkFunctions(entityName, "onStore", Object.values(options.onStore ?? {}));
-  checkFunctions(entityName, "onRestore", Object.values(options.onRestore ?? {}));
+  for (const onStore of Object.values(options.onStore ?? {})) checkFunctions(entityName, { onStore });
+  for (const onRestore of Object.values(options.onRestore ?? {})) checkFunctions(entityName, { onRestore });
 }
 
 /** `keep.age` in milliseconds; `NaN` if it is malformed. */
@@ -80,8 +79,8 @@ function checkPolicy(call: string, policy: VersionPolicy): void {
   checkChoice(call, "storage", policy.storage, ["snapshot", "diff"]);
   checkChoice(call, "capture", policy.capture, ["subscriber", "triggers"]);
   if (typeof labels !== "function") checkChoice(call, "labels", labels, ["increment", "semantic", false]);
-  checkFunctions(call, "when", [policy.when]);
-  checkFunctions(call, "beforeVersion", [policy.beforeVersion].flat());
+  checkFunctions(call, { when: policy.when });
+  for (const beforeVersion of [policy.beforeVersion].flat()) checkFunctions(call, { beforeVersion });
   if (keep === undefined || keep === false) return;
   checkOptionNames(`${call}, "keep"`, keep, ["count", "age", "first", "onWrite"]);
   checkCount(call, "keep.count", keep.count, 1);
@@ -89,11 +88,5 @@ function checkPolicy(call: string, policy: VersionPolicy): void {
   const age = keep.age === undefined ? 1 : ageInMilliseconds(keep.age);
   if (!(age > 0 && Number.isFinite(age))) {
     throw invalidOption(call, `"keep.age" must be a positive number of milliseconds, or a text such as "30d"`);
-  }
-}
-
-function checkFunctions(call: string, name: string, values: readonly unknown[]): void {
-  if (values.some((value) => value !== undefined && typeof value !== "function")) {
-    throw invalidOption(call, `"${name}" must be a function`);
   }
 }

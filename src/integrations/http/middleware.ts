@@ -1,6 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { checkFunctions } from "../../base/check-functions";
-import { checkOptionNames } from "../../base/options-check";
+import { checkFunctions, checkOptionNames } from "../../base/options-check";
 import type { Actor } from "../../base/version-context";
 import { withVersionContext } from "../../base/version-context";
 import { signedInActor } from "./signed-in-actor";

@@ -1,7 +1,6 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
 import { Observable } from "rxjs";
-import { checkFunctions } from "../../base/check-functions";
-import { checkOptionNames } from "../../base/options-check";
+import { checkFunctions, checkOptionNames } from "../../base/options-check";
 import { type VersionContext, withVersionContext } from "../../base/version-context";
 import { signedInActor } from "../http/signed-in-actor";
 import type { VersioningModuleOptions } from "./module-options";

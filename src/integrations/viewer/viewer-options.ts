@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { DataSource, EntityTarget } from "typeorm";
-import { checkFunctions } from "../../base/check-functions";
-import { checkChoice, checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
+import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOption } from "../../base/options-check";
 import type { Actor } from "../../base/version-context";
 
 /** One question to `authorize`. It is asked for the entity first, and only after a yes for each record. */
