@@ -19,10 +19,11 @@ import { readByKeys } from "../src/store/table-rows";
 
 const STEPS = ["Insert", "Update", "Remove", "SoftRemove", "Recover"].map((kind) => `execute${kind}Operations`);
 
-interface Window {
+/** An operation that stays open across the steps of an executor. */
+interface OpenOperation {
   operation: Operation;
   /** Ends the operation, with a failure if one is given. */
-  close(failure?: { error: unknown }): Promise<void>;
+  close: (failure?: { error: unknown }) => Promise<void>;
 }
 
 /** How an executor's writes are recorded. */
@@ -30,7 +31,7 @@ interface Save {
   access: Access;
   /** Whether each statement records itself. */
   inline?: boolean;
-  window?: Window;
+  open?: OpenOperation;
 }
 
 const SAVE = Symbol("save");
@@ -53,8 +54,9 @@ export function interceptSaves(): void {
     const run = prototype[step];
     prototype[step] = function (): Promise<void> {
       const save: Save | undefined = this[SAVE];
-      if (!save || (save.inline ??= needsNoWindow(this, save.access))) return run.call(this);
-      return runInWindow(this, save, step, () => run.call(this));
+      if (!save) return run.call(this);
+      save.inline ??= recordsInline(this, save.access);
+      return save.inline ? run.call(this) : runInOperation(this, save, step, () => run.call(this));
     };
   }
 }
@@ -66,23 +68,23 @@ async function executeAsOperation(executor: any, access: Access, execute: () => 
     await execute.call(executor);
   } catch (error) {
     // Earlier writes that cannot be recorded are rolled back. The first error is still the one to report.
-    await save.window?.close({ error }).catch(() => undefined);
+    await save.open?.close({ error }).catch(() => undefined);
     throw explainSchemaFailure(access.session.runtime, error);
   }
 }
 
-async function runInWindow(executor: any, save: Save, step: string, run: () => Promise<void>): Promise<void> {
-  const window = (save.window ??= await openWindow(executor, save.access));
-  const { operation } = window;
+async function runInOperation(executor: any, save: Save, step: string, run: () => Promise<void>): Promise<void> {
+  save.open ??= await openOperation(executor, save.access);
+  const { operation, close } = save.open;
   if (step === STEPS[1]) await readAhead(operation, executor.updateSubjects);
   await (operation.runtime.hasQueryListeners() ? operation.lock.runInside(run) : run());
   if (step !== STEPS.at(-1)) return;
-  save.window = undefined;
-  await window.close();
+  save.open = undefined;
+  await close();
 }
 
 /** Whether each statement of a `save()` writes records of its own, and can record them in the same round trip. */
-function needsNoWindow(executor: any, { session }: Access): boolean {
+function recordsInline(executor: any, { session }: Access): boolean {
   const { insertSubjects, updateSubjects, removeSubjects, softRemoveSubjects, recoverSubjects } = executor;
   const changed: any[] = [...updateSubjects, ...removeSubjects, ...softRemoveSubjects, ...recoverSubjects];
   const subjects: any[] = [...insertSubjects, ...changed];
@@ -97,18 +99,22 @@ function needsNoWindow(executor: any, { session }: Access): boolean {
   return distinct.size === changed.length && tables.every((table) => usesTriggers(table!.model!));
 }
 
-function openWindow(executor: any, { session, lock }: Access): Promise<Window> {
+function openOperation(executor: any, { session, lock }: Access): Promise<OpenOperation> {
   const { queryRunner } = executor;
   const { dialect } = session.runtime;
   // With `transaction: false`, each statement stands or falls by itself.
-  const apart = dialect.errorAbortsTransaction && !queryRunner.isTransactionActive && !session.transaction;
+  const savepoints = dialect.errorAbortsTransaction && !queryRunner.isTransactionActive && !session.transaction;
   return new Promise((opened, failedToOpen) => {
     const ended: Promise<void> = operate(session, lock, async (operation) => {
-      const within = runnerWithin(operation, apart);
+      const within = runnerWithin(operation, savepoints);
       executor.queryRunner = within.runner;
-      const failure = await new Promise<{ error: unknown } | undefined>((end) =>
-        opened({ operation, close: (outcome) => (end(outcome), ended) }),
-      );
+      const failure = await new Promise<{ error: unknown } | undefined>((end) => {
+        const close: OpenOperation["close"] = (outcome) => {
+          end(outcome);
+          return ended;
+        };
+        opened({ operation, close });
+      });
       executor.queryRunner = queryRunner;
       if (!failure) return within.close();
       // Statements that were started in parallel may still be waiting.

@@ -168,9 +168,9 @@ class BuilderValues {
       const given = (inserted?.includes(name) ?? true) ? this.#valueIn(set, column) : undefined;
       const known = given ?? (locallyGenerated[row] && this.#valueIn(locallyGenerated[row], column));
       // Neither a number that is yet to be generated nor NULL is equal to any key.
-      const meetsNone =
+      const conflictsWithNone =
         column.isIncrement || (metadata.isNullable && metadata.default === undefined && !column.isComputed);
-      return known ?? (meetsNone ? { sql: NULL } : undefined);
+      return known ?? (conflictsWithNone ? { sql: NULL } : undefined);
     };
     return { count: sets.length, value };
   }

@@ -40,18 +40,18 @@ export function findSession(runner: QueryRunner): Session | undefined {
 
 /**
  * A stand-in for the operation's runner, whose queries need not wait for the operation and whose writes join it.
- * With `apart`, each statement has a savepoint, so that its failure leaves the transaction usable.
+ * With `savepoints`, each statement has a savepoint, so that its failure leaves the transaction usable.
  */
 export function runnerWithin(
   operation: Operation,
-  apart = false,
+  savepoints = false,
 ): { runner: QueryRunner; manager: EntityManager; close(): void } {
   const { session, lock } = operation;
   const access: Access = { session, lock, operation };
   const runner = Object.create(session.runner);
   runner[ACCESS] = access;
   runner.query = (text: string, parameters?: unknown[], structured?: boolean) =>
-    (apart && access.operation ? queryApart : query)(access, text, parameters, structured);
+    (savepoints && access.operation ? queryInSavepoint : query)(access, text, parameters, structured);
   runner.isTransactionActive = true;
   runner.manager = session.runtime.dataSource.createEntityManager(runner);
   const close = (): void => {
@@ -74,15 +74,16 @@ function openSession(runner: QueryRunner): Access {
   const { root } = session;
   // A connection must not go back to its pool in the middle of an operation.
   own.release = () => (root.isFree ? release.call(runner) : root.current.take(() => release.call(runner)));
-  if (session.runtime.dialect.sharesConnection) spareOthersAfterCommit(runner);
-  return (own[ACCESS] = { session, lock: root });
+  if (session.runtime.dialect.sharesConnection) skipRollbackAfterCommit(runner);
+  own[ACCESS] = { session, lock: root };
+  return own[ACCESS];
 }
 
 /**
  * TypeORM answers any error of a commit with a rollback. After a listener's error the transaction is over, and on a
  * shared connection the rollback would end one that another caller has begun since.
  */
-function spareOthersAfterCommit(runner: QueryRunner): void {
+function skipRollbackAfterCommit(runner: QueryRunner): void {
   const { commitTransaction, rollbackTransaction } = runner as any;
   let justCommitted = false;
   runner.commitTransaction = function (): Promise<void> {
@@ -99,7 +100,12 @@ function spareOthersAfterCommit(runner: QueryRunner): void {
   };
 }
 
-function queryApart(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
+function queryInSavepoint(
+  access: Access,
+  text: string,
+  parameters?: unknown[],
+  structured?: boolean,
+): Promise<unknown> {
   const { session } = access;
   return session.take(access.lock, async (lock) => {
     await session.pass("SAVEPOINT versioning_apart");

@@ -30,12 +30,12 @@ export function forward(
     const { namesTransactions } = dialect.triggers;
     const writes = WRITES.test(verb) || (verb === "with" && HAS_WRITE.test(text));
     const calls = namesTransactions && !structured && /^(select|with)$/.test(verb) && /\w"?\s*\(/.test(text);
-    if (writes || calls) return pastTriggers(session, within, { text, writes, structured }, pass);
+    if (writes || calls) return sendUnderTriggers(session, within, { text, writes, structured }, pass);
   }
   return session.relay(within, text, parameters, structured);
 }
 
-async function pastTriggers(
+async function sendUnderTriggers(
   session: Session,
   within: ConnectionLock,
   { text, writes, structured }: { text: string; writes: boolean; structured?: boolean },
@@ -51,14 +51,17 @@ async function pastTriggers(
   const needsContext = (): boolean => hearsOfVersions(runtime) || !saysNothing(triggerContext(session, context));
   const concerned = tables.length > 0 || (!structured && !session.migrating && (!namesTransactions || needsContext()));
   if (!concerned || !(triggers.wanted || triggers.found)) {
-    return session.take(within, async () => (await withdrawContext(session), pass()));
+    return session.take(within, async () => {
+      await withdrawContext(session);
+      return pass();
+    });
   }
-  const alone = session.transaction === undefined;
+  const inAutocommit = session.transaction === undefined;
   try {
     return await operate(session, within, (operation) => operation.leaveToTriggers(tables, pass), { purpose: "plain" });
   } catch (error) {
     // A procedure that commits cannot run inside a transaction, so it runs without its context.
-    if (alone && dialect.failureOf(error) === "insideTransaction") return session.take(within, pass);
+    if (inAutocommit && dialect.failureOf(error) === "insideTransaction") return session.take(within, pass);
     throw error;
   }
 }

@@ -22,7 +22,7 @@ export interface WriteScope extends CallScope {
 
 /**
  * Runs `work` all or nothing on the primary, in the scope's transaction or in one of its own, and records what it
- * changed. Given a `Work`, it joins that.
+ * changed. Given a `WriteScope`, it joins that.
  */
 export async function transact<T>(
   scope: CallScope,

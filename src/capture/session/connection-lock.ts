@@ -1,58 +1,66 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 
-// Before Node 24 it slows every promise of the process. So it is entered only where users' code runs during a turn, and
-// switched off between such turns.
+// For each connection's root lock, the lock that the running code was called under. Before Node 24 an AsyncLocalStorage
+// slows every promise of the process, so it is used only around users' code, and switched off when none is running.
 const enclosing = new AsyncLocalStorage<ReadonlyMap<ConnectionLock, ConnectionLock>>();
-/** The outermost turns that are not over, and within which code was admitted. */
-const entered = new Set<ConnectionLock>();
+/** The outermost locks that are still held and under which `runInside()` was called. */
+const usingStorage = new Set<ConnectionLock>();
 
 /**
- * The right to use a connection. Callers that share one, as all do on SQLite, take turns, so that nothing comes
- * between a write and its versions. Work within a turn takes turns of its own.
+ * A mutex for one connection, so that no other statement comes between a write and its versions. On SQLite all callers
+ * share a connection; elsewhere, parallel calls in one transaction do.
+ *
+ * Locks nest. Whoever takes a lock is given a child lock, on which the steps of its own work queue in the same way.
  */
 export class ConnectionLock {
   readonly root: ConnectionLock;
-  #over = false;
-  #busy = false;
+  /** The work that was given this lock has finished. */
+  #released = false;
+  #taken = false;
   readonly #waiting: (() => void)[] = [];
 
   constructor(private readonly parent?: ConnectionLock) {
     this.root = parent?.root ?? this;
   }
 
-  /** The turn within which the running code is to wait: this one, unless it was admitted to one inside it. */
+  /**
+   * The lock that the running code must take. That is this one, unless the code was called by `runInside()` of one of
+   * its descendants: waiting here would then be waiting for its own caller.
+   */
   get current(): ConnectionLock {
-    const [own, inner] = [this.#open(), enclosing.getStore()?.get(this.root)];
-    for (let lock = inner && inner.#open(); lock; lock = lock.parent) if (lock === own) return inner!.#open();
-    return own;
+    const own = this.#nearestHeld();
+    const caller = enclosing.getStore()?.get(this.root);
+    if (!caller) return own;
+    const inner = caller.#nearestHeld();
+    return inner.#descendsFrom(own) ? inner : own;
   }
 
-  /** Whether work could start within it at once. */
+  /** Whether `take()` would not have to wait. */
   get isFree(): boolean {
-    return !this.#busy && !this.#over;
+    return !this.#taken && !this.#released;
   }
 
   async take<T>(work: (lock: ConnectionLock) => Promise<T>): Promise<T> {
-    if (this.#busy) await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    this.#busy = true;
-    const lock = new ConnectionLock(this);
+    if (this.#taken) await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    this.#taken = true;
+    const child = new ConnectionLock(this);
     try {
-      return await work(lock);
+      return await work(child);
     } finally {
-      // After a failure, work that was started in parallel may still be waiting inside.
-      if (lock.#busy) await lock.take(() => Promise.resolve());
-      lock.#over = true;
-      if (entered.delete(lock) && entered.size === 0) enclosing.disable();
+      // After a failure, steps that were started in parallel may still be queued on the child.
+      if (child.#taken) await child.take(() => Promise.resolve());
+      child.#released = true;
+      if (usingStorage.delete(child) && usingStorage.size === 0) enclosing.disable();
       const next = this.#waiting.shift();
       if (next) next();
-      else this.#busy = false;
+      else this.#taken = false;
     }
   }
 
-  /** Runs code that may use the connection without knowing of this turn. */
+  /** Runs code, such as a user's hook, that may send queries but cannot be handed this lock. They queue on it. */
   runInside<T>(work: () => T): T {
     const outermost = this.#outermost();
-    if (!outermost.#over) entered.add(outermost);
+    if (!outermost.#released) usingStorage.add(outermost);
     return enclosing.run(new Map(enclosing.getStore()).set(this.root, this), work);
   }
 
@@ -60,7 +68,11 @@ export class ConnectionLock {
     return this.parent && this.parent !== this.root ? this.parent.#outermost() : this;
   }
 
-  #open(): ConnectionLock {
-    return this.#over ? this.parent!.#open() : this;
+  #nearestHeld(): ConnectionLock {
+    return this.#released ? this.parent!.#nearestHeld() : this;
+  }
+
+  #descendsFrom(ancestor: ConnectionLock): boolean {
+    return this === ancestor || (this.parent !== undefined && this.parent.#descendsFrom(ancestor));
   }
 }

@@ -23,8 +23,8 @@ export class Session {
   serializable = false;
 
   #db: Connection | undefined;
-  #ownDepth = 0;
-  #nested = 0;
+  #openOperations = 0;
+  #nestedBegins = 0;
   #due: Callback[] = [];
 
   constructor(
@@ -33,7 +33,7 @@ export class Session {
     private readonly send: Send,
   ) {}
 
-  /** For the holder of the turn. */
+  /** For the plugin's own statements. The caller holds the connection's lock. */
   get db(): Connection {
     if (this.#db) return this.#db;
     const { deliver, numbersParameters } = this.runtime.dialect;
@@ -45,12 +45,12 @@ export class Session {
     return (this.#db = { query, rows: async <Row>(statement: Sql) => (await query(statement)).records as Row[] });
   }
 
-  /** Waits for the connection within `turn`. */
+  /** Runs `work` once `lock` is free. */
   take<T>(lock: ConnectionLock, work: (lock: ConnectionLock) => Promise<T>): Promise<T> {
     return lock.current.take(this.runtime.hasQueryListeners() ? (own) => own.runInside(() => work(own)) : work);
   }
 
-  /** Sends a statement of the application's as it is, once the connection is free within `turn`. */
+  /** Sends a statement of the application's as it is, once `lock` is free. */
   async relay(lock: ConnectionLock, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
     const result = await this.take(lock, () => this.pass(text, parameters, structured));
     // The end of one of TypeORM's own transactions is left to the subscriber, which hears of it when all is done.
@@ -58,16 +58,16 @@ export class Session {
     return result;
   }
 
-  /** Sends a statement of the application's as it is. The caller holds the turn. */
+  /** Sends a statement of the application's as it is. The caller holds the lock. */
   pass(text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
     if (text === "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE") this.serializable = true;
     const control = controlOf(text);
     return control ? this.#control(control, text, parameters, structured) : this.#send(text, parameters, structured);
   }
 
-  /** Runs `work` all or nothing, in the open transaction or else in one of its own. The caller holds the turn. */
+  /** Runs `work` all or nothing, in the open transaction or else in one of its own. The caller holds the lock. */
   async atomically<T>(recoverable: boolean, versionTable: Sql, work: () => Promise<T>): Promise<T> {
-    const name = `versioning_${this.#ownDepth}`;
+    const name = `versioning_${this.#openOperations}`;
     const inTransaction = this.transaction !== undefined;
     const request = { inTransaction, recoverable, savepoint: raw(name), versionTable };
     const own = await this.runtime.dialect.begin(this.db, request);
@@ -77,7 +77,7 @@ export class Session {
     }
     const transaction = this.transaction!;
     transaction.savepoint(name);
-    this.#ownDepth++;
+    this.#openOperations++;
     try {
       const result = await work();
       await own.commit();
@@ -92,15 +92,15 @@ export class Session {
       throw error;
     } finally {
       transaction.release(name);
-      this.#ownDepth--;
+      this.#openOperations--;
     }
   }
 
   get hasCallbacksDue(): boolean {
-    return this.#due.length > 0 && this.#ownDepth === 0;
+    return this.#due.length > 0 && this.#openOperations === 0;
   }
 
-  /** Calls what was waiting for a transaction that has ended. The caller has given up its turn. */
+  /** Calls what was waiting for a transaction that has ended. The caller has released the lock. */
   settle(): Promise<void> {
     return runCallbacks(this.runtime, this.#due.splice(0));
   }
@@ -108,9 +108,12 @@ export class Session {
   async #control(control: Control, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
     const { verb, name } = control;
     // Code that runs inside the plugin's own transaction knows nothing of it, and must not end it.
-    if (this.#ownDepth > 0 && (verb === "begin" || (this.#nested > 0 && (verb === "commit" || verb === "rollback")))) {
-      this.#nested += verb === "begin" ? 1 : -1;
-      const savepoint = `SAVEPOINT ${NESTED}_${verb === "begin" ? this.#nested : this.#nested + 1}`;
+    if (
+      this.#openOperations > 0 &&
+      (verb === "begin" || (this.#nestedBegins > 0 && (verb === "commit" || verb === "rollback")))
+    ) {
+      this.#nestedBegins += verb === "begin" ? 1 : -1;
+      const savepoint = `SAVEPOINT ${NESTED}_${verb === "begin" ? this.#nestedBegins : this.#nestedBegins + 1}`;
       if (verb === "rollback") await this.pass(`ROLLBACK TO ${savepoint}`);
       return this.pass(verb === "begin" ? savepoint : `RELEASE ${savepoint}`, undefined, structured);
     }

@@ -25,7 +25,8 @@ export class TriggerCoordinator {
   /** Sends a statement once the triggers know all that they need to. */
   readonly db: Connection;
 
-  readonly #own: Set<Model>;
+  /** The models that the subscriber records, and whose triggers must therefore do nothing. */
+  readonly #bySubscriber: Set<Model>;
   readonly #outer: TriggerCoordinator | undefined;
   #contextSent = false;
   #closed = false;
@@ -37,9 +38,12 @@ export class TriggerCoordinator {
     private readonly installed: InstalledTrigger[],
   ) {
     const { models } = session.runtime.catalog;
-    this.#own = new Set(purpose === "plain" ? [] : models.filter((model) => !usesTriggers(model)));
+    this.#bySubscriber = new Set(purpose === "plain" ? [] : models.filter((model) => !usesTriggers(model)));
     this.#outer = session.coordinator;
-    const query: Connection["query"] = async (statement) => (await this.#sendContext(), session.db.query(statement));
+    const query: Connection["query"] = async (statement) => {
+      await this.#sendContext();
+      return session.db.query(statement);
+    };
     this.db = { query, rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[] };
   }
 
@@ -50,7 +54,7 @@ export class TriggerCoordinator {
     purpose: Purpose,
   ): Promise<TriggerCoordinator | undefined> {
     const { triggers, dialect, catalog } = session.runtime;
-    // Where transactions have names, a trigger that has been installed since gives itself away by its changeset.
+    // Where the database names the changeset, a trigger that was installed since is noticed by the version it writes.
     if (!dialect.triggers || (!triggers.wanted && triggers.found === false && dialect.triggers.namesTransactions))
       return;
     const installed = await dialect.triggers.installed(session.db, catalog.tables);
@@ -58,12 +62,13 @@ export class TriggerCoordinator {
     if (!triggers.wanted && !triggers.found) return undefined;
     const coordinator = new TriggerCoordinator(session, context, purpose, triggers.found ? installed : []);
     await coordinator.#sendContext();
-    return (session.coordinator = coordinator);
+    session.coordinator = coordinator;
+    return coordinator;
   }
 
   /** To be called before a model's table is written. Returns whether the subscriber is to record that. */
   assign(model: Model, needsJavaScript = false): boolean {
-    if (this.#own.has(model)) return true;
+    if (this.#bySubscriber.has(model)) return true;
     const { runtime, migrating } = this.session;
     if (!usesTriggers(model) || (this.purpose !== "call" && !runtime.records(this.context))) return false;
     if (this.purpose !== "call" && !(this.purpose === "write" && this.context.amend)) {
@@ -71,18 +76,18 @@ export class TriggerCoordinator {
       if (problem && !migrating) throw outdatedTriggers(problem);
       if ((!problem && !needsJavaScript) || this.purpose === "plain") return false;
     }
-    this.#own.add(model);
+    this.#bySubscriber.add(model);
     this.#contextSent = false;
     return true;
   }
 
   /** Assigns all that a write to `table` can change. Returns whether the subscriber is to record any of it. */
   assignAll(table: Table): boolean {
-    return [...modelsReachedFrom(table)].map((model) => this.assign(model)).includes(true);
+    return [...modelsCascadedFrom(table)].map((model) => this.assign(model)).includes(true);
   }
 
   owns(model: Model): boolean {
-    return this.#own.has(model);
+    return this.#bySubscriber.has(model);
   }
 
   async close(): Promise<void> {
@@ -111,7 +116,7 @@ export class TriggerCoordinator {
     const transaction = this.session.transaction!;
     const context = {
       ...triggerContext(this.session, this.context),
-      own: [...this.#own].map(({ table }) => stemOf(table)),
+      own: [...this.#bySubscriber].map(({ table }) => stemOf(table)),
     };
     // A plain statement may be a whole script, but where links are written row by row it needs folding all the same.
     context.oneOperation = this.purpose !== "plain" || !runtime.dialect.triggers!.namesTransactions;
@@ -154,7 +159,7 @@ export function saysNothing({ actor, comment, metadata, label, paused }: Trigger
   return !paused && [actor, comment, metadata, label].every((each) => each === null || each === undefined);
 }
 
-function modelsReachedFrom(table: Table): Set<Model> {
+function modelsCascadedFrom(table: Table): Set<Model> {
   const tables = new Set([table]);
   for (const { referrers } of tables) {
     for (const { child, onDelete, onUpdate } of referrers)

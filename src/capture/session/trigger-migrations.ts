@@ -4,20 +4,20 @@ import type { Shape } from "../../model/shape";
 import type { TriggerDialect } from "../../model/trigger-dialect";
 import type { Session } from "./session";
 
-/** Interim triggers match no options, so the application asks for `installTriggers()` before it writes. */
+/** A fingerprint that matches no options, so that the application asks for `installTriggers()` before it writes. */
 const INTERIM = "interim";
 
 /** By session: what each model's tables and triggers were before the changes of schema that have not been mended. */
 const surveys = new WeakMap<Session, Map<Model, string>>();
 
-/** To be called before a migration changes the schema. The caller holds the turn. */
+/** To be called before a migration changes the schema. The caller holds the connection's lock. */
 export async function surveyTriggers(session: Session, statement: string): Promise<void> {
   // The migration looks after the triggers itself.
   if (/\bversioning_/.test(statement)) return void surveys.delete(session);
   if (surveys.has(session)) return;
   const survey = new Map<Model, string>();
   for (const model of session.runtime.catalog.models) {
-    const { names, signature } = await lookAt(session, model);
+    const { names, signature } = await triggerStateOf(session, model);
     if (names.length > 0) survey.set(model, signature);
   }
   surveys.set(session, survey);
@@ -34,7 +34,7 @@ export async function mendTriggers(session: Session): Promise<void> {
   const { db, runtime } = session;
   const dialect = runtime.dialect.triggers!;
   for (const [model, before] of survey) {
-    const { signature, shape, drops } = await lookAt(session, model);
+    const { signature, shape, drops } = await triggerStateOf(session, model);
     if (signature === before) continue;
     const script = shape && dialect.script(shape, INTERIM);
     const statements = [...drops, ...runtime.triggers.setOf(model).drop, ...(script?.create ?? [])];
@@ -42,7 +42,7 @@ export async function mendTriggers(session: Session): Promise<void> {
   }
 }
 
-interface Look {
+interface TriggerState {
   names: string[];
   drops: string[];
   signature: string;
@@ -50,7 +50,7 @@ interface Look {
   shape: Shape | undefined;
 }
 
-async function lookAt({ db, runtime }: Session, model: Model): Promise<Look> {
+async function triggerStateOf({ db, runtime }: Session, model: Model): Promise<TriggerState> {
   const dialect: TriggerDialect = runtime.dialect.triggers!;
   const tables = [model.table, ...model.links.map(({ junction }) => junction)];
   const installed = await dialect.installed(db, tables);
