@@ -63,14 +63,6 @@ function forcing({ dialect, metadata }: VersionStore, suffix: string): Sql {
 }
 
 /**
- * Ends a subquery on a record's versions `k` so that it reads the one numbered `number` or, if that is gone, the next.
- * MySQL cannot start a range at a value of the outer query, so there it reads nothing in that case.
- */
-export function atNumber({ dialect }: VersionStore, number: Sql): Sql {
-  return dialect.name === "mysql" ? sql`k.version = ${number}` : sql`k.version >= ${number} ORDER BY k.version LIMIT 1`;
-}
-
-/**
  * Above READ COMMITTED, PostgreSQL shows a transaction no version that was added after its snapshot. Taking the number
  * after the head's turns that into the serialization failure which such transactions are prepared for.
  */

@@ -117,6 +117,7 @@ export interface Dialect {
   state(entries: readonly (readonly [key: string, value: string])[]): string;
   /** A value of any type as text, so that no driver setting bends it. */
   asText(value: string): string;
+  /** A time to compare a version's with. Any valid Date will do: one beyond the years 1000 to 9999 stops there. */
   instant(date: Date): Sql;
   latest(first: Sql, second: Sql): Sql;
 

@@ -4,7 +4,7 @@ import { driverError } from "../../base/sql/driver-error";
 import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Dialect, Failure, OwnTransaction, UnitRequest } from "../../model/dialect";
 import { amongTuples, columnList } from "../shared/tuples";
-import { wallClock } from "../shared/value-text";
+import { comparableTime } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
 import { fencedHeads } from "./heads";
 import { sendInPieces } from "./long-values";
@@ -41,7 +41,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     state,
     asText,
     codec: (column) => mysqlCodec(dataSource, column),
-    instant: (date) => sql`CAST(${wallClock(date, 0).replace("T", " ")} AS DATETIME(3))`,
+    instant: (date) => sql`CAST(${comparableTime(date)} AS DATETIME(3))`,
     latest: (first, second) => sql`GREATEST(${first}, CAST(${second} AS DATETIME(3)))`,
     among: amongTuples,
     lock: () => " FOR UPDATE",

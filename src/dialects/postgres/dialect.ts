@@ -10,6 +10,7 @@ import type { Table } from "../../model/table";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
+import { comparableTime } from "../shared/value-text";
 import { postgresCodec } from "./codec";
 import { failureOf } from "./failures";
 import { postgresInline } from "./inline";
@@ -54,7 +55,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     state,
     asText,
     codec: (column) => postgresCodec(dataSource, column),
-    instant: (date) => sql`${date.toISOString()}::timestamptz`,
+    instant: (date) => sql`${`${comparableTime(date)}Z`}::timestamptz`,
     latest: (first, second) => sql`greatest(${first}, ${second})`,
     among: amongTuples,
     lock: (lock) => (lock === "keys" ? " FOR UPDATE" : " FOR NO KEY UPDATE"),

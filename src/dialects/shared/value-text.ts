@@ -19,3 +19,10 @@ export function padDecimal(value: string, scale: number | undefined): string {
   const [whole, fraction = ""] = value.split(".");
   return `${whole}.${fraction.padEnd(scale, "0")}`;
 }
+
+const [EARLIEST, LATEST] = [Date.UTC(1000, 0), Date.UTC(9999, 11, 31)];
+
+/** `2026-01-31 23:59:59.123` in UTC, moved into the years that every database can compare with. */
+export function comparableTime(date: Date): string {
+  return wallClock(new Date(Math.min(Math.max(date.getTime(), EARLIEST), LATEST)), 0).replace("T", " ");
+}

@@ -7,7 +7,7 @@ import type { Dialect, Failure, Head, OwnTransaction, UnitRequest } from "../../
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
-import { wallClock } from "../shared/value-text";
+import { comparableTime } from "../shared/value-text";
 import { sqliteCodec } from "./codec";
 import { quote, state } from "./syntax";
 import { sqliteTriggers } from "./triggers/trigger-dialect";
@@ -56,7 +56,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     asText,
     foldTableName: (name) => name.toLowerCase().replace(/^main\./, ""),
     codec: (column) => sqliteCodec(dataSource, column),
-    instant: (date) => sql`${wallClock(date, 0).replace("T", " ")}`,
+    instant: (date) => sql`${comparableTime(date)}`,
     latest: (first, second) => sql`max(${first}, ${second})`,
     among(columns, tuples) {
       if (columns.length === 1 || tuples.length === 1) return amongTuples(columns, tuples);

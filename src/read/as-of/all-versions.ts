@@ -7,7 +7,6 @@ import { type CallScope, explained } from "../../capture/entry/scope";
 import { stateQueries } from "../../dialects/state-queries";
 import type { Model } from "../../model/model";
 import { hasLimits, keptAmong } from "../../store/kept";
-import { withinRange } from "../history/when";
 import { ownVersions } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { entityRows, junctionRows, type Source } from "./state-rows";
@@ -104,14 +103,14 @@ function validTo({ store }: Model): Sql {
 }
 
 function conditionsOf({ runtime }: CallScope, model: Model, { old, from, to, withTrashed }: AllVersionsOptions): Sql[] {
-  const instant = (date: Date): Sql => model.store.dialect.instant(withinRange(date));
+  const { dialect } = runtime;
   return [
     !withTrashed && sql`past_version.trashed_at IS NULL`,
     hasLimits(model) &&
       sql`EXISTS (SELECT 1 FROM ${model.store.sql} v WHERE v.id = past_version.id AND ${keptAmong(runtime.catalog, [model])})`,
     old && sql`${validTo(model)} IS NOT NULL`,
-    from && sql`COALESCE(${validTo(model)} > ${instant(from)}, TRUE)`,
-    to && sql`past_version.created_at <= ${instant(to)}`,
+    from && sql`COALESCE(${validTo(model)} > ${dialect.instant(from)}, TRUE)`,
+    to && sql`past_version.created_at <= ${dialect.instant(to)}`,
   ].flatMap((condition) => condition || []);
 }
 

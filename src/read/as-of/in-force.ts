@@ -4,6 +4,7 @@ import { type CallScope, explained } from "../../capture/entry/scope";
 import type { Runtime } from "../../capture/runtime/runtime";
 import { stateQueries } from "../../dialects/state-queries";
 import type { Model } from "../../model/model";
+import { lastNumbers } from "../history/version-at";
 import { andWhere, tableQuery } from "../history/version-query";
 import { type Point, reached } from "../history/when";
 
@@ -51,34 +52,9 @@ export function lastVersions(runtime: Runtime, model: Model, point: Point, recor
     // Otherwise each worker of a parallel plan would group all versions for itself.
     return sql`(${once(lastVersionIds(runtime, model, point, records))}) past_last ${joined} ON past_version.id = past_last.id`;
   }
-  return sql`(${searchedNumbers(runtime, model, point, records)}) past_last
+  const numbers = lastNumbers(model, records, (alias) => reached(runtime, model.store, point, alias));
+  return sql`(${numbers}) past_last
     ${joined} ON past_version.entity_type = ${model.entityType}
-      AND past_version.entity_id = past_last.entity_id AND past_version.version = past_last.low
+      AND past_version.entity_id = past_last.entity_id AND past_version.version = past_last.version
       AND NOT past_version.inherited`;
-}
-
-/**
- * Times and ids never decrease along a record's versions, so halving the range of its numbers finds the last one that
- * was reached. That takes 17 lookups among 100,000 versions, and no index on the time, which every write would pay for.
- */
-function searchedNumbers(runtime: Runtime, model: Model, point: Point, entityIds: readonly string[]): Sql {
-  const { store, entityType } = model;
-  const [before, after] = runtime.dialect.asText("\0").split("\0").map(raw);
-  const starts = entityIds.map(
-    (id) => sql`SELECT ${before}${id}${after} AS entity_id,
-      (SELECT MAX(version) FROM ${store.sql} WHERE entity_type = ${entityType} AND entity_id = ${id}) + 1 AS span`,
-  );
-  const probe = (comparison: string): Sql => sql`(
-    SELECT ${reached(runtime, store, point, "past_probe")} FROM ${store.sql} past_probe
-    WHERE past_probe.entity_type = ${entityType} AND past_probe.entity_id = past_search.entity_id
-      AND past_probe.version ${raw(comparison)} past_search.low + (past_search.span >> 1)
-    ORDER BY past_probe.version LIMIT 1)`;
-  // The second probe is for the gaps that pruning leaves. It would do alone, but MySQL answers it by a scan.
-  return sql`WITH RECURSIVE past_search (entity_id, low, span) AS (
-      SELECT entity_id, span - span, span FROM (${join(starts, " UNION ALL ")}) past_start
-      UNION ALL
-      SELECT entity_id, low + CASE WHEN COALESCE(${probe("=")}, ${probe(">")}) THEN span >> 1 ELSE 0 END,
-        span - (span >> 1)
-      FROM past_search WHERE span > 1
-    ) SELECT entity_id, low FROM past_search WHERE span = 1`;
 }

@@ -9,7 +9,7 @@ import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { keptAmong } from "../../store/kept";
 import { andWhere, madeBy, tableQuery, type VersionQuery } from "./version-query";
-import { UUID, withinRange } from "./when";
+import { UUID } from "./when";
 
 /** What one transaction recorded. */
 export interface Changeset {
@@ -135,8 +135,8 @@ function filterOf(call: string, scope: CallScope, { actor, entity, from, to }: C
     ALL_ROWS,
     actor !== undefined && madeBy(scope, actor),
     entity !== undefined && sql`v.entity_type = ${catalog.modelOf(entity).entityType}`,
-    from && sql`v.created_at >= ${dialect.instant(withinRange(from))}`,
-    to && sql`v.created_at <= ${dialect.instant(withinRange(to))}`,
+    from && sql`v.created_at >= ${dialect.instant(from)}`,
+    to && sql`v.created_at <= ${dialect.instant(to)}`,
   ].flatMap((condition) => condition || []);
   return join(conditions, " AND ");
 }

@@ -8,7 +8,7 @@ import { type CallScope, explained } from "../../capture/entry/scope";
 import { hasKey } from "../../dialects/has-key";
 import { MAX_VERSION } from "../../store/numbers";
 import type { ResolvedRecord } from "./record";
-import { numberBefore, until } from "./version-at";
+import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, madeBy, type VersionQuery } from "./version-query";
 
 export interface HistoryOptions<T = unknown> {
@@ -76,10 +76,12 @@ async function filtered(
   const { dialect } = scope.runtime;
   const { from = 0, to } = options;
   const above =
-    typeof from === "number" ? Math.min(Math.max(from - 1, 0), MAX_VERSION) : await numberBefore(scope, record, from);
+    typeof from === "number"
+      ? Math.min(Math.max(from - 1, 0), MAX_VERSION)
+      : await lastNumber(scope, record, "<", from);
   const query = listedQuery(scope, record, options.withTrashed, above);
   if (typeof to === "number") andWhere(query, sql`v.version <= ${Math.min(to, MAX_VERSION)}`);
-  else if (to) andWhere(query, await until(scope, record, to));
+  else if (to) andWhere(query, sql`v.version <= ${await lastNumber(scope, record, "<=", to)}`);
   if (options.actor !== undefined) andWhere(query, madeBy(scope, options.actor));
   if (options.field !== undefined) {
     const keys = record.model

@@ -6,7 +6,7 @@ import type { CallScope } from "../../capture/entry/scope";
 import { MAX_VERSION } from "../../store/numbers";
 import { modelOfVersion } from "./loaded-versions";
 import type { ResolvedRecord } from "./record";
-import { until } from "./version-at";
+import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, subjectQuery, type VersionQuery } from "./version-query";
 
 /** A version number, a time (the version in force then), a version itself, a label, or an end of the history. */
@@ -88,7 +88,7 @@ async function selecting(
     return andWhere(query, sql`v.version = ${Math.abs(selector as number) > MAX_VERSION ? 0 : selector}`);
   }
   if (types.isDate(selector) && Number.isFinite(selector.getTime())) {
-    return andWhere(query, await until(scope, record, selector));
+    return andWhere(query, sql`v.version <= ${await lastNumber(scope, record, "<=", selector)}`);
   }
   const label = (selector as { label?: unknown } | null | undefined)?.label;
   if (typeof label === "string") return andWhere(query, sql`v.label = ${label}`);

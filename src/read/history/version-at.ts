@@ -1,50 +1,46 @@
-import { raw, type Sql, sql } from "../../base/sql/sql";
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, reading } from "../../capture/entry/scope";
-import { atNumber } from "../../dialects/version-access";
-import { versionsOf } from "../../store/numbers";
+import type { Model } from "../../model/model";
 import type { ResolvedRecord } from "./record";
 
-// `createdAt` never decreases along a record's versions, so their numbers can be searched by time with no index on it.
-
-/** The condition that a record's version `v` was made by `date`. */
-export async function until(scope: CallScope, record: ResolvedRecord, date: Date): Promise<Sql> {
-  const bound = await numberAfter(scope, record, date);
-  return sql`v.version < ${bound} AND v.created_at <= ${scope.runtime.dialect.instant(date)}`;
-}
-
 /**
- * A number from which on all of a record's versions are later than `date`. It is the lowest such, or above it where
- * gaps in the numbers misled the search.
+ * A query for each record's `entity_id` and, as `version`, the number of its last version that meets `isReached`, or 0.
+ * That condition, on the version under the alias it is given, must not turn true again once it was false.
+ *
+ * Times and ids never decrease along a record's versions, so a binary search of its numbers serves both. That takes 17
+ * lookups among 100,000 versions, and no index on the time, which every write would pay for.
  */
-async function numberAfter(scope: CallScope, { model, entityId }: ResolvedRecord, date: Date): Promise<number> {
-  const { store } = model;
-  const own = versionsOf(model, sql`${entityId}`);
-  const middle = raw("(halving.low + (halving.size >> 1))");
-  const probe = versionsOf(model, sql`${entityId}`, atNumber(store, middle));
-  const isLater = sql`(SELECT k.created_at ${probe}) > ${store.dialect.instant(date)}`;
-  // Each row stands for the `size` numbers from `low` on; all that are above them are later.
-  const [row] = await reading(scope, (db) =>
-    db.rows<{ low: number | string }>(sql`
-      WITH RECURSIVE halving (low, size) AS (
-        SELECT 0, COALESCE((SELECT k.version ${own} ORDER BY k.version DESC LIMIT 1), 0) + 1
-        UNION ALL
-        SELECT CASE WHEN ${isLater} THEN halving.low ELSE ${middle} END, halving.size - (halving.size >> 1)
-        FROM halving WHERE halving.size > 1
-      )
-      SELECT MAX(low) AS low FROM halving`),
+export function lastNumbers(model: Model, entityIds: readonly string[], isReached: (alias: string) => Sql): Sql {
+  const { store, entityType } = model;
+  const [before, after] = store.dialect.asText("\0").split("\0").map(raw);
+  const starts = entityIds.map(
+    (id) => sql`SELECT ${before}${id}${after} AS entity_id,
+      (SELECT MAX(version) FROM ${store.sql} WHERE entity_type = ${entityType} AND entity_id = ${id}) + 1 AS span`,
   );
-  return Number(row.low) + 1;
+  const probe = (comparison: string): Sql => sql`(
+    SELECT ${isReached("past_probe")} FROM ${store.sql} past_probe
+    WHERE past_probe.entity_type = ${entityType} AND past_probe.entity_id = past_search.entity_id
+      AND past_probe.version ${raw(comparison)} past_search.low + (past_search.span >> 1)
+    ORDER BY past_probe.version LIMIT 1)`;
+  // The second probe is for the gaps that pruning leaves. It would do alone, but MySQL answers it by a scan.
+  return sql`WITH RECURSIVE past_search (entity_id, low, span) AS (
+      SELECT entity_id, span - span, span FROM (${join(starts, " UNION ALL ")}) past_start
+      UNION ALL
+      SELECT entity_id, low + CASE WHEN COALESCE(${probe("=")}, ${probe(">")}) THEN span >> 1 ELSE 0 END,
+        span - (span >> 1)
+      FROM past_search WHERE span > 1
+    ) SELECT entity_id, low AS version FROM past_search WHERE span = 1`;
 }
 
-/** The number of the last version that is earlier than `date`; 0 if there is none. */
-export async function numberBefore(scope: CallScope, record: ResolvedRecord, date: Date): Promise<number> {
-  const { model, entityId } = record;
-  const bound = await numberAfter(scope, record, new Date(date.getTime() - 1));
-  const [row] = await reading(scope, (db) =>
-    db.rows<{ version: number }>(sql`
-      SELECT k.version ${versionsOf(model, sql`${entityId}`)}
-        AND k.version < ${bound} AND k.created_at < ${model.store.dialect.instant(date)}
-      ORDER BY k.version DESC LIMIT 1`),
-  );
-  return row?.version ?? 0;
+/** The number of a record's last version from before `date` or, with `<=`, from that instant. 0 if there is none. */
+export async function lastNumber(
+  scope: CallScope,
+  { model, entityId }: ResolvedRecord,
+  comparison: "<" | "<=",
+  date: Date,
+): Promise<number> {
+  const instant = model.store.dialect.instant(date);
+  const query = lastNumbers(model, [entityId], (alias) => sql`${raw(alias)}.created_at ${raw(comparison)} ${instant}`);
+  const [row] = await reading(scope, (db) => db.rows<{ version: number | string }>(query));
+  return Number(row?.version ?? 0);
 }

@@ -13,21 +13,14 @@ export type Point = Date | string;
 
 export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
-// Every database can compare with these.
-const [EARLIEST, LATEST] = [Date.UTC(1000, 0), Date.UTC(9999, 11, 31)];
-
 export function pointOf(call: string, when: unknown): Point {
-  if (types.isDate(when) && Number.isFinite(when.getTime())) return withinRange(when);
+  if (types.isDate(when) && Number.isFinite(when.getTime())) return new Date(when);
   const id = typeof when === "object" && when && "id" in when ? when.id : when;
   if (typeof id === "string" && UUID.test(id)) return id.toLowerCase();
   throw new VersioningError(
     "INVALID_ARGUMENT",
     `${call}: a moment is a valid Date, a changeset, or a changeset's id such as a version's changesetId.`,
   );
-}
-
-export function withinRange(date: Date): Date {
-  return new Date(Math.min(Math.max(date.getTime(), EARLIEST), LATEST));
 }
 
 /** The condition that the version under `alias` had been made by then. Along a record's versions it turns false once. */
