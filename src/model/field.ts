@@ -1,4 +1,5 @@
 import type { EntityMetadata } from "typeorm";
+import type { State } from "../../entities/state";
 import { VersioningError } from "../base/errors";
 import { isTreeBookkeeping, ownedManyToMany, type RelationMetadata } from "../base/typeorm/metadata";
 import type { Column } from "./column";
@@ -65,6 +66,11 @@ export function pickFields(fields: readonly Field[], paths: unknown, entityName:
     );
   });
   return [...new Set(picked)];
+}
+
+/** The part of a state that holds `fields`. */
+export function partOf(state: State, fields: readonly Field[]): State {
+  return Object.fromEntries(fields.flatMap(({ keys }) => keys.map((key) => [key, state[key]])));
 }
 
 function nameOf({ name }: Column): string {

@@ -48,8 +48,3 @@ export async function changedFields(db: Connection, model: Model, first: State, 
   const changes = fieldChanges(from, to, new Map(fields.map(({ path, kind }) => [path, kind])));
   return fields.filter(({ path }) => changes.some(({ field }) => field === path));
 }
-
-/** The part of a state that holds `fields`. */
-export function partOf(state: State, fields: readonly Field[]): State {
-  return Object.fromEntries(fields.flatMap(({ keys }) => keys.map((key) => [key, state[key]])));
-}

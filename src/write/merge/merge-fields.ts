@@ -2,7 +2,7 @@ import type { State, StoredValue } from "../../../entities/state";
 import { invalidOption } from "../../base/options-check";
 import { sameValue } from "../../base/same-value";
 import type { Column } from "../../model/column";
-import type { Field } from "../../model/field";
+import { type Field, partOf } from "../../model/field";
 import { fieldRow } from "../../model/field-row";
 import { fieldValue, isChanged, shownFields } from "../../model/hydrate";
 import type { Model } from "../../model/model";
@@ -51,10 +51,10 @@ export function mergeField(field: Field, stored: Sides, readable: Sides): { row:
     field.kind === "json"
       ? sameValue(fieldValue(field, readable[first]), fieldValue(field, readable[second]))
       : field.keys.every((key) => key in stored[first]) &&
-        !isChanged(field, stored[second], differing(partOf(stored[first], field), stored[second]));
+        !isChanged(field, stored[second], differing(partOf(stored[first], [field]), stored[second]));
 
   if (same("ours", "theirs") || same("base", "theirs")) return { row: {} };
-  if (same("base", "ours")) return { row: partOf(stored.theirs, field) };
+  if (same("base", "ours")) return { row: partOf(stored.theirs, [field]) };
 
   const conflict = { field: field.path, base, ours, theirs };
   const [key] = field.keys;
@@ -72,12 +72,8 @@ export function mergeField(field: Field, stored: Sides, readable: Sides): { row:
 
 /** What to write over `ours` for a conflict that is settled so. */
 export function resolvedRow(model: Model, field: Field, resolution: MergeResolution, theirs: State): State {
-  if (typeof resolution === "string") return resolution === "ours" ? {} : partOf(theirs, field);
+  if (typeof resolution === "string") return resolution === "ours" ? {} : partOf(theirs, [field]);
   const row = fieldRow(model.table, field, resolution.value);
   if (field.keys.every((key) => key in row)) return row;
   throw invalidOption("merge()", `the value for "${field.path}" must be an entity with its key, or that key`);
-}
-
-function partOf(state: State, { keys }: Field): State {
-  return Object.fromEntries(keys.map((key) => [key, state[key]]));
 }
