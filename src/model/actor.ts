@@ -24,8 +24,7 @@ function identify(dataSource: DataSource, catalog: Catalog, actor: unknown): Sto
   const { constructor, type = null, id } = actor as { type?: string | null; id?: unknown };
   const table = constructor && dataSource.hasMetadata(constructor) && catalog.tableOf(catalog.metadataOf(constructor));
   if (table) {
-    const key = table.model?.key ?? table.primary;
-    const entityType = table.model?.entityType ?? table.metadata.tablePath;
+    const { entityType, recordKey: key } = table;
     return { type: entityType, id: table.keyText(keyRow(table, key, actor), key) };
   }
   if (isId(id)) return { type, id: String(id) };

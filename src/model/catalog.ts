@@ -7,6 +7,7 @@ import { rootOf } from "../base/typeorm/metadata";
 import type { Dialect } from "./dialect";
 import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
+import type { Link } from "./link";
 import { Model } from "./model";
 import { Table } from "./table";
 import type { VersionStore } from "./version-store";
@@ -60,6 +61,11 @@ export class Catalog {
   fieldsOf(table: Table): Field[] {
     if (!this.#fields.has(table)) this.#fields.set(table, fieldsOf(table, this.tableOf));
     return this.#fields.get(table)!;
+  }
+
+  /** Every many-to-many that a table's entity owns, versioned or not. */
+  linksOf(table: Table): Link[] {
+    return this.fieldsOf(table).flatMap((field) => field.link ?? []);
   }
 
   modelOfType(entityType: string): Model | undefined {

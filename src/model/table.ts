@@ -63,6 +63,16 @@ export class Table {
     this.keySql = this.stateSql(this.primary).text;
   }
 
+  /** Its name in history. That of an entity which is not versioned is its table's path. */
+  get entityType(): string {
+    return this.model?.entityType ?? this.metadata.tablePath;
+  }
+
+  /** The columns of the key in `[Entity, key]`, which make up an `entityId`. */
+  get recordKey(): Column[] {
+    return this.model?.key ?? this.primary;
+  }
+
   column(name: string): Column | undefined {
     return this.#byName.get(name);
   }

@@ -12,8 +12,7 @@ export function actorText({ actorType, actorId }: Pick<EntityVersion, "actorType
 /** The actor that a text stands for: a record if it starts with the name of an entity and a colon, or else itself. */
 export function readActor({ runtime }: Directory, text: string): NamedActor {
   const [, name, id] = /^([^:]+):(.+)$/s.exec(text) ?? [];
-  for (const { model, metadata } of runtime.catalog.tables) {
-    const type = model?.entityType ?? metadata.tablePath;
+  for (const { entityType: type, metadata } of runtime.catalog.tables) {
     if ([type, metadata.name].some((each) => each.toLowerCase() === name?.toLowerCase())) return { type, id };
   }
   return text;

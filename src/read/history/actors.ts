@@ -75,6 +75,6 @@ export async function loadActor(
   const { catalog } = scope.runtime;
   const table = catalog.modelOfType(actorType)?.table ?? catalog.tables.find((t) => t.metadata.tablePath === actorType);
   if (!table) return null;
-  const key = table.model?.key ?? table.primary;
+  const key = table.recordKey;
   return loadEntity(scope, table, keyOfRow(key, rowOfKeyText(key, actorId)));
 }

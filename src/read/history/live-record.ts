@@ -3,7 +3,6 @@ import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
-import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
 import { addLinks, readByKeys } from "../../store/table-rows";
@@ -12,11 +11,6 @@ import type { ResolvedRecord } from "./record";
 /** The entity as `findOne()` gives it, soft-deleted or not. */
 export function loadEntity({ manager }: CallScope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
   return manager.findOne<ObjectLiteral>(table.metadata.target, { where: key, withDeleted: true });
-}
-
-/** Every link that the entity of a table owns, versioned or not. */
-export function linksOf({ runtime }: CallScope, table: Table): Link[] {
-  return runtime.catalog.fieldsOf(table).flatMap((field) => field.link ?? []);
 }
 
 /** Locks a row, and reads all of its columns and links. */
@@ -31,7 +25,7 @@ export async function lockRow(
   // On MySQL, locking a row that is not there would block the insert of its neighbours.
   if (dialect.locksGaps && (await readByKeys(db, table, [key], { by, columns: by })).length === 0) return undefined;
   const rows = await readByKeys(db, table, [key], { by, columns, locking: dialect.lock("values") });
-  await addLinks(db, linksOf(work, table), rows);
+  await addLinks(db, work.runtime.catalog.linksOf(table), rows);
   return rows[0];
 }
 
@@ -43,7 +37,7 @@ export async function lockRecords({ db }: WriteScope, model: Model, entityIds: r
   await readByKeys(db, table, present, { by, columns: by, locking: table.dialect.lock("values") });
 }
 
-/** The error of a call that needs a row. `doing` completes "Cannot … Post 7". */
+/** The error of a call that needs a row. `action` completes "Cannot … Post 7". */
 export function noRow({ model, entityId }: ResolvedRecord, action: string): VersioningError {
   return new VersioningError(
     "RECORD_NOT_FOUND",

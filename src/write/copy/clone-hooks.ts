@@ -68,7 +68,7 @@ export async function runAfter(
   const hooked = copies.filter((copy) => hooksOf(copy).length > 0);
   await readBack(db, hooked);
   for (const [table, group] of grouped(hooked, (copy) => copy.table)) {
-    const links = runtime.catalog.fieldsOf(table).flatMap((field) => field.link ?? []);
+    const links = runtime.catalog.linksOf(table);
     await addLinks(
       db,
       links,

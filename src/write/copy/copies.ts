@@ -1,5 +1,6 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { isTreeBookkeeping } from "../../base/typeorm/metadata";
+import type { Catalog } from "../../model/catalog";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Table } from "../../model/table";
@@ -97,11 +98,11 @@ export function copiesOf(
 }
 
 /** Replaces the junction rows of each list of links that a copy was given. */
-export function withGivenLinks(copies: readonly Copy[], linksOf: (table: Table) => Link[]): Copy[] {
+export function withGivenLinks(copies: readonly Copy[], catalog: Catalog): Copy[] {
   const isReplaced = ({ link, references }: Copy): boolean =>
     references.some(({ columns, to }) => columns === link?.owner.columns && to.given.has(link.name));
   const added = copies.flatMap((to) =>
-    (to.given.size > 0 ? linksOf(to.table) : []).flatMap((link) => {
+    (to.given.size > 0 ? catalog.linksOf(to.table) : []).flatMap((link) => {
       const entries = (to.given.has(link.name) ? (to.row[link.name] ?? []) : []) as StoredValue[];
       return [...new Map(entries.map((entry) => [JSON.stringify(entry), entry])).values()].map((entry) => {
         const copy = new Copy(to.source, link.junction, link.rowOf(to.row, entry), link, to.depth + 1);

@@ -4,7 +4,6 @@ import { pagesOf } from "../../base/sql/pages";
 import { raw } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Table } from "../../model/table";
-import { linksOf } from "../../read/history/live-record";
 import { readRows } from "../../store/table-rows";
 import { isComplete, type RowGraph } from "../rows/row-graph";
 
@@ -20,7 +19,7 @@ export async function checkLeftBehind(
   const tables = grouped(graph.rows, (node) => node.table);
   for (const [table, nodes] of tables) {
     // These were carried over or dropped, like the row's other fields.
-    const ownLinks = linksOf(work, table);
+    const ownLinks = work.runtime.catalog.linksOf(table);
     for (const key of table.referrers) {
       const { child, columns, referenced, onDelete, relation } = key;
       const cascades = onDelete === "CASCADE";

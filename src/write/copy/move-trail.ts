@@ -6,7 +6,6 @@ import { rowOfKeyText, type Table } from "../../model/table";
 import type { ResolvedRecord } from "../../read/history/record";
 import { listedQuery } from "../../read/history/version-query";
 import type { Copy } from "./copies";
-import { identifying } from "./named-record";
 import { readBack } from "./write-copies";
 
 /** The other side of a move, as `[Entity, key]`. */
@@ -22,7 +21,7 @@ interface Mark {
 export async function markMoves({ db, operation }: WriteScope, copies: readonly Copy[]): Promise<void> {
   await readBack(
     db,
-    copies.filter(({ table }) => identifying(table) !== table.primary),
+    copies.filter(({ table }) => table.recordKey !== table.primary),
   );
   for (const copy of copies) {
     const [from, to] = [copy.source, copy];
@@ -45,11 +44,10 @@ export async function followMove(
   const { catalog } = scope.runtime;
   const table = catalog.modelOfType(mark.entityType)?.table ?? catalog.tableAt(mark.entityType);
   if (!table) return null;
-  const key = identifying(table);
+  const key = table.recordKey;
   return [table.metadata.target, keyOfRow(key, rowOfKeyText(key, mark.entityId))];
 }
 
 function markOf(table: Table, row: State): Mark {
-  const entityType = table.model?.entityType ?? table.metadata.tablePath;
-  return { entityType, entityId: table.keyText(row, identifying(table)) };
+  return { entityType: table.entityType, entityId: table.keyText(row, table.recordKey) };
 }

@@ -4,7 +4,6 @@ import { VersioningError } from "../../base/errors";
 import type { RecordCopied } from "../../capture/runtime/listeners";
 import type { Runtime } from "../../capture/runtime/runtime";
 import type { Catalog } from "../../model/catalog";
-import type { Column } from "../../model/column";
 import { keyRow } from "../../model/dehydrate";
 import { classOf, keyOfRow } from "../../model/hydrate";
 import type { Table } from "../../model/table";
@@ -23,17 +22,17 @@ export class NamedRecord {
     const { metadata, key } = splitRecord(runtime, record);
     this.metadata = metadata;
     this.table = tableOfEntity(runtime.catalog, metadata);
-    this.#key = keyRow(this.table, identifying(this.table), key);
+    this.#key = keyRow(this.table, this.table.recordKey, key);
   }
 
   /** Such as `Post 7`, for messages. */
   get name(): string {
-    return `${this.metadata.name} ${this.table.keyText(this.#key, identifying(this.table))}`;
+    return `${this.metadata.name} ${this.table.keyText(this.#key, this.table.recordKey)}`;
   }
 
   async read(rows: LiveRows, action: string): Promise<State> {
     const { table, metadata } = this;
-    const [row] = await rows.find(table, [this.#key], identifying(table));
+    const [row] = await rows.find(table, [this.#key], table.recordKey);
     if (row && isOfClass(table, row, metadata)) return row;
     throw new VersioningError(
       "RECORD_NOT_FOUND",
@@ -46,11 +45,6 @@ export function tableOfEntity(catalog: Catalog, metadata: EntityMetadata): Table
   const table = catalog.tableOf(metadata);
   if (table) return table;
   throw new VersioningError("INVALID_ARGUMENT", `${metadata.name} is a view. Give the entity of a table.`);
-}
-
-/** The columns of the key in `[Entity, key]`. */
-export function identifying(table: Table): Column[] {
-  return table.model?.key ?? table.primary;
 }
 
 /** What listeners are told of a written copy. */

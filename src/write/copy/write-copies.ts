@@ -4,7 +4,6 @@ import { grouped } from "../../base/grouped";
 import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
 import { returnsInOrder } from "../../dialects/returns-in-order";
-import type { Link } from "../../model/link";
 import type { Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
 import { absentTargets, checkRequired, explainingConstraints, fieldName, type Remedy } from "../rows/obstacles";
@@ -29,9 +28,7 @@ export interface CopyJob {
 /** Inserts copies by the set, parents first, and points the references among them at the new rows. */
 export async function writeCopies(job: CopyJob, planned: readonly Copy[]): Promise<void> {
   const { writer } = job;
-  const { catalog } = writer.runtime;
-  const linksOf = (table: Table): Link[] => catalog.fieldsOf(table).flatMap((field) => field.link ?? []);
-  const copies = await withTargetsChecked(job, withGivenLinks(planned, linksOf));
+  const copies = await withTargetsChecked(job, withGivenLinks(planned, writer.runtime.catalog));
   const written = new Set<Copy>();
   const postponed: [Copy, Reference<Copy>][] = [];
 

@@ -29,8 +29,7 @@ export class LiveRows {
       pages.push(await readRows(this.db, table, table.among(page, by, source), { columns, hint, suffix }));
     }
     const rows = pages.flat();
-    const links = this.catalog.fieldsOf(table).flatMap((field) => field.link ?? []);
-    await addLinks(this.db, links, rows);
+    await addLinks(this.db, this.catalog.linksOf(table), rows);
     return rows;
   }
 

@@ -1,7 +1,6 @@
 import type { State } from "../../../entities/state";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Table } from "../../model/table";
-import { linksOf } from "../../read/history/live-record";
 import { differing } from "../../store/patches";
 import { readByKeys } from "../../store/table-rows";
 import { checkReferences, checkRequired, checkTargets, explainingConstraints } from "./obstacles";
@@ -22,7 +21,7 @@ export async function putRow(
   const { operation, db } = work;
   const { dialect, columns } = table;
   const written = live ? differing(wanted, live) : wanted;
-  const links = linksOf(work, table).filter(({ name }) => name in written);
+  const links = work.runtime.catalog.linksOf(table).filter(({ name }) => name in written);
   if (!live) checkRequired(table, wanted, action);
   await checkReferences(work, table, { ...live, ...wanted }, written, action);
 

@@ -5,7 +5,6 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
-import { linksOf } from "../../read/history/live-record";
 import { absentTargets, checkRequired, explainingConstraints, fieldName, type Remedy } from "./obstacles";
 import { removeRows } from "./remove-rows";
 import { type GraphRow, isComplete, keyOfLink, RowGraph } from "./row-graph";
@@ -64,7 +63,7 @@ function linkChanges(work: WriteScope, rewrites: readonly Rewrite[]): Map<Link, 
     for (const entry of entries) rows.get(link)!.push(link.rowOf(owner, entry));
   };
   for (const { table, live, wanted } of rewrites) {
-    for (const link of linksOf(work, table).filter(({ name }) => !wanted || name in wanted)) {
+    for (const link of work.runtime.catalog.linksOf(table).filter(({ name }) => !wanted || name in wanted)) {
       const [now, then] = [live?.[link.name], wanted?.[link.name]];
       if (live) note(lost, link, live, entriesBeyond(link, now, then));
       note(gained, link, { ...live, ...wanted }, entriesBeyond(link, then, now));

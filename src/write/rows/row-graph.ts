@@ -91,9 +91,9 @@ export class RowGraph {
   /** Adds a junction row for each entry in the rows' lists of links. */
   addJunctionRows(catalog: Catalog): void {
     for (const { table, row, depth } of this.rows.filter((node) => !node.link)) {
-      for (const { link } of catalog.fieldsOf(table)) {
-        for (const entry of ((link && row[link.name]) ?? []) as StoredValue[]) {
-          this.add(link!.junction, { row: link!.rowOf(row, entry) }, undefined, depth + 1, link);
+      for (const link of catalog.linksOf(table)) {
+        for (const entry of (row[link.name] ?? []) as StoredValue[]) {
+          this.add(link.junction, { row: link.rowOf(row, entry) }, undefined, depth + 1, link);
         }
       }
     }

@@ -23,7 +23,7 @@ export async function dependents(work: WriteScope, rewrites: readonly Rewrite[])
   const { catalog, dialect } = work.runtime;
   const nameOf = (table: Table, row: State): string => `${table.sql.text} ${table.keyText(row)}`;
   const planned = new Map(rewrites.flatMap((each) => (each.live ? [[nameOf(each.table, each.live), each]] : [])));
-  const links = catalog.tables.flatMap((table) => catalog.fieldsOf(table).flatMap((field) => field.link ?? []));
+  const links = catalog.tables.flatMap((table) => catalog.linksOf(table));
   const letsGo = (table: Table, row: State, releases: (wanted: State) => boolean): boolean => {
     const rewrite = planned.get(nameOf(table, row));
     return rewrite !== undefined && (!rewrite.wanted || releases(rewrite.wanted));
@@ -48,7 +48,7 @@ export async function dependents(work: WriteScope, rewrites: readonly Rewrite[])
       // A row's own links, and its place in a tree, go with it.
       if (links.some(({ owner }) => owner === key) || child.metadata.tableType === "closure-junction") continue;
       const link = links.find(({ target }) => target === key);
-      const columns = link ? child.columns : [...new Set([...child.primary, ...(child.model?.key ?? [])])];
+      const columns = link ? child.columns : [...new Set([...child.primary, ...child.recordKey])];
       for (const page of pagesOf(group.map(({ live }) => live!).filter((row) => isComplete(row, key.referenced)))) {
         const where = child.among(page, key.columns, key.referenced);
         const rows = await readRows(work.db, child, where, { columns, suffix: raw(dialect.currentRead) });

@@ -90,7 +90,7 @@ async function plan(
   for (const { table, row, field } of await dependents(work, rewrites)) {
     const { model } = table;
     const key = model?.key.every(({ name }) => name in row) ? model.key : table.primary;
-    note(model?.entityType ?? table.metadata.tablePath, table.keyText(row, key), [field]);
+    note(table.entityType, table.keyText(row, key), [field]);
   }
   return { rewrites, conflicts: [...conflicts.values()] };
 }
