@@ -10,7 +10,7 @@ import type { VersionSelector } from "../../read/history/selector";
 import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
 
 /** Events whose state a record with no earlier history is taken to have had all along. */
-const FOUND_THERE: VersionEvent[] = ["baseline", "snapshot"];
+const FOUND_AS_IS: VersionEvent[] = ["baseline", "snapshot"];
 const BEGINNINGS: VersionEvent[] = ["create", "branch", "fork"];
 
 /** The point in history that a selected version stands for, from which the states of other records are read. */
@@ -82,7 +82,7 @@ export class Moment {
   /** Whether a record existed already, given the first of its versions, which is a later one. */
   #precedes(model: Model, first: EntityVersion): boolean {
     if (BEGINNINGS.includes(first.event)) return false;
-    if (FOUND_THERE.includes(first.event) && first.version === 1) return true;
+    if (FOUND_AS_IS.includes(first.event) && first.version === 1) return true;
     throw new VersioningError(
       "VERSION_NOT_FOUND",
       `Cannot ${this.action}: the history of ${model.describe(first.entityId)} no longer reaches back that far; it ` +

@@ -9,7 +9,7 @@ import { classOf } from "../../model/hydrate";
 import { type ForeignKey, keyText, type Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
 
-// `doing` completes "Cannot …", such as "revert Post 7 to version 3".
+// `action` completes "Cannot …", such as "revert Post 7 to version 3".
 
 /** How the caller can give the named fields other values, as a clause. */
 export type Remedy = (fields: string) => string;

@@ -9,7 +9,7 @@ import { entriesBeyond, insertRows, setLinks, updateRow } from "./write-rows";
 
 /**
  * Gives the locked row `live` the columns and links that `wanted` has or, without one, inserts them as a new row.
- * Returns that row's columns as they are then. `doing` completes "Cannot …" in an error.
+ * Returns that row's columns as they are then. `action` completes "Cannot …" in an error.
  */
 export async function putRow(
   work: WriteScope,

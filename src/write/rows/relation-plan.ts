@@ -8,10 +8,10 @@ import { classOf } from "../../model/hydrate";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
 
-/** What goes along with a row. */
+/** The relations that are followed from a row. */
 export interface Plan {
   steps: Step[];
-  /** Links of its own that stay behind. */
+  /** Its own many-to-many relations that are left out. */
   unlinked: Link[];
 }
 

@@ -7,7 +7,7 @@ import { type GraphRow, keyOfLink } from "./row-graph";
 import { inWaves, nullableOf } from "./write-order";
 import { deleteRows, patchRows, type Writer } from "./write-rows";
 
-/** Deletes locked rows, each before those that it refers to. `doing` completes "Cannot …" in an error. */
+/** Deletes locked rows, each before those that it refers to. `action` completes "Cannot …" in an error. */
 export async function removeRows(writer: Writer, rows: readonly GraphRow[], action: string): Promise<void> {
   const waves = inWaves(rows);
   const waveOf = new Map(waves.flatMap((wave, index) => wave.map((node) => [node, index] as const)));

@@ -37,15 +37,15 @@ export function checkRenames(
   action: string,
 ): void {
   const known = new Set([...model.allFields.flatMap((field) => field.keys), ...model.keys]);
-  const strange = Object.keys(version.state).filter((key) => !known.has(key));
+  const unknown = Object.keys(version.state).filter((key) => !known.has(key));
   const lacking = fields.filter(({ keys }) =>
     keys.some((key) => !(key in version.state || key in given || model.bookkeeping.has(key))),
   );
-  if (strange.length === 0 || lacking.length === 0) return;
+  if (unknown.length === 0 || lacking.length === 0) return;
   const names = lacking.map((field) => field.path).join(", ");
   throw new VersioningError(
     "SCHEMA_MISMATCH",
-    `Cannot ${action}: that version has no ${names}, but has ${strange.join(", ")}, which the table no longer has. ` +
+    `Cannot ${action}: that version has no ${names}, but has ${unknown.join(", ")}, which the table no longer has. ` +
       `If that was a rename, declare it; otherwise pass values: { ${names} }, or choose "fields".`,
   );
 }

@@ -16,8 +16,8 @@ export interface Rewrite {
 }
 
 /**
- * Where rows are about to trade unique values, as lines do their positions, gives each present holder a stand-in, and
- * notes that in its `live`. They can then be written one by one in any order.
+ * Where rows are about to trade unique values, as lines do their positions, gives each row that has such a value a temporary
+ * one, and notes that in its `live`. They can then be written one by one in any order.
  */
 export async function vacateUniqueValues(writer: Writer, rewrites: readonly Rewrite[]): Promise<void> {
   for (const [table, group] of grouped(rewrites, (each) => each.table)) {
@@ -31,7 +31,7 @@ export async function vacateUniqueValues(writer: Writer, rewrites: readonly Rewr
           !wanted || (name in wanted && !sameStored(wanted[name], live[name]));
         if (!key.some(changes)) continue;
         for (const column of key.filter((each) => !each.isComputed && !table.primary.includes(each))) {
-          const value = await standIn(writer, table, column, live[column.name], future, patches.length);
+          const value = await temporaryValue(writer, table, column, live[column.name], future, patches.length);
           if (value === undefined) continue;
           patches.push([live, { [column.name]: value }]);
           if (wanted && !(column.name in wanted)) wanted[column.name] = live[column.name];
@@ -45,7 +45,7 @@ export async function vacateUniqueValues(writer: Writer, rewrites: readonly Rewr
 }
 
 /** A value that no row has or is going to have; `undefined` where none can be made up. */
-async function standIn(
+async function temporaryValue(
   { db }: Writer,
   table: Table,
   column: Column,

@@ -19,8 +19,9 @@ export interface Ordered<Row> {
 const EXACT_WAVES = 12;
 
 /**
- * Splits rows into waves, each of which refers only to earlier ones. Where references form a cycle or a long chain,
- * some point at the same or a later wave: those that are cheapest to fill in afterwards.
+ * Sorts rows by their foreign keys into waves: sets that can be written together, each of which refers only to earlier ones.
+ * Where references form a cycle or a long chain, some point at the same or a later wave: those that are cheapest
+ * to fill in afterwards.
  */
 export function inWaves<Row extends Ordered<Row>>(rows: readonly Row[]): Row[][] {
   const waves: Row[][] = [];

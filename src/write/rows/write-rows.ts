@@ -11,7 +11,7 @@ import { keyText, type Table } from "../../model/table";
 
 // These write stored values as they are, through capture but past transformers and listeners.
 
-/** What writing takes of an operation. */
+/** The part of an operation that writing needs. */
 export type Writer = Pick<Operation, "db" | "run" | "insert"> & { runtime: Pick<Operation["runtime"], "catalog"> };
 
 /** Inserts rows that all have the same columns. Returns their primary keys, in no particular order. */
@@ -51,7 +51,7 @@ export async function updateRow(operation: Operation, table: Table, key: State, 
   await assign(operation, table, assigned, [key]);
 }
 
-/** Gives each of several rows values of its own, by the set. The update date and the version column stay as they are. */
+/** Gives each of several rows values of its own, a page in one statement. The update date and the version column stay as they are. */
 export async function patchRows(
   operation: Writer,
   table: Table,

@@ -43,7 +43,7 @@ export interface Pass {
   postponed: readonly Link[];
 }
 
-const DOING = "replay history";
+const ACTION = "replay history";
 const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then replay again`;
 
 /** Locks records, and reads what they were. */
@@ -57,18 +57,18 @@ export async function recordsAtPoint(
   const keys = entityIds.map((id) => model.rowOfId(id));
   const rows = await new LiveRows(work.db, catalog, dialect.lock("values")).find(model.table, keys, model.key);
   const live = new Map(rows.map((row) => [model.idOf(row), row]));
-  const fates: RecordAtPoint[] = [];
+  const records: RecordAtPoint[] = [];
   for (const page of pagesOf(entityIds)) {
     const versions = await loadLastVersions(work, model, page, point);
     const unreached = page.filter((id) => !versions.has(id));
-    const unborn = await knownFromBirth(work, model, unreached);
+    const createdLater = await startingWithCreation(work, model, unreached);
     for (const entityId of page) {
       const version = versions.get(entityId);
-      const isAbsent = version ? version.event === "delete" : unborn.has(entityId);
-      fates.push({ entityId, live: live.get(entityId), version: isAbsent ? null : version });
+      const isAbsent = version ? version.event === "delete" : createdLater.has(entityId);
+      records.push({ entityId, live: live.get(entityId), version: isAbsent ? null : version });
     }
   }
-  return fates;
+  return records;
 }
 
 /** Makes some records what they were, with those that they cannot do without. Returns how many rows it wrote. */
@@ -81,15 +81,16 @@ export async function replayBatch(
 ): Promise<number> {
   const { operation } = work;
   const all = await recordsAtPoint(work, replay, model, entityIds);
-  const fates = all.filter(({ version }) => (removes ? version === null : version));
+  const records = all.filter(({ version }) => (removes ? version === null : version));
   const seen = new Map(replay.models.map((each) => [each, new Set<string>()]));
-  for (const { entityId } of fates) seen.get(model)!.add(entityId);
+  for (const { entityId } of records) seen.get(model)!.add(entityId);
 
-  const rounds = [fates.flatMap((fate) => rewriteOf(replay, model, fate, postponed))];
+  const rounds = [records.flatMap((record) => rewriteOf(replay, model, record, postponed))];
   for (const round of rounds) {
     for (const [other, ids] of await obstacles(work, replay, round)) {
       const known = seen.get(other)!;
-      const fresh = ids.filter((id) => known.size < known.add(id).size);
+      const fresh = [...new Set(ids)].filter((id) => !known.has(id));
+      for (const id of fresh) known.add(id);
       // Their links are left to their own batch, which keeps one record from drawing in a whole network.
       const drawn = (await recordsAtPoint(work, replay, other, fresh)).flatMap((f) =>
         rewriteOf(replay, other, f, other.links),
@@ -103,10 +104,10 @@ export async function replayBatch(
   for (const { table, live, wanted } of rewrites) {
     operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { skip: true });
   }
-  await rewriteRows(work, rewrites, { action: DOING, remedy });
+  await rewriteRows(work, rewrites, { action: ACTION, remedy });
   await operation.flush();
   if (replay.point && postponed.length === 0 && work.runtime.records(operation.context)) {
-    for (const page of pagesOf(fates.map(({ entityId }) => entityId))) {
+    for (const page of pagesOf(records.map(({ entityId }) => entityId))) {
       const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
       await recordDisagreements(work, model, found, { event: "revert" });
     }
@@ -122,7 +123,7 @@ function rewriteOf(
 ): Rewrite[] {
   const { table } = model;
   if (!version) return version === null && live && overwrite ? [{ table, live }] : [];
-  const row = wholeRow(model, version, DOING);
+  const row = wholeRow(model, version, ACTION);
   for (const { name } of postponed) delete row[name];
   if (!live) return [{ table, live, wanted: row }];
 
@@ -174,7 +175,7 @@ async function obstacles({ db }: WriteScope, replay: Replay, rewrites: Rewrite[]
 }
 
 /** Those of these records whose history starts with their creation. The others may have been there before it. */
-async function knownFromBirth({ db }: WriteScope, model: Model, entityIds: string[]): Promise<Set<string>> {
+async function startingWithCreation({ db }: WriteScope, model: Model, entityIds: string[]): Promise<Set<string>> {
   if (entityIds.length === 0) return new Set();
   const table = model.store.sql;
   const rows = await db.rows<{ entity_id: string }>(sql`

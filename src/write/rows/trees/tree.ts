@@ -60,7 +60,8 @@ export class Tree {
     return below.map((row) => {
       const line = new Set<State>();
       for (let at: State | undefined = row; at; at = known.get(this.parentIdOf(at)!)) {
-        if (line.size === line.add(at).size) throw this.circle(at);
+        if (line.has(at)) throw this.circle(at);
+        line.add(at);
       }
       return [...line].reverse();
     });
