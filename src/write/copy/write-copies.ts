@@ -6,7 +6,15 @@ import { pagesOf } from "../../base/sql/pages";
 import { returnsInOrder } from "../../dialects/returns-in-order";
 import type { Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
-import { absentTargets, checkRequired, explainingConstraints, fieldName, type Remedy } from "../rows/obstacles";
+import {
+  checkRequired,
+  checkTargets,
+  danglingRows,
+  explainingConstraints,
+  isEnforced,
+  referenceName,
+  type Remedy,
+} from "../rows/obstacles";
 import { isComplete } from "../rows/row-graph";
 import { placeInTree } from "../rows/trees/place-in-tree";
 import { inWaves, nullableOf, type Reference } from "../rows/write-order";
@@ -149,28 +157,25 @@ async function withTargetsChecked(job: CopyJob, copies: Copy[]): Promise<Copy[]>
   const dropped = new Set<Copy>();
   for (const [table, group] of grouped(copies, (copy) => copy.table)) {
     for (const key of table.foreignKeys) {
-      if (key.relation?.createForeignKeyConstraints === false && !job.unlinkMissing) continue;
-      const outward = group.filter((copy) => isComplete(copy.row, key.columns) && !copy.rewires(key.columns));
-      const targets = outward.map(({ row }) => key.columns.map(({ name }) => row[name]));
-      const absent = await absentTargets(job.writer.db, key, targets);
-      for (const copy of absent.size > 0 ? outward : []) {
-        const { row, link } = copy;
-        const gone = table.keyText(row, key.columns);
-        if (!absent.has(gone)) continue;
-        if (job.unlinkMissing && link) dropped.add(copy);
-        else if (job.unlinkMissing && nullableOf(key).length > 0)
-          for (const { name } of nullableOf(key)) row[name] = null;
-        else if (key.relation?.createForeignKeyConstraints !== false) {
-          const field = link?.relation.propertyPath ?? key.relation?.propertyPath ?? fieldName(key.columns[0]);
-          const holder = link ? link.owner.parent : table;
-          const owner = (link && copy.references[0]?.to) ?? copy;
-          throw new VersioningError(
-            "MISSING_RELATION",
-            `Cannot ${job.action}: ${holder.entityName}.${field} needs ${key.parent.entityName} ${gone}, which does ` +
-              `not exist. ${job.supplying}, or ${job.remedy(owner)(field)}.`,
-          );
-        }
+      const outward = new Map(group.filter((copy) => !copy.rewires(key.columns)).map((copy) => [copy.row, copy]));
+      const dangling = job.unlinkMissing ? await danglingRows(job.writer.db, key, [...outward.keys()]) : [];
+      for (const row of dangling) {
+        const copy = outward.get(row)!;
+        if (copy.link) dropped.add(copy);
+        else for (const { name } of nullableOf(key)) row[name] = null;
       }
+      if (!isEnforced(key)) continue;
+      const open = job.unlinkMissing ? dangling.filter((row) => !outward.get(row)!.link) : [...outward.keys()];
+      await checkTargets(job.writer.db, key, open, (target, row) => {
+        const copy = outward.get(row)!;
+        const { link } = copy;
+        const field = link?.relation.propertyPath ?? referenceName(key);
+        const owner = (link && copy.references[0]?.to) ?? copy;
+        return (
+          `Cannot ${job.action}: ${(link?.owner.parent ?? table).entityName}.${field} needs ${target}, which does ` +
+          `not exist. ${job.supplying}, or ${job.remedy(owner)(field)}.`
+        );
+      });
     }
   }
   return copies.filter((copy) => !dropped.has(copy));

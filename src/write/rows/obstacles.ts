@@ -3,11 +3,11 @@ import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { isTreeBookkeeping } from "../../base/typeorm/metadata";
-import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import { classOf } from "../../model/hydrate";
 import { type ForeignKey, keyText, type Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
+import { isComplete } from "./row-graph";
 
 // `action` completes "Cannot …", such as "revert Post 7 to version 3".
 
@@ -32,38 +32,35 @@ export function checkRequired(table: Table, row: State, action: string, remedy =
   );
 }
 
-/** Refuses the `written` columns of a row if they refer to a row that is gone. */
-export async function checkReferences(
-  work: WriteScope,
-  table: Table,
-  row: State,
-  written: State,
-  action: string,
+/** Refuses `rows` that refer by `key` to a row which does not exist. `explain` is given its name, such as `Author 12`. */
+export async function checkTargets(
+  db: Connection,
+  key: ForeignKey,
+  rows: readonly State[],
+  explain: (target: string, row: State) => string,
 ): Promise<void> {
-  for (const key of table.foreignKeys) {
-    const parts = key.columns.map(({ name }) => row[name] ?? null);
-    if (parts.includes(null) || !key.columns.some(({ name }) => name in written)) continue;
-    if (key.parent === table && keyText(parts) === table.keyText(row, key.referenced)) continue;
-    if (key.relation?.createForeignKeyConstraints === false) continue;
-    await checkTargets(work, key, [parts], key.relation?.propertyPath ?? fieldName(key.columns[0]), action);
-  }
+  const [row] = await danglingRows(db, key, rows);
+  if (!row) return;
+  const target = `${key.parent.entityName} ${key.child.keyText(row, key.columns)}`;
+  throw new VersioningError("MISSING_RELATION", explain(target, row));
 }
 
-/** Refuses keys, each a list of its parts, that no row of the foreign key's parent has. */
-export async function checkTargets(
-  work: WriteScope,
-  key: ForeignKey,
-  targets: StoredValue[][],
-  field: string,
-  action: string,
-): Promise<void> {
-  const [gone] = await absentTargets(work.db, key, targets);
-  if (gone === undefined) return;
-  throw new VersioningError(
-    "MISSING_RELATION",
-    `Cannot ${action}: its ${field} (${key.parent.entityName} ${gone}) no longer exists. Revert that record first, ` +
-      `or ${passValues(field)}.`,
-  );
+/** Those of `rows` that refer by `key` to a row which does not exist. */
+export async function danglingRows(db: Connection, key: ForeignKey, rows: readonly State[]): Promise<State[]> {
+  const referring = rows.filter((row) => isComplete(row, key.columns));
+  const targets = referring.map((row) => key.columns.map(({ name }) => row[name]));
+  const absent = await absentTargets(db, key, targets);
+  return referring.filter((row) => absent.has(key.child.keyText(row, key.columns)));
+}
+
+/** Whether the database refuses a row whose target is not there. */
+export function isEnforced({ relation }: ForeignKey): boolean {
+  return relation?.createForeignKeyConstraints !== false;
+}
+
+/** The field that holds a foreign key. */
+export function referenceName({ relation, columns }: ForeignKey): string {
+  return relation?.propertyPath ?? fieldName(columns[0]);
 }
 
 /** The key texts of those `targets` that no row of the foreign key's parent has. */

@@ -3,7 +3,7 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Table } from "../../model/table";
 import { differing } from "../../store/patches";
 import { readByKeys } from "../../store/table-rows";
-import { checkReferences, checkRequired, checkTargets, explainingConstraints } from "./obstacles";
+import { checkRequired, checkTargets, explainingConstraints, isEnforced, passValues, referenceName } from "./obstacles";
 import { placeInTree } from "./trees/place-in-tree";
 import { entriesBeyond, insertRows, setLinks, updateRow } from "./write-rows";
 
@@ -23,7 +23,14 @@ export async function putRow(
   const written = live ? differing(wanted, live) : wanted;
   const links = work.runtime.catalog.linksOf(table).filter(({ name }) => name in written);
   if (!live) checkRequired(table, wanted, action);
-  await checkReferences(work, table, { ...live, ...wanted }, written, action);
+  const gone = (field: string) => (target: string) =>
+    `Cannot ${action}: its ${field} (${target}) no longer exists. Revert that record first, or ${passValues(field)}.`;
+  const future = { ...live, ...wanted };
+  for (const key of table.foreignKeys.filter(isEnforced)) {
+    const isOwn = key.parent === table && table.keyText(future, key.columns) === table.keyText(future, key.referenced);
+    if (isOwn || !key.columns.some(({ name }) => name in written)) continue;
+    await checkTargets(db, key, [future], gone(referenceName(key)));
+  }
 
   return explainingConstraints(table, action, async () => {
     if (live) await updateRow(operation, table, live, written);
@@ -35,8 +42,8 @@ export async function putRow(
     const [row] = await readByKeys(db, table, keys, { columns, locking: dialect.currentRead });
     for (const link of links) {
       const present = live?.[link.name] ?? [];
-      const added = entriesBeyond(link, wanted[link.name], present).map((entry) => link.partsOf(entry));
-      await checkTargets(work, link.target, added, link.relation.propertyPath, action);
+      const added = entriesBeyond(link, wanted[link.name], present).map((entry) => link.rowOf(row, entry));
+      await checkTargets(db, link.target, added, gone(link.relation.propertyPath));
       await setLinks(operation, link, { ...row, [link.name]: present }, wanted[link.name]);
     }
     return row;

@@ -1,13 +1,19 @@
 import type { State, StoredValue } from "../../../entities/state";
-import { VersioningError } from "../../base/errors";
 import { grouped } from "../../base/grouped";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
-import type { ForeignKey, Table } from "../../model/table";
-import { absentTargets, checkRequired, explainingConstraints, fieldName, type Remedy } from "./obstacles";
+import type { Table } from "../../model/table";
+import {
+  checkRequired,
+  checkTargets,
+  explainingConstraints,
+  isEnforced,
+  referenceName,
+  type Remedy,
+} from "./obstacles";
 import { removeRows } from "./remove-rows";
-import { type GraphRow, isComplete, keyOfLink, RowGraph } from "./row-graph";
+import { type GraphRow, keyOfLink, RowGraph } from "./row-graph";
 import { placeInTree } from "./trees/place-in-tree";
 import { type Rewrite, vacateUniqueValues } from "./vacate";
 import { inWaves, nullableOf } from "./write-order";
@@ -34,16 +40,16 @@ export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[]
     rewrites.flatMap((each) => (each.live ? [[present.add(each.table, { row: each.live }), each]] : [])),
   );
   present.connect();
-  const held = new Set(present.rows.filter((node) => nodes.get(node)!.wanted));
-  for (const node of held) for (const { to } of node.references) held.add(to);
-  const late = [...held].filter((node) => !nodes.get(node)!.wanted);
-  const early = present.rows.filter((node) => !held.has(node));
+  const needed = new Set(present.rows.filter((node) => nodes.get(node)!.wanted));
+  for (const node of needed) for (const { to } of node.references) needed.add(to);
+  const late = [...needed].filter((node) => !nodes.get(node)!.wanted);
+  const early = present.rows.filter((node) => !needed.has(node));
   await removeRows(operation, early, job.action);
   await vacateUniqueValues(operation, [...writes, ...late.map((node) => nodes.get(node)!)]);
 
   await writeInOrder(work, writes, job);
   for (const [link, rows] of gained) {
-    await checkTargets(work, link.target, rows, `${link.owner.parent.entityName}.${link.relation.propertyPath}`, job);
+    await checkTargets(work.db, link.target, rows, needs(link.owner.parent, link.relation.propertyPath, job));
     await insertRows(operation, link.junction, rows);
   }
   await removeRows(operation, late, job.action);
@@ -86,10 +92,10 @@ async function writeInOrder(work: WriteScope, writes: readonly Write[], job: Rew
     );
   }
   for (const [table, group] of grouped(future.rows, (node) => node.table)) {
-    for (const key of table.foreignKeys.filter(({ relation }) => relation?.createForeignKeyConstraints !== false)) {
+    for (const key of table.foreignKeys.filter(isEnforced)) {
       const outward = group.filter((node) => sets(node, key.columns) && !future.target(key, node.row));
-      const rows = outward.map(({ row }) => row).filter((row) => isComplete(row, key.columns));
-      await checkTargets(work, key, rows, `${table.entityName}.${fieldName(key.columns[0])}`, job);
+      const rows = outward.map(({ row }) => row);
+      await checkTargets(work.db, key, rows, needs(table, referenceName(key), job));
     }
   }
 
@@ -126,20 +132,9 @@ async function writeWave({ operation, db }: WriteScope, table: Table, writes: Wr
   }
 }
 
-async function checkTargets(
-  { db }: WriteScope,
-  key: ForeignKey,
-  rows: State[],
-  field: string,
-  job: RewriteJob,
-): Promise<void> {
-  const targets = rows.map((row) => key.columns.map(({ name }) => row[name]));
-  const [gone] = await absentTargets(db, key, targets);
-  if (gone === undefined) return;
-  throw new VersioningError(
-    "MISSING_RELATION",
-    `Cannot ${job.action}: ${field} needs ${key.parent.entityName} ${gone}, which does not exist. Restore that first.`,
-  );
+function needs(table: Table, field: string, { action }: RewriteJob): (target: string) => string {
+  return (target) =>
+    `Cannot ${action}: ${table.entityName}.${field} needs ${target}, which does not exist. Restore that first.`;
 }
 
 function futureOf({ live, wanted }: Write): State {
