@@ -1,7 +1,6 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { State } from "../../entities/state";
 import { checkCount, checkOptionNames, invalidOption } from "../base/options-check";
-import type { Connection } from "../base/sql/connection";
 import { PAGE_SIZE } from "../base/sql/pages";
 import { ALL_ROWS, raw, type Sql, sql } from "../base/sql/sql";
 import { type CallScope, reading } from "../capture/entry/scope";
@@ -39,9 +38,10 @@ export function checkBatchOptions(call: string, options: BatchOptions, others: r
 
 /** Things that can be read in order, each batch starting after the last one of the batch before. */
 export interface KeyPager<T> {
-  /** Gives their number as `total`. */
-  counting: Sql;
-  next(db: Connection, last: T | undefined, size: Sql): Promise<T[]>;
+  /** For the `total` of `onProgress`. */
+  count?(scope: CallScope): Promise<number>;
+  /** An empty batch ends the work. */
+  next(scope: CallScope, last: T | undefined, size: number): Promise<T[]>;
 }
 
 /** The keys of a model's rows. */
@@ -49,30 +49,35 @@ export function rowKeys({ table, key }: Model): KeyPager<State> {
   const { primary } = table;
   const columns = [...new Set([...primary, ...key])];
   return {
-    counting: sql`SELECT COUNT(*) AS total FROM ${table.sql}`,
-    next: (db, last, size) =>
-      readRows(db, table, after(primary, last), {
-        columns,
-        suffix: sql` ORDER BY ${columnList(primary)} LIMIT ${size}`,
-      }),
+    count: (scope) => totalOf(scope, sql`SELECT COUNT(*) AS total FROM ${table.sql}`),
+    next(scope, last, size) {
+      const suffix = sql` ORDER BY ${columnList(primary)} LIMIT ${raw(String(size))}`;
+      return reading(scope, (db) => readRows(db, table, after(primary, last), { columns, suffix }), "master");
+    },
   };
 }
 
-/** The `entityId` of each record of a model that has versions. */
+/** The `entityId` of each record of a model that has versions, deleted ones too. */
 export function recordIds({ store, entityType }: Model): KeyPager<string> {
   const versions = sql`FROM ${store.sql} WHERE entity_type = ${entityType} AND version > 0`;
   return {
-    counting: sql`SELECT COUNT(DISTINCT entity_id) AS total ${versions}`,
-    async next(db, last, size) {
-      const rows = await db.rows<{ entity_id: string }>(sql`
-        SELECT entity_id ${versions} AND ${last === undefined ? ALL_ROWS : sql`entity_id > ${last}`}
-        GROUP BY entity_id ORDER BY entity_id LIMIT ${size}`);
+    count: (scope) => totalOf(scope, sql`SELECT COUNT(DISTINCT entity_id) AS total ${versions}`),
+    async next(scope, last, size) {
+      const query = sql`SELECT entity_id ${versions} AND ${last === undefined ? ALL_ROWS : sql`entity_id > ${last}`}
+        GROUP BY entity_id ORDER BY entity_id LIMIT ${raw(String(size))}`;
+      const rows = await reading(scope, (db) => db.rows<{ entity_id: string }>(query), "master");
       return rows.map((row) => row.entity_id);
     },
   };
 }
 
-/** The work on one entity. Its progress is counted over all of the `planned` courses. */
+/** Runs a query that gives one number as `total`. */
+export async function totalOf(scope: CallScope, query: Sql): Promise<number> {
+  const [{ total }] = await reading(scope, (db) => db.rows<{ total: number | string }>(query), "master");
+  return Number(total);
+}
+
+/** The batch loop of all long work on an entity. Progress is counted over all the `planned` passes. */
 export class Walk {
   #done = 0;
   #total: number | undefined;
@@ -84,41 +89,38 @@ export class Walk {
     private readonly planned: readonly KeyPager<unknown>[],
   ) {}
 
-  /** A batch at a time, reporting progress as each is done with. */
+  /** Hands out no batch once the signal is aborted, and reports progress when the caller is done with each. */
   async *over<T>(pager: KeyPager<T>): AsyncGenerator<T[]> {
     const { scope, entityType } = this;
     const { batchSize = PAGE_SIZE, onProgress, signal } = this.options;
     signal?.throwIfAborted();
     const total = (this.#total ??= onProgress ? await this.#count() : 0);
     for (let last: T | undefined; ;) {
-      const batch = await reading(scope, (db) => pager.next(db, last, raw(String(batchSize))), "master");
+      const batch = await pager.next(scope, last, batchSize);
       if (batch.length === 0) return;
+      // A driver that answers at once would otherwise keep timers, signals and requests waiting until the end.
+      await yieldToEventLoop();
       signal?.throwIfAborted();
       yield batch;
       last = batch.at(-1);
       this.#done += batch.length;
       await onProgress?.({ entityType, done: this.#done, total: Math.max(this.#done, total) });
-      // A driver that answers at once would otherwise keep timers, signals and requests waiting until the end.
-      await nextTurn();
     }
   }
 
   async #count(): Promise<number> {
     const counts = new Map<KeyPager<unknown>, number>();
-    for (const pager of new Set(this.planned)) {
-      const [{ total }] = await reading(this.scope, (db) => db.rows<Progress>(pager.counting), "master");
-      counts.set(pager, Number(total));
-    }
+    for (const pager of new Set(this.planned)) counts.set(pager, (await pager.count?.(this.scope)) ?? 0);
     return this.planned.reduce((sum, pager) => sum + counts.get(pager)!, 0);
   }
 }
 
-/** A walk over one course. */
+/** A `Walk` of one pass. */
 export function batchesOf<T>(
   scope: CallScope,
-  model: Model,
+  { entityType }: Pick<Model, "entityType">,
   options: BatchOptions,
   pager: KeyPager<T>,
 ): AsyncGenerator<T[]> {
-  return new Walk(scope, model.entityType, options, [pager]).over(pager);
+  return new Walk(scope, entityType, options, [pager]).over(pager);
 }

@@ -5,24 +5,23 @@ import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
 import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import { fromWhere } from "../../base/typeorm/find-where";
-import type { CallScope, WriteScope } from "../../capture/entry/scope";
+import { type CallScope, reading, type WriteScope } from "../../capture/entry/scope";
 import { after } from "../../capture/record/selection";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
+import { type KeyPager, totalOf } from "../batches";
 import { type LiveRows, renamed } from "../rows/live-rows";
 import { isComplete } from "../rows/row-graph";
 
 const ALIAS = "moving";
 
-/** The rows that match a `where`, locked a batch at a time in the order of their keys. */
-export class MoveSelection {
+/** The keys of the rows that match a `where`, in order. */
+export class MoveSelection implements KeyPager<State> {
   readonly #from: Sql;
   /** For reads that lock: a scan would lock rows that another mover holds, out of their order. */
   readonly #fromByKey: Sql;
   readonly #key: Column[];
-  /** The key after which the next batch starts. */
-  last: State | undefined;
 
   constructor(
     { manager }: CallScope,
@@ -42,25 +41,30 @@ export class MoveSelection {
     this.#key = this.#aliased(table.primary);
   }
 
-  async count(db: Connection): Promise<number> {
-    const [{ total }] = await db.rows<{ total: unknown }>(
-      sql`SELECT COUNT(*) AS total FROM (SELECT DISTINCT ${columnList(this.#key)} ${this.#from}) matching`,
-    );
-    return Number(total);
+  count(scope: CallScope): Promise<number> {
+    const keys = sql`SELECT DISTINCT ${columnList(this.#key)} ${this.#from}`;
+    return totalOf(scope, sql`SELECT COUNT(*) AS total FROM (${keys}) matching`);
   }
 
-  /** `undefined` at the end. A batch is smaller, or empty, where another transaction was first. */
-  async next({ db }: WriteScope, rows: LiveRows, size: number): Promise<State[] | undefined> {
-    const { table } = this;
+  next(scope: CallScope, last: State | undefined, size: number): Promise<State[]> {
     const suffix = sql` ORDER BY ${columnList(this.#key)} LIMIT ${raw(String(size))}`;
-    let keys = await this.#keys(db, after(this.#key, this.last), suffix);
-    if (keys.length === 0) return undefined;
-    this.last = keys.at(-1);
+    return reading(scope, (db) => this.#keys(db, after(this.#key, last), suffix), "master");
+  }
 
+  /** Locks and reads the rows of a batch. There are fewer, or none, where another transaction was first. */
+  async lock({ db }: WriteScope, rows: LiveRows, batchKeys: State[]): Promise<State[]> {
+    const { table } = this;
     // Matching rows that refer to each other go together: apart, one would cascade to the other or miss its new key.
     const selfKeys = table.foreignKeys.filter(({ parent }) => parent === table);
-    const [batch, seen] = [[] as State[], new Set<string>()];
-    const unseen = (row: State): boolean => seen.size < seen.add(table.keyText(row)).size;
+    const batch: State[] = [];
+    const seen = new Set<string>();
+    const unseen = (row: State): boolean => {
+      const key = table.keyText(row);
+      if (seen.has(key)) return false;
+      seen.add(key);
+      return true;
+    };
+    let keys = batchKeys;
     // A row in between may not match itself, and still pass a cascade on to one that does.
     for (let cascaded: State[] = []; keys.length + cascaded.length > 0;) {
       const locked = [...cascaded, ...(await rows.find(table, keys)).filter(unseen)];

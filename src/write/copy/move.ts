@@ -2,12 +2,11 @@ import type { FindOptionsWhere, ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
-import { PAGE_SIZE } from "../../base/sql/pages";
-import { type CallScope, reading, transact, type WriteScope } from "../../capture/entry/scope";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import { keyOfRow } from "../../model/hydrate";
 import { loadEntity } from "../../read/history/live-record";
 import { isEntityTarget } from "../../read/history/record";
-import { type BatchOptions, checkBatchOptions } from "../batches";
+import { batchesOf, type BatchOptions, checkBatchOptions, type Progress } from "../batches";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
 import { removeRows } from "../rows/remove-rows";
@@ -80,7 +79,7 @@ async function moveMany(
   target: unknown,
   options: MoveManyOptions,
 ): Promise<{ moved: number }> {
-  const { atomic = true, batchSize = PAGE_SIZE, onProgress, signal, where } = options;
+  const { atomic = true, batchSize, onProgress, signal, where } = options;
   checkChoice("move()", "atomic", atomic, [true, false]);
   const { catalog } = scope.runtime;
   const [from, to] = [catalog.metadataOf(source), catalog.metadataOf(target)];
@@ -88,27 +87,27 @@ async function moveMany(
   const selection = new MoveSelection(scope, from, route.from, where, includesDeleted(options));
   const entityType = route.from.model?.entityType ?? from.tablePath;
 
-  const batch = async (work: WriteScope): Promise<number | undefined> => {
-    const rows = await selection.next(work, locking(work), batchSize);
-    if (!rows?.length) return rows?.length;
+  const moveBatch = async (work: WriteScope, keys: State[]): Promise<number> => {
+    const rows = await selection.lock(work, locking(work), keys);
+    if (rows.length === 0) return 0;
     await moveRows(work, route, rows, options, `move ${from.name} to ${to.name}`);
-    // Within one transaction too, what is known of a batch is written out before the next is read.
+    // Within one transaction too, a batch's versions are written before the next batch is read.
     await work.operation.flush();
     return rows.length;
   };
-  const inTransaction = <T>(within: CallScope, run: (work: WriteScope) => Promise<T>): Promise<T> => {
-    const { last } = selection;
-    return pastDeadlocks(within, () => ((selection.last = last), transact(within, run, options)));
-  };
+  const inTransaction = <T>(within: CallScope, run: (work: WriteScope) => Promise<T>): Promise<T> =>
+    pastDeadlocks(within, () => transact(within, run, options));
   const run = async (within: CallScope): Promise<{ moved: number }> => {
-    const total = onProgress ? await reading(within, (db) => selection.count(db), "master") : 0;
-    for (let done = 0; ;) {
-      signal?.throwIfAborted();
-      const count = await inTransaction(within, batch);
-      if (count === undefined) return { moved: done };
-      done += count;
-      await onProgress?.({ entityType, done, total: Math.max(done, total) });
+    let moved = 0;
+    // A batch may take along rows of later ones, so progress is counted in rows that moved.
+    const report = ({ total }: Progress) => onProgress!({ entityType, done: moved, total: Math.max(moved, total) });
+    const batches = { batchSize, signal, onProgress: onProgress && report };
+    for await (const keys of batchesOf(within, { entityType }, batches, selection)) {
+      moved += await inTransaction(within, (work) => moveBatch(work, keys));
     }
+    // An abort during the last batch still rolls back an atomic move.
+    signal?.throwIfAborted();
+    return { moved };
   };
   return atomic ? inTransaction(scope, run) : run(scope);
 }

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
-import { PAGE_SIZE } from "../../../base/sql/pages";
+import type { EntityVersion } from "../../../../entities/entity-version";
 import type { VersionQuery } from "../../../read/history/version-query";
-import type { BatchOptions } from "../../../write/batches";
+import { batchesOf, type BatchOptions, type KeyPager } from "../../../write/batches";
 import { parseDate } from "../dates";
 import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
 import type { CommandContext } from "../command-context";
@@ -50,17 +50,23 @@ function queriesFor(
   ];
 }
 
-async function print({ out, notes }: CommandContext, query: VersionQuery, options: BatchOptions): Promise<void> {
-  const { batchSize = PAGE_SIZE, signal, onProgress } = options;
+async function print(context: CommandContext, query: VersionQuery, options: BatchOptions): Promise<void> {
+  const { out, notes, directory, dataSource } = context;
   // A bar would be drawn in between the lines, if both went to the terminal.
-  const total = notes.isTerminal && !out.isTerminal ? await query.getCount() : undefined;
-  for (let [after, done] = ["0", 0]; ;) {
-    signal?.throwIfAborted();
-    const batch = await query.clone().andWhere("v.id > :after", { after }).orderBy("v.id").limit(batchSize).getMany();
+  const onProgress = notes.isTerminal && !out.isTerminal ? options.onProgress : undefined;
+  const versions: KeyPager<EntityVersion> = {
+    count: () => query.getCount(),
+    next: (_scope, last, size) =>
+      query
+        .clone()
+        .andWhere("v.id > :after", { after: last?.id ?? "0" })
+        .orderBy("v.id")
+        .limit(size)
+        .getMany(),
+  };
+  const scope = { runtime: directory.runtime, manager: dataSource.manager };
+  for await (const batch of batchesOf(scope, { entityType: "versions" }, { ...options, onProgress }, versions)) {
     // Each exported state is complete, so it amends no other.
     for (const { baseVersion, ...version } of batch) await out.json(version);
-    if (total !== undefined) onProgress?.({ entityType: "versions", done: (done += batch.length), total });
-    if (batch.length < batchSize) return;
-    after = batch[batch.length - 1].id;
   }
 }
