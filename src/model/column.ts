@@ -13,6 +13,9 @@ export class Column {
   readonly name: string;
   readonly sql: Sql;
   readonly codec: Codec;
+  /** The database's name for its type, or `"array"`. */
+  readonly type: string;
+  readonly isInteger: boolean;
   readonly isIncrement: boolean;
   /** The database computes it from other columns, so it is never written. */
   readonly isComputed: boolean;
@@ -25,6 +28,8 @@ export class Column {
     this.name = metadata.databaseName;
     this.sql = raw(dialect.quote(this.name));
     this.codec = dialect.codec(metadata);
+    this.type = metadata.isArray ? "array" : dataSource.driver.normalizeType(metadata);
+    this.isInteger = /^(tiny|small|medium|big)?int(eger)?$/.test(this.type);
     this.isIncrement = metadata.isGenerated && metadata.generationStrategy !== "uuid";
     this.isComputed = Boolean(metadata.asExpression);
   }

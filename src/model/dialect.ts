@@ -1,4 +1,5 @@
 import type { QueryResult, QueryRunner, Table as SchemaTable } from "typeorm";
+import type { EntityVersion } from "../../entities/entity-version";
 import type { State } from "../../entities/state";
 import type { Connection } from "../base/sql/connection";
 import type { Sql } from "../base/sql/sql";
@@ -6,9 +7,11 @@ import type { ColumnMetadata } from "../base/typeorm/metadata";
 import type { Codec } from "./codec";
 import type { Column } from "./column";
 import type { InlineDialect } from "./inline-dialect";
+import type { StateQueries } from "./state-queries";
 import type { Statement } from "./statement";
 import type { Table } from "./table";
 import type { TriggerDialect } from "./trigger-dialect";
+import type { VersionAccess, VersionTable } from "./version-access";
 
 /** `"keys"` also keeps out new rows that refer to the locked one. */
 export type Lock = "values" | "keys";
@@ -87,7 +90,6 @@ export type Failure =
 
 /** Everything that differs between databases. */
 export interface Dialect {
-  readonly name: "postgres" | "sqlite" | "mysql";
   /** Placeholders are `$1, $2…` and not `?`. */
   readonly numbersParameters: boolean;
   /** All callers have one connection, whose driver may run their statements out of order. */
@@ -100,11 +102,19 @@ export interface Dialect {
   readonly reportsUnexpectedRows: boolean;
   /** A conflict on any unique key overwrites, whichever the statement names. */
   readonly conflictsOnAnyKey: boolean;
+  /** An insert returns the keys of its rows in the order in which it was given them. */
+  readonly returnsInOrder: boolean;
   /** The database's clock in UTC, to the millisecond. */
   readonly now: Sql;
   /** Follows an insert of versions, so that a number taken outside the snapshot is a serialization failure. */
   readonly onNumberTaken: Sql;
 
+  readonly states: StateQueries;
+  /** Where the driver cannot read every time: finds the loaded versions that it may have misread, and corrects them. */
+  readonly skippedHours?: {
+    mayBeMisdated(version: EntityVersion): boolean;
+    redate(db: Connection, versionTable: Sql, versions: readonly EntityVersion[]): Promise<void>;
+  };
   readonly triggers?: TriggerDialect;
   readonly inline?: InlineDialect;
   readonly createPartitioned?: (runner: QueryRunner, table: SchemaTable, partitions: number) => Promise<void>;
@@ -120,6 +130,12 @@ export interface Dialect {
   /** A time to compare a version's with. Any valid Date will do: one beyond the years 1000 to 9999 stops there. */
   instant(date: Date): Sql;
   latest(first: Sql, second: Sql): Sql;
+  /** The time so many whole milliseconds ago by the database's clock, which stands still for the statement. */
+  ago(milliseconds: number): Sql;
+
+  versionAccess(table: VersionTable): VersionAccess;
+  /** The condition that the version `v` has this actor's id, in the form that `VersionAccess.alongActors` needs. */
+  actorIs(id: string): Sql;
 
   /** The condition that `columns` hold one of `tuples`, of which there is at least one. */
   readonly among: (columns: readonly Column[], tuples: readonly Sql[][]) => Sql;
@@ -137,7 +153,7 @@ export interface Dialect {
   /** Runs an insert, or an update that may change keys, and tells which rows it wrote. */
   write(db: Connection, statement: Statement, expected: Expected): Promise<Written>;
   /** The heads of records whose rows this transaction has locked. */
-  heads(db: Connection, versionTable: Sql, entityType: string, entityIds: readonly string[]): Promise<Head[]>;
+  heads(db: Connection, versionTable: VersionTable, entityType: string, entityIds: readonly string[]): Promise<Head[]>;
   /** Runs the plugin's inserts without changing what the connection reports as its last generated key. */
   keepingInsertId(db: Connection, work: () => Promise<void>): Promise<void>;
   /** Empties a table. `record` is given the tables about to be emptied and the work that empties them. */
@@ -146,8 +162,12 @@ export interface Dialect {
   advanceGenerator(db: Connection, table: Table, column: Column): Promise<void>;
   /** Words between an INSERT's columns and its VALUES that let it supply a generated key. */
   readonly supplyingGenerated: Sql;
+  /** What follows the table's name in an INSERT that leaves every column to the database. */
+  readonly defaultRow: Sql;
 
   failureOf(error: unknown): Failure | undefined;
+  /** The column, perhaps after its table and a dot, that the message of a `"missingColumn"` failure names. */
+  missingColumn(message: string): string | undefined;
 }
 
 export type ClearRecorder = (tables: Table[], empty: (db: Connection) => Promise<unknown>, lock?: Sql) => Promise<void>;

@@ -12,6 +12,7 @@ import type { StoredActor } from "./actor";
 import { NULL } from "./column";
 import type { Dialect, Head } from "./dialect";
 import { tableName } from "./table";
+import type { VersionAccess, VersionTable } from "./version-access";
 
 /** Of a state as JSON. */
 export const MAX_STATE_LENGTH = 100_000_000;
@@ -65,8 +66,9 @@ const COLUMNS = [
 const [TRUE, FALSE] = [raw("TRUE"), raw("FALSE")];
 
 /** One version table. */
-export class VersionStore {
+export class VersionStore implements VersionTable {
   readonly sql: Sql;
+  readonly access: VersionAccess;
   readonly target: new () => EntityVersion;
 
   constructor(
@@ -76,11 +78,16 @@ export class VersionStore {
   ) {
     this.sql = raw(tableName(dialect, metadata.tablePath));
     this.target = metadata.target as new () => EntityVersion;
+    this.access = dialect.versionAccess(this);
+  }
+
+  index(on: "record" | "actor"): Sql {
+    return raw(this.dialect.quote(this.metadata.indices.find(({ name }) => name.endsWith(`_${on}`))!.name));
   }
 
   /** The latest version of each of at most a page of records, whose rows the transaction has locked. */
   async heads(db: Connection, entityType: string, entityIds: readonly string[]): Promise<Map<string, Head>> {
-    const heads = entityIds.length > 0 ? await this.dialect.heads(db, this.sql, entityType, entityIds) : [];
+    const heads = entityIds.length > 0 ? await this.dialect.heads(db, this, entityType, entityIds) : [];
     for (const { format } of heads) checkFormat(format);
     return new Map(heads.map((head) => [head.entityId, head]));
   }

@@ -1,5 +1,5 @@
+import type { KeepOptions } from "../../decorators/options";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../base/sql/sql";
-import { ago } from "../dialects/ago";
 import type { Catalog } from "../model/catalog";
 import { ageInMilliseconds } from "../model/check-options";
 import type { Model } from "../model/model";
@@ -7,6 +7,9 @@ import { MAX_VERSION, versionsOf } from "./numbers";
 import { joinsRecords, reliedOn } from "./references";
 
 // The one statement of what `keep` means. Listing shows the versions that it keeps, and pruning removes the others.
+
+/** A thousand years: every database has a date that far back, and no version is older. */
+const LONGEST_AGE = 31_557_600_000_000;
 
 /** Whether `keep` can put a version of this model past a limit. */
 export function hasLimits({ options: { keep } }: Model): boolean {
@@ -22,7 +25,7 @@ export function kept(catalog: Catalog, model: Model, entityId: Sql): Sql {
     sql`${raw(alias)}.pinned OR ${joinsRecords(alias)} OR ${reliedOn(catalog, model.store, alias)}`;
   const limits = [
     ...(count ? [sql`v.version >= ${lowestByCount(model, entityId)}`] : []),
-    ...(age ? [sql`v.created_at >= ${ago(model.store.dialect, ageInMilliseconds(age))}`] : []),
+    ...(age ? [sql`v.created_at >= ${ago(model, age)}`] : []),
   ];
   const end = (order: string): Sql =>
     sql`v.version = (SELECT k.version ${own} ORDER BY k.version ${raw(order)} LIMIT 1)`;
@@ -53,7 +56,11 @@ export function lowestByCount(model: Model, entityId: Sql): Sql {
 export function lowestByAge(model: Model, entityId: Sql): Sql {
   const { age } = model.options.keep || {};
   if (!age) return raw("0");
-  const since = ago(model.store.dialect, ageInMilliseconds(age));
+  const since = ago(model, age);
   return sql`COALESCE((SELECT k.version ${versionsOf(model, entityId)} AND k.created_at >= ${since}
     ORDER BY k.version LIMIT 1), ${raw(String(MAX_VERSION))})`;
+}
+
+function ago({ store }: Model, age: NonNullable<KeepOptions["age"]>): Sql {
+  return store.dialect.ago(Math.ceil(Math.min(ageInMilliseconds(age), LONGEST_AGE)));
 }

@@ -4,7 +4,6 @@ import { grouped } from "../base/grouped";
 import type { Connection } from "../base/sql/connection";
 import { join, raw, type Sql, sql } from "../base/sql/sql";
 import { readAll } from "../base/sql/union";
-import { byRecord } from "../dialects/version-access";
 import type { Model } from "../model/model";
 import { patchOn, sameState, storedStates } from "./patches";
 import { type LockedVersion, updateVersions } from "./version-rows";
@@ -68,7 +67,7 @@ function patchReads({ store, entityType }: Model, entityId: string, bases: Locke
   return ranges.map(
     (range) => sql`
       SELECT ${raw(dialect.asText("id"))} AS id, entity_id, version, base_version, ${raw(dialect.asText("state"))} AS state
-      FROM ${store.sql}${byRecord(store)}
+      FROM ${store.sql}${store.access.byRecord}
       WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${range} AND base_version IN (${numbers})
       ${raw(dialect.lock("values"))}`,
   );

@@ -1,7 +1,6 @@
 import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
 import { join, raw, sql } from "../base/sql/sql";
-import { confirmHead } from "../dialects/version-access";
 import type { Catalog } from "../model/catalog";
 import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
@@ -50,7 +49,7 @@ async function latestNumbers(
   const numbers = new Map<string, number>();
   for (const page of pagesOf(new Set(versions.map(({ entityId }) => entityId)))) {
     for (const [entityId, head] of await store.heads(db, entityType, page)) {
-      if (options.storage === "diff") await confirmHead(db, store, head.id);
+      if (options.storage === "diff") await store.access.confirmHead?.(db, head.id);
       numbers.set(entityId, head.version);
     }
   }

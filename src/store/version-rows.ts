@@ -1,7 +1,6 @@
 import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
 import { raw, type Sql } from "../base/sql/sql";
-import { byId } from "../dialects/version-access";
 import type { VersionStore } from "../model/version-store";
 
 /** What it takes to mark or remove a version, as it is under its lock. */
@@ -27,7 +26,7 @@ export async function lockVersions(
   );
   const locked: LockedVersion[] = [];
   for (const page of pagesOf(new Set(ids))) {
-    for (const row of await db.rows<Record<string, unknown>>(byId(store, page).lock(columns))) {
+    for (const row of await db.rows<Record<string, unknown>>(store.access.byId(page).lock(columns))) {
       locked.push({
         id: row.id as string,
         entityId: row.entity_id as string,
@@ -47,7 +46,7 @@ export async function updateVersions(
   versions: readonly { id: string }[],
   assignments: Sql,
 ): Promise<void> {
-  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(byId(store, page).update(assignments));
+  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(store.access.byId(page).update(assignments));
 }
 
 /** Only for versions on which no other is a patch. */
@@ -56,5 +55,5 @@ export async function deleteVersions(
   store: VersionStore,
   versions: readonly { id: string }[],
 ): Promise<void> {
-  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(byId(store, page).delete());
+  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(store.access.byId(page).delete());
 }

@@ -1,13 +1,18 @@
 import type { DataSource, ObjectLiteral } from "typeorm";
 import { Parameter, raw, Sql } from "../sql/sql";
 
+/** The prototypes of values that a DataSource's driver was seen to bind unchanged. Asking it each time is slow. */
+const unconverted = new WeakMap<DataSource, WeakSet<object>>();
+
 /** Binds a value as the driver binds a builder's parameter, which for some types is a conversion. */
 export function bindAsDriver(dataSource: DataSource, value: unknown): Sql | Parameter {
-  // Asking the driver takes long, so not for the types that it is known to leave alone.
-  const asItIs = dataSource.options.type === "postgres" ? typeof value !== "function" : typeof value === "string";
-  if (asItIs || value === null) return new Parameter(value);
+  const kind: object = Object.getPrototypeOf(Object(value)) ?? Object.prototype;
+  const known = unconverted.get(dataSource);
+  if (value === null || known?.has(kind)) return new Parameter(value);
   const [text, values] = (dataSource.driver as any).escapeQueryWithParameters(":value", { value }, {});
-  return values.length > 0 ? new Parameter(values[0]) : raw(text);
+  if (values.length === 0) return raw(text);
+  if (values[0] === value) unconverted.set(dataSource, (known ?? new WeakSet()).add(kind));
+  return new Parameter(values[0]);
 }
 
 /** Returns a function that turns a builder's SQL, with its `:name` parameters, into `Sql`. */

@@ -1,6 +1,5 @@
 import type { State } from "../../../entities/state";
 import { raw, sql } from "../../base/sql/sql";
-import { byId } from "../../dialects/version-access";
 import type { Head } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import { MAX_STATE_LENGTH, type NewVersion, stateTooLarge } from "../../model/version-store";
@@ -47,5 +46,5 @@ async function lockLatest({ db, runtime }: Operation, { store }: Model, head: He
   const [previous, metadata] = ["v.previous", "v.metadata"].map((column) => raw(store.dialect.asText(column)));
   const columns = sql`${previous} AS previous, ${metadata} AS metadata, v.actor_type, v.actor_id,
     (v.pinned OR v.inherited OR v.trashed_at IS NOT NULL OR ${reliedOn(runtime.catalog, store, "v")}) AS fixed`;
-  return (await db.rows<Latest>(byId(store, [head.id]).lock(columns)))[0];
+  return (await db.rows<Latest>(store.access.byId([head.id]).lock(columns)))[0];
 }

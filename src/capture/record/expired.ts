@@ -2,7 +2,6 @@ import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import { readAll } from "../../base/sql/union";
-import { byRecord } from "../../dialects/version-access";
 import type { Model } from "../../model/model";
 import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
 import { versionsOf } from "../../store/numbers";
@@ -66,7 +65,7 @@ export function expiredIn(
 ): Sql {
   const { store, entityType } = model;
   return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
-    FROM ${store.sql} v${byRecord(store)}
+    FROM ${store.sql} v${store.access.byRecord}
     WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.version > ${after} AND v.version < ${before}
       AND NOT ${kept(runtime.catalog, model, sql`${entityId}`)}
     ORDER BY v.version LIMIT ${raw(String(limit))}`;

@@ -1,6 +1,5 @@
 import { VersioningError } from "../../base/errors";
 import { driverError } from "../../base/sql/driver-error";
-import { namesColumn } from "../../dialects/missing-column";
 import type { Runtime } from "./runtime";
 
 /** Replaces the database's error about a table or column that history needs with one that names the remedy. */
@@ -21,13 +20,13 @@ function missingTable({ stores }: Runtime, cause: unknown): VersioningError | un
   );
 }
 
-function missingColumn({ catalog, stores }: Runtime, cause: unknown): VersioningError | undefined {
+function missingColumn({ catalog, dialect, stores }: Runtime, cause: unknown): VersioningError | undefined {
   const { query = "" } = cause as { query?: string };
-  const message = driverError(cause)?.message ?? "";
+  const missing = dialect.missingColumn(driverError(cause)?.message ?? "");
   for (const table of catalog.tables.filter(({ sql }) => query.includes(sql.text))) {
     const isStore = stores.some(({ metadata }) => metadata === table.metadata);
     const needed = isStore ? table.columns : table.watched ? table.tracked : [];
-    const column = needed.find(({ name }) => namesColumn(message, name));
+    const column = needed.find(({ name }) => missing === name || missing?.endsWith(`.${name}`));
     if (!column) continue;
     const inMigrations = isStore ? "" : " In a migration that comes before that one, write inside withoutVersioning().";
     return new VersioningError(

@@ -1,14 +1,17 @@
 import type { DataSource } from "typeorm";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
-import { NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
+import { NOTHING, raw, sql } from "../../base/sql/sql";
 import type { Dialect, Failure, OwnTransaction, UnitRequest } from "../../model/dialect";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
 import { fencedHeads } from "./heads";
 import { sendInPieces } from "./long-values";
+import { mayBeMisdated, redate } from "./skipped-hour";
+import { mysqlStateQueries } from "./state-queries";
 import { asText, quote, state } from "./syntax";
+import { mysqlVersionAccess } from "./version-access";
 import { writeOnMysql } from "./write";
 
 const FAILURES: Record<string, Failure | undefined> = {
@@ -24,18 +27,22 @@ const FAILURES: Record<string, Failure | undefined> = {
 
 export function mysqlDialect(dataSource: DataSource): Dialect {
   return {
-    name: "mysql",
     numbersParameters: false,
     sharesConnection: false,
     errorAbortsTransaction: false,
     locksGaps: true,
     reportsUnexpectedRows: true,
     conflictsOnAnyKey: true,
+    returnsInOrder: false,
     now: raw("UTC_TIMESTAMP(3)"),
     onNumberTaken: NOTHING,
     byPrimaryKey: " FORCE INDEX (PRIMARY)",
     currentRead: " FOR UPDATE",
     supplyingGenerated: NOTHING,
+    defaultRow: raw("() VALUES ()"),
+
+    states: mysqlStateQueries,
+    skippedHours: { mayBeMisdated, redate },
 
     quote,
     state,
@@ -43,6 +50,9 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     codec: (column) => mysqlCodec(dataSource, column),
     instant: (date) => sql`CAST(${comparableTime(date)} AS DATETIME(3))`,
     latest: (first, second) => sql`GREATEST(${first}, CAST(${second} AS DATETIME(3)))`,
+    ago: (milliseconds) => raw(`(UTC_TIMESTAMP(3) - INTERVAL ${milliseconds}000 MICROSECOND)`),
+    versionAccess: mysqlVersionAccess,
+    actorIs: (id) => sql`v.actor_id = ${id}`,
     among: amongTuples,
     lock: () => " FOR UPDATE",
     deliver: sendInPieces,
@@ -57,8 +67,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     unstage: (db, name) => db.query(sql`DROP TEMPORARY TABLE IF EXISTS ${name}`),
 
     write: writeOnMysql,
-    heads: (db, table, entityType, entityIds) =>
-      fencedHeads(db, { sql: table, recordIndex: recordIndex(dataSource, table) }, entityType, entityIds),
+    heads: fencedHeads,
 
     async keepingInsertId(db, work) {
       const [{ id }] = await db.rows<{ id: string }>(sql`SELECT CAST(LAST_INSERT_ID() AS CHAR) AS id`);
@@ -85,14 +94,9 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     },
 
     advanceGenerator: () => Promise.resolve(),
+    missingColumn: (message) => /^Unknown column '(.+)' in '/.exec(message)?.[1],
     failureOf: (error) => FAILURES[driverError(error)?.code ?? ""],
   };
-}
-
-function recordIndex(dataSource: DataSource, versionTable: Sql): Sql {
-  const { text } = versionTable;
-  const { indices } = dataSource.entityMetadatas.find(({ tableName }) => `.${text}`.endsWith(`.${quote(tableName)}`))!;
-  return raw(quote(indices.find((index) => index.isUnique && index.name.endsWith("_record"))!.name));
 }
 
 const IN_TRANSACTION = 1;

@@ -4,6 +4,7 @@ import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Head } from "../../model/dialect";
+import type { VersionTable } from "../../model/version-access";
 import { headColumns } from "../shared/head-columns";
 import { asText, quote } from "./syntax";
 
@@ -16,12 +17,6 @@ const RECORDS_PER_READ = 100;
 const UNCHECKED_DELETE = raw(
   "/*M! SET STATEMENT foreign_key_checks = 0 FOR */ DELETE /*+ SET_VAR(foreign_key_checks = OFF) */",
 );
-
-export interface VersionTable {
-  sql: Sql;
-  /** The unique index on entity type, key and number. */
-  recordIndex: Sql;
-}
 
 interface HeadRow extends Head {
   seen: number | null;
@@ -106,7 +101,7 @@ function readHead(table: VersionTable, entityType: string, id: string, lowerFenc
   return sql`(
     SELECT ${headColumns(asText, quote)}, @@auto_increment_increment AS step,
       (SELECT seen.version FROM ${table.sql} seen WHERE seen.id = v.id) AS seen
-    FROM ${table.sql} v FORCE INDEX (${table.recordIndex})
+    FROM ${table.sql} v FORCE INDEX (${table.index("record")})
     WHERE v.entity_type >= ${entityType} AND v.entity_type <= ${entityType}
       AND v.entity_id >= ${id} AND v.entity_id <= ${id} AND v.version BETWEEN ${lowerFence} AND ${ABOVE_ALL_VERSIONS}
     ORDER BY v.entity_type DESC, v.entity_id DESC, v.version DESC LIMIT 1 FOR UPDATE)`;

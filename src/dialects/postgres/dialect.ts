@@ -16,9 +16,11 @@ import { failureOf } from "./failures";
 import { postgresInline } from "./inline";
 import { createPartitioned } from "./partitions";
 import { NOW } from "./recording";
+import { postgresStateQueries } from "./state-queries";
 import { quote, state } from "./syntax";
 import { CHANGESET } from "./triggers/settings";
 import { postgresTriggers } from "./triggers/trigger-dialect";
+import { postgresVersionAccess } from "./version-access";
 
 export const postgresColumnTypes: VersionColumnTypes = {
   id: { type: "bigint" },
@@ -34,19 +36,21 @@ const asText = (value: string): string => `${value}::text`;
 
 export function postgresDialect(dataSource: DataSource): Dialect {
   return {
-    name: "postgres",
     numbersParameters: true,
     sharesConnection: false,
     errorAbortsTransaction: true,
     locksGaps: false,
     reportsUnexpectedRows: true,
     conflictsOnAnyKey: false,
+    returnsInOrder: true,
     now: raw(NOW),
     onNumberTaken: raw(" ON CONFLICT DO NOTHING"),
     byPrimaryKey: "",
     currentRead: "",
     supplyingGenerated: raw(" OVERRIDING SYSTEM VALUE"),
+    defaultRow: raw("DEFAULT VALUES"),
 
+    states: postgresStateQueries,
     triggers: postgresTriggers,
     inline: postgresInline,
     createPartitioned,
@@ -57,6 +61,10 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     codec: (column) => postgresCodec(dataSource, column),
     instant: (date) => sql`${`${comparableTime(date)}Z`}::timestamptz`,
     latest: (first, second) => sql`greatest(${first}, ${second})`,
+    ago: (milliseconds) => raw(`(statement_timestamp() - interval '1 millisecond' * ${milliseconds})`),
+    versionAccess: postgresVersionAccess,
+    // Given `=`, PostgreSQL would drop the actor from the order that names the index.
+    actorIs: (id) => sql`v.actor_id IN (${id}, ${id})`,
     among: amongTuples,
     lock: (lock) => (lock === "keys" ? " FOR UPDATE" : " FOR NO KEY UPDATE"),
     begin,
@@ -83,7 +91,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
       return vacated === unexpectedRows.length ? written : { ...written, unexpectedRows };
     },
 
-    heads: (db, versionTable, entityType, entityIds) =>
+    heads: (db, { sql: versionTable }, entityType, entityIds) =>
       db.rows<Head>(sql`
         SELECT head.* FROM unnest(${entityIds}::text[]) AS wanted(id), LATERAL (
           SELECT ${headColumns(asText, quote)}, v.changeset_id = ${raw(CHANGESET)} AS triggered FROM ${versionTable} v
@@ -111,6 +119,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
         WHERE top > coalesce(pg_sequence_last_value(generator::regclass), 0)`);
     },
 
+    missingColumn: (message) => /^column "?(.+?)"?(?: of relation ".+")? does not exist$/.exec(message)?.[1],
     failureOf,
   };
 }

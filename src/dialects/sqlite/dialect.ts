@@ -9,8 +9,10 @@ import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { sqliteCodec } from "./codec";
+import { sqliteStateQueries } from "./state-queries";
 import { quote, state } from "./syntax";
 import { sqliteTriggers } from "./triggers/trigger-dialect";
+import { sqliteVersionAccess } from "./version-access";
 
 export const sqliteColumnTypes: VersionColumnTypes = {
   id: { type: "integer" },
@@ -36,19 +38,21 @@ const asText = (value: string): string => `CAST(${value} AS TEXT)`;
 
 export function sqliteDialect(dataSource: DataSource): Dialect {
   return {
-    name: "sqlite",
     numbersParameters: false,
     sharesConnection: true,
     errorAbortsTransaction: false,
     locksGaps: false,
     reportsUnexpectedRows: false,
     conflictsOnAnyKey: false,
+    returnsInOrder: false,
     now: raw("strftime('%Y-%m-%d %H:%M:%f', 'now')"),
     onNumberTaken: NOTHING,
     byPrimaryKey: "",
     currentRead: "",
     supplyingGenerated: NOTHING,
+    defaultRow: raw("DEFAULT VALUES"),
 
+    states: sqliteStateQueries,
     triggers: sqliteTriggers,
 
     quote,
@@ -58,6 +62,9 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     codec: (column) => sqliteCodec(dataSource, column),
     instant: (date) => sql`${comparableTime(date)}`,
     latest: (first, second) => sql`max(${first}, ${second})`,
+    ago: (milliseconds) => raw(`strftime('%Y-%m-%d %H:%M:%f', 'now', '-${(milliseconds / 1000).toFixed(3)} seconds')`),
+    versionAccess: sqliteVersionAccess,
+    actorIs: (id) => sql`v.actor_id = ${id}`,
     among(columns, tuples) {
       if (columns.length === 1 || tuples.length === 1) return amongTuples(columns, tuples);
       // Only the subquery form uses an index.
@@ -81,7 +88,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       return written;
     },
 
-    heads: (db, versionTable, entityType, entityIds) =>
+    heads: (db, { sql: versionTable }, entityType, entityIds) =>
       db.rows<Head>(sql`
         SELECT ${headColumns(asText, quote)} FROM json_each(${JSON.stringify(entityIds)}) wanted
         CROSS JOIN ${versionTable} v ON v.id = (
@@ -94,6 +101,8 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     clear: (_db, table, _cascade, record) => record([table], (db) => db.query(sql`DELETE FROM ${table.sql}`)),
     advanceGenerator: () => Promise.resolve(),
 
+    missingColumn: (message) =>
+      /(?:no such column:|has no column named) "?(.+?)"?(?: - should this be .*)?$/.exec(message)?.[1],
     failureOf(error) {
       const message = driverError(error)?.message ?? "";
       return FAILURES.find(([pattern]) => pattern.test(message))?.[1];

@@ -4,7 +4,6 @@ import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import { addColumns } from "../../base/typeorm/extended-metadata";
 import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
 import { type CallScope, explained } from "../../capture/entry/scope";
-import { stateQueries } from "../../dialects/state-queries";
 import type { Model } from "../../model/model";
 import { hasLimits, keptAmong } from "../../store/kept";
 import { ownVersions } from "./in-force";
@@ -72,7 +71,7 @@ export function allVersions(
     // The links that the entity owns are part of each version.
     const [link, owner] = [catalog.tableAt(use.path)?.link, use.via?.from];
     if (!link || owner?.metadata !== extended || use.via!.own[0].databaseName !== link.owner.columns[0].name) return;
-    const rows = stateQueries(dialect).once(junctionRows(sourceFor(owner, query, {}), link));
+    const rows = dialect.states.once(junctionRows(sourceFor(owner, query, {}), link));
     return { rows, on: `${use.alias}.${COLUMNS.version} = ${owner.alias}.${COLUMNS.version}` };
   };
   const builder = redirectedBuilder(dataSource, scope.manager.queryRunner, {

@@ -4,7 +4,6 @@ import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/ty
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { Runtime } from "../../capture/runtime/runtime";
 import { columnList } from "../../dialects/shared/tuples";
-import { stateQueries } from "../../dialects/state-queries";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
@@ -34,7 +33,7 @@ export function asOf(
     call: CALL,
     rowsOf(use, query) {
       const rows = new PastTables(runtime, point, query).rowsOf(use);
-      return rows && { rows: query.isSimple ? rows : stateQueries(runtime.dialect).once(rows) };
+      return rows && { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
     },
     lacks: (metadata, column) => isLacking(catalog.tableAt(metadata.tablePath)?.model, column),
     async send(runner, query) {
@@ -90,7 +89,7 @@ class PastTables {
     const leading = this.#records(via.from);
     const own = table!.column(via.own[0].databaseName);
     if (!table!.model) return from.model === model && own === table!.link!.owner.columns[0] ? leading : undefined;
-    if (!leading || own !== model.key[0] || !stateQueries(dialect).comparesAsText(own)) return undefined;
+    if (!leading || own !== model.key[0] || !dialect.states.comparesAsText(own)) return undefined;
     const theirs = from.column(via.theirs[0].databaseName)!;
     return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM (${this.#rows(from, leading, [theirs])}) past_from`;
   }

@@ -2,7 +2,6 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { ALL_ROWS, join, raw, Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained } from "../../capture/entry/scope";
 import type { Runtime } from "../../capture/runtime/runtime";
-import { stateQueries } from "../../dialects/state-queries";
 import type { Model } from "../../model/model";
 import { lastNumbers } from "../history/version-at";
 import { andWhere, tableQuery } from "../history/version-query";
@@ -46,7 +45,7 @@ export async function loadLastVersions(
 
 /** A FROM clause that gives, as `past_version`, each record's last version up to `point`. */
 export function lastVersions(runtime: Runtime, model: Model, point: Point, records?: Records): Sql {
-  const { orderedJoin, once } = stateQueries(runtime.dialect);
+  const { orderedJoin, once } = runtime.dialect.states;
   const joined = sql`${raw(orderedJoin)} ${model.store.sql} past_version`;
   if (!records || records instanceof Sql || records.length > SEARCHED) {
     // Otherwise each worker of a parallel plan would group all versions for itself.

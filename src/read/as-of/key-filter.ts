@@ -1,5 +1,4 @@
 import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
-import { INTEGER_TYPE, stateQueries, typeOf } from "../../dialects/state-queries";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import { keyText } from "../../model/table";
@@ -25,7 +24,7 @@ export function filteredIds(
   { where: condition, parameters }: BuiltQuery,
 ): string[] | undefined {
   const { key, table } = model;
-  if (UNSURE.test(condition) || !key.every(stateQueries(table.dialect).comparesAsText)) return undefined;
+  if (UNSURE.test(condition) || !key.every(table.dialect.states.comparesAsText)) return undefined;
 
   const valuesOf = (term: Term): unknown[] => {
     if (typeof term !== "string") return [undefined];
@@ -65,8 +64,8 @@ function both(first: Keys, second: Keys): Keys {
 
 /** The texts that an equal key may have. */
 function textsOf(column: Column, value: unknown): string[] | undefined {
-  const type = typeOf(column);
-  if (INTEGER_TYPE.test(type)) {
+  const { type, isInteger } = column;
+  if (isInteger) {
     const isNumeric = typeof value === "string" || typeof value === "bigint" || Number.isSafeInteger(value);
     return isNumeric && /^-?\d+$/.test(String(value)) ? [String(BigInt(value as string))] : undefined;
   }

@@ -1,5 +1,4 @@
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
-import { stateQueries } from "../../dialects/state-queries";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
@@ -28,7 +27,7 @@ export function entityRows(source: Source, columns: readonly Column[]): Sql {
 /** A query that gives a junction table from its owners' lists of links. */
 export function junctionRows(source: Source, { name, owner, target }: Link): Sql {
   const { model } = source;
-  const queries = stateQueries(model.table.dialect);
+  const queries = model.table.dialect.states;
   const { table, item } = queries.items(queries.member(stateWith(model, name), name), "past_link");
   const list = new Map<Column, Selected>();
   target.columns.forEach((column, index) => {
@@ -49,7 +48,7 @@ type Selected = [column: Column, state: string, storedAs?: Column];
 function select({ model, from, where = ALL_ROWS, extra = {} }: Source, selected: Selected[], joined: string): Sql {
   const { table, store, entityType } = model;
   const { dialect } = table;
-  const queries = stateQueries(dialect);
+  const queries = dialect.states;
   const keys = new Set([...table.primary, ...table.foreignKeys.flatMap((key) => key.columns)]);
   const list = selected.map(([column, state, storedAs]) => {
     const value = (storedAs ?? column).codec.extract(state);
@@ -68,7 +67,7 @@ function select({ model, from, where = ALL_ROWS, extra = {} }: Source, selected:
 
 /** SQL for a state that has the version's value of `key` under that name, whichever name it was stored under. */
 function stateWith(model: Model, key: string): string {
-  const queries = stateQueries(model.table.dialect);
+  const queries = model.table.dialect.states;
   const holding = (name: string): string =>
     `CASE WHEN past_state.base IS NULL OR ${queries.has("past_state.own", name)} ` +
     `THEN past_state.own ELSE past_state.base END`;

@@ -4,7 +4,6 @@ import { checkCount, checkOptionNames, invalidOption } from "../../base/options-
 import { NOTHING, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import type { CallScope } from "../../capture/entry/scope";
-import { alongActors } from "../../dialects/version-access";
 import { keyOfRow } from "../../model/hydrate";
 import { rowOfKeyText } from "../../model/table";
 import { keptAmong } from "../../store/kept";
@@ -55,7 +54,7 @@ export async function byActor(
       const until = dialect.instant(new Date(last.createdAt.getTime() + (place > lastPlace ? 1 : 0)));
       andWhere(query, sql`v.created_at < ${until}`);
     }
-    const { hint, order } = (actor ?? null) === null ? { hint: NOTHING, order: ["v.id"] } : alongActors(store);
+    const { hint, order } = (actor ?? null) === null ? { hint: NOTHING, order: ["v.id"] } : store.access.alongActors;
     for (const property of order) query.addOrderBy(property, "DESC");
     lists.push(await fetchVersions(scope, withIndexHint(query, hint).limit(take)));
   }

@@ -2,10 +2,9 @@ import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkChoice, checkCount, checkDate, checkOptionNames } from "../../base/options-check";
 import { PAGE_SIZE } from "../../base/sql/pages";
-import { join, sql } from "../../base/sql/sql";
+import { join, raw, sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
 import { type CallScope, explained } from "../../capture/entry/scope";
-import { hasKey } from "../../dialects/has-key";
 import { MAX_VERSION } from "../../store/numbers";
 import type { ResolvedRecord } from "./record";
 import { lastNumber } from "./version-at";
@@ -88,7 +87,7 @@ async function filtered(
       .pick([options.field], "field")
       .flatMap((field) => field.keys)
       .flatMap((key) => record.model.namesOf(key));
-    const changed = keys.map((key) => hasKey(dialect, "v.previous", key));
+    const changed = keys.map((key) => raw(dialect.states.has("v.previous", key)));
     andWhere(query, join([sql`v.previous IS NULL AND v.event <> 'delete'`, ...changed], " OR "));
   }
   return query.orderBy("v.version", isDescending(options) ? "DESC" : "ASC");

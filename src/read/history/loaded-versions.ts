@@ -6,7 +6,6 @@ import { VersioningError } from "../../base/errors";
 import type { Runtime } from "../../capture/runtime/runtime";
 import type { ConnectionLock } from "../../capture/session/connection-lock";
 import type { Session } from "../../capture/session/session";
-import { mayBeMisdated, redate } from "../../dialects/skipped-hour";
 import { changesOf, toEntity } from "../../model/hydrate";
 import { localize, needsLocalizing } from "../../model/localize";
 import type { Model } from "../../model/model";
@@ -44,7 +43,7 @@ export function prepareLoaded(
   const model = runtime.catalog.modelOfType(version.entityType);
   if (model && !(version.state && version.baseVersion)) upgrade(model, version);
   const incomplete = version.state && (version.baseVersion || (model && needsLocalizing(model.table)));
-  if (!incomplete && !mayBeMisdated(runtime.dialect, version)) return undefined;
+  if (!incomplete && !runtime.dialect.skippedHours?.mayBeMisdated(version)) return undefined;
 
   const open = batches.get(session) ?? new Map<EntityMetadata, Batch>();
   batches.set(session, open);
@@ -84,8 +83,8 @@ export function readable(
 
 async function complete({ db, runtime }: Session, metadata: EntityMetadata, loaded: EntityVersion[]): Promise<void> {
   const store = runtime.stores.find((each) => each.metadata === metadata)!;
-  const misdated = loaded.filter((version) => mayBeMisdated(runtime.dialect, version));
-  await redate(db, store.sql, misdated);
+  const misdated = loaded.filter((version) => runtime.dialect.skippedHours?.mayBeMisdated(version));
+  await runtime.dialect.skippedHours?.redate(db, store.sql, misdated);
   const versions = loaded.filter((version) => version.state);
   const patches = versions.filter((each) => each.baseVersion && each.entityType && each.entityId !== undefined);
   await completePatches(db, store, patches);

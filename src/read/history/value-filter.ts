@@ -2,9 +2,8 @@ import type { Change } from "../../../entities/changes";
 import type { StoredValue } from "../../../entities/state";
 import { invalidOption } from "../../base/options-check";
 import { sameValue } from "../../base/same-value";
-import { ALL_ROWS, join, type Sql, sql } from "../../base/sql/sql";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import { dataSourceOf } from "../../base/typeorm/metadata";
-import { memberText } from "../../dialects/member-text";
 import type { Field } from "../../model/field";
 import { fieldRow } from "../../model/field-row";
 import { fieldValue } from "../../model/hydrate";
@@ -61,7 +60,9 @@ function storedAs(model: Model, field: Field, side: Side, stored: StoredValue): 
 
   const text = `${stored as string}`;
   const heldBy = (reference: string): Sql => {
-    const tests = model.namesOf(name).map((key) => sql`${memberText(model.table.dialect, reference, key)} = ${text}`);
+    const tests = model
+      .namesOf(name)
+      .map((key) => sql`${raw(model.table.dialect.states.memberText(reference, key))} = ${text}`);
     return sql`(${join(tests, " OR ")})`;
   };
   // A patch that lacks the column leaves it to its base.

@@ -5,7 +5,6 @@ import { withIndexHint } from "../../base/typeorm/index-hint";
 import { embed } from "../../base/typeorm/named-parameters";
 import { narrow } from "../../base/typeorm/narrow";
 import { type CallScope, explained } from "../../capture/entry/scope";
-import { actorIs, byRecord } from "../../dialects/version-access";
 import { storedActor } from "../../model/actor";
 import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
@@ -35,7 +34,7 @@ export function subjectQuery(
 /** The versions of a record that its history lists. A second lower bound might be the one that SQLite does not seek. */
 export function listedQuery(scope: CallScope, record: ResolvedRecord, withTrashed = false, above = 0): VersionQuery {
   const { model, entityId } = record;
-  const query = withIndexHint(subjectQuery(scope, record), byRecord(model.store));
+  const query = withIndexHint(subjectQuery(scope, record), model.store.access.byRecord);
   andWhere(query, sql`v.version > ${above}`);
   if (hasLimits(model)) andWhere(query, kept(scope.runtime.catalog, model, sql`${entityId}`));
   return withTrashed ? query : query.andWhere("v.trashedAt IS NULL");
@@ -63,5 +62,5 @@ export function madeBy({ runtime }: CallScope, actor: unknown): Sql {
   const stored = storedActor(runtime.dataSource, runtime.catalog, actor);
   if (!stored) return sql`v.actor_id IS NULL`;
   const { type, id } = stored;
-  return sql`${actorIs(runtime.dialect, id)} AND ${type === null ? sql`v.actor_type IS NULL` : sql`v.actor_type = ${type}`}`;
+  return sql`${runtime.dialect.actorIs(id)} AND ${type === null ? sql`v.actor_type IS NULL` : sql`v.actor_type = ${type}`}`;
 }

@@ -1,6 +1,7 @@
 import type { StoredValue } from "../../../entities/state";
 import { sameValue } from "../../base/same-value";
 import { type ColumnMetadata, dataSourceOf } from "../../base/typeorm/metadata";
+import { databaseFor } from "../../dialects/dialect-for";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
 
@@ -28,7 +29,8 @@ export function converter(from: Table, source: Column, to: Table, target: Column
 
 function retyping(from: Table, source: Column, to: Table, target: Column): Convert {
   const [before, after] = [source, target].map(({ metadata }) => typeOf(metadata));
-  if (before === after && from.dialect.name === to.dialect.name) return (value) => value;
+  const [origin, destination] = [from, to].map(({ metadata }) => databaseFor(dataSourceOf(metadata).options));
+  if (before === after && origin === destination) return (value) => value;
   const bothJson = /json/.test(before) && /json/.test(after) && !before.endsWith("[]") && !after.endsWith("[]");
   const [plainSource, plainTarget] = [source, target].map(({ metadata }) => withoutTransformer(metadata));
   return (value, local = value) => {

@@ -3,7 +3,6 @@ import { VersioningError } from "../../base/errors";
 import { grouped } from "../../base/grouped";
 import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
-import { returnsInOrder } from "../../dialects/returns-in-order";
 import type { Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
 import {
@@ -123,7 +122,7 @@ async function insertAlike(job: CopyJob, table: Table, copies: Copy[]): Promise<
   const supplied = table.columns.filter(({ name, isIncrement }) => isIncrement && name in first.row);
 
   // A key that comes from a default expression says nothing about which row got it.
-  for (const page of isSupplied || counter || returnsInOrder(dialect) ? [copies] : pagesOf(copies, 1)) {
+  for (const page of isSupplied || counter || dialect.returnsInOrder ? [copies] : pagesOf(copies, 1)) {
     const rows = page.map(({ row }) => row);
     const keys = await explainingConstraints(table, action, () => insertRows(writer, table, rows), remedy);
     if (keys.length !== rows.length) {
@@ -133,12 +132,12 @@ async function insertAlike(job: CopyJob, table: Table, copies: Copy[]): Promise<
           `A trigger or a rule may have diverted the others.`,
       );
     }
-    if (isSupplied && !returnsInOrder(dialect)) {
+    if (isSupplied && !dialect.returnsInOrder) {
       await respell(writer.db, table, rows, keys);
       continue;
     }
     const numberOf = (key: State): bigint => BigInt(key[counter!.name] as string | number);
-    if (!returnsInOrder(dialect)) keys.sort((one, other) => Number(numberOf(one) - numberOf(other)));
+    if (!dialect.returnsInOrder) keys.sort((one, other) => Number(numberOf(one) - numberOf(other)));
     rows.forEach((row, index) => Object.assign(row, keys[index]));
   }
   for (const column of supplied) await dialect.advanceGenerator(writer.db, table, column);

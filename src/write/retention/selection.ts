@@ -1,7 +1,6 @@
 import { VersioningError } from "../../base/errors";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
-import { byRecord } from "../../dialects/version-access";
 import type { ResolvedRecord } from "../../read/history/record";
 import { needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { type LockedVersion, lockVersions } from "../../store/version-rows";
@@ -47,7 +46,7 @@ export async function lockWhere(
   const { store, entityType } = model;
   const { dialect } = store;
   const rows = await db.rows<{ id: string }>(sql`
-    SELECT ${raw(dialect.asText("id"))} AS id FROM ${store.sql}${byRecord(store)}
+    SELECT ${raw(dialect.asText("id"))} AS id FROM ${store.sql}${store.access.byRecord}
     WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${condition}${raw(dialect.currentRead)}`);
   const ids = rows.map(({ id }) => id);
   return lockVersions(db, store, ids);

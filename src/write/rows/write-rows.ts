@@ -3,7 +3,6 @@ import type { State, StoredValue } from "../../../entities/state";
 import { pagesBySize, pagesOf } from "../../base/sql/pages";
 import { join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Operation } from "../../capture/record/operation";
-import { defaultRow } from "../../dialects/default-row";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
@@ -26,7 +25,7 @@ export async function insertRows(operation: Writer, table: Table, given: readonl
   const keys: State[] = [];
   for (const page of columns.length > 0 ? pagesBySize(rows, size) : pagesOf(rows, 1)) {
     const values = join(table.tuples(page, columns).map((tuple) => sql`(${join(tuple)})`));
-    const list = columns.length > 0 ? sql`(${columnList(columns)})${supplying} VALUES ${values}` : defaultRow(dialect);
+    const list = columns.length > 0 ? sql`(${columnList(columns)})${supplying} VALUES ${values}` : dialect.defaultRow;
     const value = (row: number, column: Column): { sql: Sql; plain: unknown } | undefined =>
       columns.includes(column)
         ? { sql: column.bind(page[row][column.name]), plain: page[row][column.name] }

@@ -1,20 +1,19 @@
-import type { EntityVersion } from "../../entities/entity-version";
-import type { Connection } from "../base/sql/connection";
-import { pagesOf } from "../base/sql/pages";
-import { join, type Sql, sql } from "../base/sql/sql";
-import type { Dialect } from "../model/dialect";
-import { readClock } from "./mysql/driver-settings";
-import { wallClock } from "./shared/value-text";
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { Connection } from "../../base/sql/connection";
+import { pagesOf } from "../../base/sql/pages";
+import { join, type Sql, sql } from "../../base/sql/sql";
+import { readClock } from "./driver-settings";
+import { wallClock } from "../shared/value-text";
 
-// On MySQL the version table holds UTC, which the driver reads as a time of the process's zone. A time that this zone
+// The version table holds UTC, which the driver reads as a time of the process's zone. A time that this zone
 // skips when its clocks go forward arrives as a later one, from which nothing tells it apart.
 
 const INSTANTS = ["createdAt", "trashedAt"] as const;
 const LONGEST_SKIP = 2 * 3_600_000;
 
 /** Whether a loaded version has an instant that may be later than the stored one. */
-export function mayBeMisdated({ name }: Dialect, version: EntityVersion): boolean {
-  return name === "mysql" && version.id !== undefined && INSTANTS.some((property) => followsSkip(version[property]));
+export function mayBeMisdated(version: EntityVersion): boolean {
+  return version.id !== undefined && INSTANTS.some((property) => followsSkip(version[property]));
 }
 
 /** Reads the instants of such versions again, as text. */

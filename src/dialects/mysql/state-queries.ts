@@ -1,0 +1,24 @@
+import { raw, sql } from "../../base/sql/sql";
+import type { StateQueries } from "../../model/state-queries";
+import { memberJson, path, state as stateOf } from "./syntax";
+
+export const mysqlStateQueries: StateQueries = {
+  has: (state, key) => `JSON_CONTAINS_PATH(${state}, 'one', ${path(key)})`,
+  member: memberJson,
+  memberText: (state, key) => `JSON_UNQUOTE(JSON_EXTRACT(${state}, ${path(key)}))`,
+  item: (json, index) => `JSON_EXTRACT(${json}, '$[${index}]')`,
+  wrap: (key, json) => stateOf([[key, json]]),
+  items: (json, alias) => ({
+    table: `JSON_TABLE(${json}, '$[*]' COLUMNS (item JSON PATH '$')) ${alias}`,
+    item: `${alias}.item`,
+  }),
+  orderedJoin: "STRAIGHT_JOIN",
+  fence: "",
+  // A derived table with a limit is not merged into the outer query.
+  once: (query) => sql`${query} LIMIT ${raw(String(2n ** 63n - 1n))}`,
+  joinable: ({ type, metadata }, value) =>
+    /^(char|varchar|uuid|binary|varbinary)$/.test(type) ? `LEFT(${value}, ${Number(metadata.length) || 255})` : value,
+  // Other text follows a collation that may ignore case and accents.
+  comparesAsText: ({ isInteger, metadata }) =>
+    isInteger || metadata.generationStrategy === "uuid" || Boolean(metadata.collation?.endsWith("_bin")),
+};

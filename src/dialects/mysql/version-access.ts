@@ -1,0 +1,22 @@
+import { join, sql } from "../../base/sql/sql";
+import type { VersionAccess, VersionTable } from "../../model/version-access";
+import { idLiterals } from "../shared/version-access";
+
+/** MySQL locks every row that it scans, so each access names its index. */
+export function mysqlVersionAccess(table: VersionTable): VersionAccess {
+  return {
+    byId(ids) {
+      const list = idLiterals(ids).map((id) => sql`SELECT ${id} AS wanted_id`);
+      const joined = sql`(${join(list, " UNION ALL ")}) ids
+        STRAIGHT_JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = ids.wanted_id`;
+      return {
+        lock: (columns) => sql`SELECT ${columns} FROM ${joined} FOR UPDATE`,
+        update: (assignments) => sql`UPDATE ${joined} SET ${assignments}`,
+        delete: () => sql`DELETE v FROM ${joined}`,
+      };
+    },
+    // Left to choose, MariaDB takes the same index but reads from one end of the record's entries, whatever the range.
+    byRecord: sql` FORCE INDEX (${table.index("record")})`,
+    alongActors: { hint: sql` FORCE INDEX (${table.index("actor")})`, order: ["v.id"] },
+  };
+}

@@ -1,0 +1,20 @@
+import type { StateQueries } from "../../model/state-queries";
+import { comparesAsText, materialized } from "../shared/state-queries";
+import { literal } from "./syntax";
+
+const member = (state: string, key: string): string => `(${state} -> ${literal(key)})`;
+
+export const postgresStateQueries: StateQueries = {
+  has: (state, key) => `${member(state, key)} IS NOT NULL`,
+  member,
+  memberText: (state, key) => `(${state} ->> ${literal(key)})`,
+  item: (json, index) => `(${json} -> ${index})`,
+  wrap: (key, json) => `jsonb_build_object(${literal(key)}, ${json})`,
+  items: (json, alias) => ({ table: `jsonb_array_elements(${json}) ${alias}(item)`, item: `${alias}.item` }),
+  orderedJoin: "JOIN",
+  // Otherwise a filter might cast the values of other entities, or of other times, and fail on them.
+  fence: " OFFSET 0",
+  once: materialized,
+  joinable: (_column, value) => value,
+  comparesAsText,
+};

@@ -1,0 +1,25 @@
+import type { StateQueries } from "../../model/state-queries";
+import { comparesAsText, materialized } from "../shared/state-queries";
+import { literal, member, state as stateOf } from "./syntax";
+
+export const sqliteStateQueries: StateQueries = {
+  has: (state, key) => `${member(state, key, "type")} IS NOT NULL`,
+  member: (state, key) =>
+    /["\\]/.test(key)
+      ? `(SELECT ${itemJson("json_each")} FROM json_each(${state}) WHERE key = ${literal(key)})`
+      : `(${state} -> ${literal(`$."${key}"`)})`,
+  memberText: (state, key) => `CAST(${member(state, key)} AS TEXT)`,
+  item: (json, index) => `(${json} -> ${index})`,
+  wrap: (key, json) => stateOf([[key, json]]),
+  items: (json, alias) => ({ table: `json_each(${json}) ${alias}`, item: itemJson(alias) }),
+  orderedJoin: "CROSS JOIN",
+  fence: "",
+  once: materialized,
+  joinable: (_column, value) => value,
+  comparesAsText,
+};
+
+/** The value in a row of `json_each()`, as JSON. */
+function itemJson(row: string): string {
+  return `iif(${row}.type IN ('array', 'object'), ${row}.value, json_quote(${row}.value))`;
+}

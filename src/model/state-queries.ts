@@ -1,0 +1,28 @@
+import type { Sql } from "../base/sql/sql";
+import type { Column } from "./column";
+
+/** What it takes to look into stored states, and to query them as if they were tables. `state` and `json` are SQL. */
+export interface StateQueries {
+  /** The condition that a state has the member `key`, even if that is `null`. */
+  has(state: string, key: string): string;
+  /** A member of a state, as JSON. */
+  member(state: string, key: string): string;
+  /** The text of a member that is a string or a whole number. It is cast to no column type, so it cannot fail. */
+  memberText(state: string, key: string): string;
+  /** An item of a JSON array, as JSON. */
+  item(json: string, index: number): string;
+  /** A state with one member. */
+  wrap(key: string, json: string): string;
+  /** A table, to be joined, with a row for each item of a JSON array; and that item as JSON. */
+  items(json: string, alias: string): { table: string; item: string };
+  /** An inner join that reads its left side first. Without statistics, SQLite would scan the versions instead. */
+  readonly orderedJoin: string;
+  /** Ends a derived table whose rows must be chosen before the outer query looks into their states. */
+  readonly fence: string;
+  /** A query that is computed once, and can be indexed for a join, however often its rows are needed. */
+  readonly once: (query: Sql) => Sql;
+  /** An extracted key or foreign key in a type that `once` can index. */
+  joinable(column: Column, value: string): string;
+  /** Whether values of this column that compare equal have the same text. */
+  readonly comparesAsText: (column: Column) => boolean;
+}

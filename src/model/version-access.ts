@@ -1,0 +1,31 @@
+import type { Connection } from "../base/sql/connection";
+import type { Sql } from "../base/sql/sql";
+
+/** A version table, as a dialect needs to know it. */
+export interface VersionTable {
+  sql: Sql;
+  /** The quoted name of its unique index on entity type, key and number, or of its index on actors. */
+  index(on: "record" | "actor"): Sql;
+}
+
+/** Statements on the versions with given ids, under the alias `v`. */
+export interface ById {
+  /** Locks them, and reads them as they are now. */
+  lock(columns: Sql): Sql;
+  update(assignments: Sql): Sql;
+  delete(): Sql;
+}
+
+/** How to find rows of one version table without scanning, or locking, others. */
+export interface VersionAccess {
+  byId(ids: readonly string[]): ById;
+  /** Follows the table's alias in a read of a range of one record's versions. */
+  readonly byRecord: Sql;
+  /**
+   * How to read an actor's versions `v`, newest first, along the index on actors. Ordered by id alone, a planner may
+   * scan the whole table for an actor who was busy long ago.
+   */
+  readonly alongActors: { hint: Sql; order: readonly string[] };
+  /** Where a transaction's snapshot can hide a later version than `headId`: fails if there is one. */
+  confirmHead?(db: Connection, headId: string): Promise<void>;
+}
