@@ -33,7 +33,7 @@ import { hasChanges } from "./read/history/unsaved";
 import { subjectQuery, tableQuery } from "./read/history/version-query";
 import type { When } from "./read/history/when";
 import type { BatchOptions } from "./write/batches";
-import { type BranchOptions, offshoot } from "./write/copy/branch";
+import { type BranchOptions, branchOrFork } from "./write/copy/branch";
 import { clone, type CloneOptions } from "./write/copy/clone";
 import { move, type MoveManyOptions, type MoveOptions } from "./write/copy/move";
 import { followMove, type MovedRecord } from "./write/copy/move-trail";
@@ -169,12 +169,12 @@ export class VersionRepository {
 
   /** A new record in a version's state, with a copy of the history up to it. */
   async branch<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
-    return (await offshoot("branch", this.scope, this.resolve(record), selector, options)) as T;
+    return (await branchOrFork("branch", this.scope, this.resolve(record), selector, options)) as T;
   }
 
   /** A new record in a version's state, whose history starts there. */
   async fork<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
-    return (await offshoot("fork", this.scope, this.resolve(record), selector, options)) as T;
+    return (await branchOrFork("fork", this.scope, this.resolve(record), selector, options)) as T;
   }
 
   /** Gives each row that has no history a `baseline` version, in one entity or in all. Safe to run again. */

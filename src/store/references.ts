@@ -27,6 +27,6 @@ export function joinsRecords(alias: string): Sql {
 
 /** The condition that a row refers to the version under `alias`, or that a branch, fork or merge came from it. */
 export function reliedOn(catalog: Catalog, store: VersionStore, alias: string): Sql {
-  return sql`(${referredTo(referrersOf(catalog, store), alias)} OR EXISTS (SELECT 1 FROM ${store.sql} offshoot
-    WHERE offshoot.source_id = ${raw(alias)}.id AND ${joinsRecords("offshoot")}${ONE_LOOKUP}))`;
+  return sql`(${referredTo(referrersOf(catalog, store), alias)} OR EXISTS (SELECT 1 FROM ${store.sql} derived
+    WHERE derived.source_id = ${raw(alias)}.id AND ${joinsRecords("derived")}${ONE_LOOKUP}))`;
 }

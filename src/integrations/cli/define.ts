@@ -3,7 +3,7 @@ import type { CommandContext } from "./command-context";
 
 /** Turns a command's body into an action: connects, hands it the arguments and then the options, and disconnects. */
 export type Connected = <Args extends unknown[]>(
-  body: (session: CommandContext, ...args: Args) => Promise<void>,
+  body: (cli: CommandContext, ...args: Args) => Promise<void>,
 ) => (this: Command, ...args: Args) => Promise<void>;
 
 export const ENTITY = "an entity's class or table name, in any letter case";

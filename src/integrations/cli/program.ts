@@ -37,9 +37,9 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
       const options = this.optsWithGlobals<SharedOptions>();
       const dataSource = await openDataSource(options.dataSource ?? streams.env.TYPEORM_VERSIONED_DATA_SOURCE);
       try {
-        const session = new CommandContext(dataSource, options, streams, signal);
-        await body(session, ...commandArgs);
-        exitCode = session.exitCode;
+        const cli = new CommandContext(dataSource, options, streams, signal);
+        await body(cli, ...commandArgs);
+        exitCode = cli.exitCode;
       } finally {
         await dataSource.destroy();
       }

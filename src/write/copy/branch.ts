@@ -25,7 +25,7 @@ export interface BranchOptions<T = unknown> {
 }
 
 /** Makes a new record in the state of a version. A branch gets a copy of the history up to it; a fork does not. */
-export async function offshoot(
+export async function branchOrFork(
   event: "branch" | "fork",
   scope: CallScope,
   record: ResolvedRecord,

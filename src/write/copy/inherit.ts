@@ -34,8 +34,8 @@ export async function inheritHistories(
     return result;
   };
 
-  const heirs = copies.filter(({ source }) => source.version);
-  for (const [model, group] of grouped(heirs, ({ table }) => table.model!)) {
+  const versioned = copies.filter(({ source }) => source.version);
+  for (const [model, group] of grouped(versioned, ({ table }) => table.model!)) {
     const { store, entityType } = model;
     await checkNoHistory(work, model, group, action);
     const inherited: NewVersion[] = [];

@@ -85,7 +85,7 @@ async function moveMany(
   const [from, to] = [catalog.metadataOf(source), catalog.metadataOf(target)];
   const route = new Route(catalog, from, to, options);
   const selection = new MoveSelection(scope, from, route.from, where, includesDeleted(options));
-  const entityType = route.from.model?.entityType ?? from.tablePath;
+  const { entityType } = route.from;
 
   const moveBatch = async (work: WriteScope, keys: State[]): Promise<number> => {
     const rows = await selection.lock(work, locking(work), keys);

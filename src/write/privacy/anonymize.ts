@@ -26,13 +26,13 @@ export async function anonymize(
     throw invalidOption("anonymize()", `"clear" must be a list`);
   for (const column of clear) checkChoice("anonymize()", "clear", column ?? null, ["comment", "metadata"]);
   const { dataSource, catalog, stores } = scope.runtime;
-  const [known, stand] = [actor, options.as ?? ANONYMOUS].map((each) => storedActor(dataSource, catalog, each));
-  if (!known || !stand) {
+  const [known, replacement] = [actor, options.as ?? ANONYMOUS].map((each) => storedActor(dataSource, catalog, each));
+  if (!known || !replacement) {
     throw new VersioningError("INVALID_ARGUMENT", "anonymize() needs an actor: an entity, { type, id } or a string.");
   }
 
   const assignments = [
-    sql`actor_type = ${stand.type}, actor_id = ${stand.id}`,
+    sql`actor_type = ${replacement.type}, actor_id = ${replacement.id}`,
     ...[...new Set(clear)].map((column) => raw(`${column} = NULL`)),
   ];
   const ofType = known.type === null ? sql`actor_type IS NULL` : sql`actor_type = ${known.type}`;

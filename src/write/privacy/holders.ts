@@ -49,8 +49,8 @@ export async function* holdersOf(work: WriteScope, { model, entityId }: Resolved
     const among = id === entityId ? ALL_ROWS : sql`v.inherited AND v.version <= ${last}`;
     yield { entityId: id, record: rowsOf(id), among };
     const branches = await db.rows<{ branch: string }>(sql`
-      SELECT heir.entity_id AS branch FROM ${store.sql} v JOIN ${store.sql} heir ON heir.source_id = v.id
-      WHERE ${rowsOf(id)} AND heir.entity_type = ${entityType} AND (heir.inherited OR heir.event = 'branch')${current}`);
+      SELECT copied.entity_id AS branch FROM ${store.sql} v JOIN ${store.sql} copied ON copied.source_id = v.id
+      WHERE ${rowsOf(id)} AND copied.entity_type = ${entityType} AND (copied.inherited OR copied.event = 'branch')${current}`);
     for (const branch of new Set(branches.map((row) => row.branch))) {
       if (lastCopied.has(branch)) continue;
       // Waits for a branch that is being taken from this one.

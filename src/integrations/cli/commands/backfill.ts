@@ -10,10 +10,10 @@ export function addBackfill(program: Command, connected: Connected): void {
     .addOption(batchSize())
     .addHelpText("after", examples("backfill", "backfill post --batch-size 5000"))
     .action(
-      connected(async (session, entity: string | undefined) => {
-        const target = entity === undefined ? undefined : session.directory.target(entity);
-        const result = await session.inBatches((options) => session.versions.backfill(target, options));
-        await session.report(result, (screen) => screen.line(`Recorded ${counted(result.recorded, "first version")}.`));
+      connected(async (cli, entity: string | undefined) => {
+        const target = entity === undefined ? undefined : cli.directory.target(entity);
+        const result = await cli.inBatches((options) => cli.versions.backfill(target, options));
+        await cli.report(result, (screen) => screen.line(`Recorded ${counted(result.recorded, "first version")}.`));
       }),
     );
 }

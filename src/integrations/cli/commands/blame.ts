@@ -15,10 +15,10 @@ export function addBlame(program: Command, connected: Connected): void {
     .argument("<key>", KEY)
     .addHelpText("after", examples("blame post 7", "blame OrderLine orderId=7,line=2"))
     .action(
-      connected(async (session, entity: string, key: string) => {
-        const record = session.directory.record(entity, key);
-        await selectVersion(session.versions, record, "latest");
-        const blamed = Object.entries(await session.versions.blame(record.ref));
+      connected(async (cli, entity: string, key: string) => {
+        const record = cli.directory.record(entity, key);
+        await selectVersion(cli.versions, record, "latest");
+        const blamed = Object.entries(await cli.versions.blame(record.ref));
         const json = blamed.map(([field, { value, exact, version: each }]) => {
           const { version, createdAt, actorType, actorId, comment, changesetId } = each;
           return [
@@ -26,7 +26,7 @@ export function addBlame(program: Command, connected: Connected): void {
             { value: toJsonValue(value), exact, version, createdAt, actorType, actorId, comment, changesetId },
           ];
         });
-        await session.report(Object.fromEntries(json), (screen) =>
+        await cli.report(Object.fromEntries(json), (screen) =>
           printTable(
             screen,
             ["Field", "Version", "Time", "Actor", "Value"].map((title, i) => ({ title, cut: i >= 3 })),

@@ -27,24 +27,22 @@ export function addDiff(program: Command, connected: Connected): void {
     .option("-i, --ignore-case", "hide differences in letter case")
     .addHelpText("after", examples("diff post 7", "diff post 7 1 3", "diff post 7 yesterday"))
     .action(
-      connected(
-        async (session, entity: string, key: string, from: string | undefined, to: string, options: Options) => {
-          const { directory, versions } = session;
-          const record = directory.record(entity, key);
-          const newer = await selectVersion(versions, record, to);
-          const diff =
-            from === undefined
-              ? changeDiff(directory, newer)
-              : await versions.diff(record.ref, await selectVersion(versions, record, from), newer);
+      connected(async (cli, entity: string, key: string, from: string | undefined, to: string, options: Options) => {
+        const { directory, versions } = cli;
+        const record = directory.record(entity, key);
+        const newer = await selectVersion(versions, record, to);
+        const diff =
+          from === undefined
+            ? changeDiff(directory, newer)
+            : await versions.diff(record.ref, await selectVersion(versions, record, from), newer);
 
-          const { format, context: contextLines, ignoreWhitespace, ignoreCase } = options;
-          const shown = { contextLines, ignoreWhitespace, ignoreCase };
-          if (format === "json-patch") return session.out.json(diff.toJsonPatch());
-          if (session.options.json) return session.out.json({ ...diff.toJSON(), fields: diff.toHunks(shown) });
-          const text = diff.toText({ ...shown, format, color: session.out.color });
-          if (text) session.out.write(text);
-          else session.notes.line("No differences.");
-        },
-      ),
+        const { format, context: contextLines, ignoreWhitespace, ignoreCase } = options;
+        const shown = { contextLines, ignoreWhitespace, ignoreCase };
+        if (format === "json-patch") return cli.out.json(diff.toJsonPatch());
+        if (cli.options.json) return cli.out.json({ ...diff.toJSON(), fields: diff.toHunks(shown) });
+        const text = diff.toText({ ...shown, format, color: cli.out.color });
+        if (text) cli.out.write(text);
+        else cli.notes.line("No differences.");
+      }),
     );
 }

@@ -23,12 +23,12 @@ export function addExport(program: Command, connected: Connected): void {
     .addOption(batchSize())
     .addHelpText("after", examples("export > history.jsonl", "export user 7", "export post --since 2026-01-01"))
     .action(
-      connected(async (session, entity: string | undefined, key: string | undefined, options: ExportOptions) => {
+      connected(async (cli, entity: string | undefined, key: string | undefined, options: ExportOptions) => {
         const { since, until } = options;
-        for (const query of queriesFor(session, entity, key)) {
+        for (const query of queriesFor(cli, entity, key)) {
           if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start")) });
           if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end")) });
-          await session.inBatches((batches) => print(session, query, batches));
+          await cli.inBatches((batches) => print(cli, query, batches));
         }
       }),
     );
@@ -50,8 +50,8 @@ function queriesFor(
   ];
 }
 
-async function print(context: CommandContext, query: VersionQuery, options: BatchOptions): Promise<void> {
-  const { out, notes, directory, dataSource } = context;
+async function print(cli: CommandContext, query: VersionQuery, options: BatchOptions): Promise<void> {
+  const { out, notes, directory, dataSource } = cli;
   // A bar would be drawn in between the lines, if both went to the terminal.
   const onProgress = notes.isTerminal && !out.isTerminal ? options.onProgress : undefined;
   const versions: KeyPager<EntityVersion> = {

@@ -35,13 +35,12 @@ export function addLog(program: Command, connected: Connected): void {
     .option("--cursor <cursor>", "go on where an earlier list ended")
     .addHelpText("after", examples('log --since "2 hours ago"', "log post --actor user:7", "log post 7 --field title"))
     .action(
-      connected(async (session, entity: string | undefined, key: string | undefined, options: LogOptions) => {
+      connected(async (cli, entity: string | undefined, key: string | undefined, options: LogOptions) => {
         const cursor =
           entity !== undefined && key !== undefined
-            ? await listVersions(session, session.directory.record(entity, key), options)
-            : await listChangesets(session, entity, options);
-        if (cursor && !session.options.json)
-          session.notes.line(styled("dim", `For older ones, add --cursor ${cursor}`));
+            ? await listVersions(cli, cli.directory.record(entity, key), options)
+            : await listChangesets(cli, entity, options);
+        if (cursor && !cli.options.json) cli.notes.line(styled("dim", `For older ones, add --cursor ${cursor}`));
       }),
     );
 }
@@ -57,17 +56,17 @@ async function filters(
   };
 }
 
-async function listVersions(session: CommandContext, record: ShownRecord, options: LogOptions): Promise<string | null> {
+async function listVersions(cli: CommandContext, record: ShownRecord, options: LogOptions): Promise<string | null> {
   const { limit, cursor: skipped = "0" } = options;
   if (!/^\d{1,9}$/.test(skipped))
     throw new VersioningError("INVALID_ARGUMENT", "That cursor is not from a record's log.");
-  const field = options.field === undefined ? undefined : session.directory.field(record.model, options.field);
+  const field = options.field === undefined ? undefined : cli.directory.field(record.model, options.field);
   const page = { order: "DESC", take: limit + 1, skip: Number(skipped) } as const;
-  const found = await session.versions.history(record.ref, { ...(await filters(session, options)), field, ...page });
-  if (found.length === 0 && (await session.versions.count(record.ref)) === 0) throw noHistory(record);
+  const found = await cli.versions.history(record.ref, { ...(await filters(cli, options)), field, ...page });
+  if (found.length === 0 && (await cli.versions.count(record.ref)) === 0) throw noHistory(record);
 
   const [items, cursor] = [found.slice(0, limit), found.length > limit ? String(page.skip + limit) : null];
-  await session.report({ items: items.map(versionJson), cursor }, (screen) => {
+  await cli.report({ items: items.map(versionJson), cursor }, (screen) => {
     if (items.length === 0) return screen.line("No versions match.");
     const titles = ["Version", "Time", "Event", "Actor", "Label", "Fields", "Comment"];
     printTable(
@@ -88,22 +87,22 @@ async function listVersions(session: CommandContext, record: ShownRecord, option
 }
 
 async function listChangesets(
-  session: CommandContext,
+  cli: CommandContext,
   name: string | undefined,
   options: LogOptions,
 ): Promise<string | null> {
   if (options.field !== undefined) {
     throw new VersioningError("INVALID_ARGUMENT", "--field needs a record: log <entity> <key> --field <field>");
   }
-  const { directory, versions } = session;
+  const { directory, versions } = cli;
   const entity = name === undefined ? undefined : directory.target(name);
   const page = await versions.changesets({
-    ...(await filters(session, options)),
+    ...(await filters(cli, options)),
     entity,
     take: options.limit,
     cursor: options.cursor,
   });
-  await session.report(page, (screen) => {
+  await cli.report(page, (screen) => {
     if (page.items.length === 0) return screen.line("No changesets match.");
     printTable(
       screen,

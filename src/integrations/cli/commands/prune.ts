@@ -13,21 +13,21 @@ export function addPrune(program: Command, connected: Connected): void {
     .addOption(yes())
     .addHelpText("after", examples("prune --dry-run", "prune post --yes"))
     .action(
-      connected(async (session, entity: string | undefined, key: string | undefined) => {
-        const { directory, versions } = session;
+      connected(async (cli, entity: string | undefined, key: string | undefined) => {
+        const { directory, versions } = cli;
         const record = entity !== undefined && key !== undefined ? directory.record(entity, key) : undefined;
         const model = entity === undefined ? undefined : directory.model(entity);
         const prune = (dryRun: boolean) =>
-          session.inBatches((options) => versions.prune(record?.ref ?? model?.metadata.target, { ...options, dryRun }));
+          cli.inBatches((options) => versions.prune(record?.ref ?? model?.metadata.target, { ...options, dryRun }));
 
         const plan = await prune(true);
         if (plan.pruned === 0)
-          return session.report(plan, (screen) => screen.line("No version is past the `keep` limits."));
+          return cli.report(plan, (screen) => screen.line("No version is past the `keep` limits."));
         const scope = record?.name ?? model?.entityName ?? "all entities";
         const warning = `This deletes ${counted(plan.pruned, "version")} of ${scope} for good.`;
-        if (!(await session.confirm(plan, (screen) => screen.line(warning)))) return;
+        if (!(await cli.confirm(plan, (screen) => screen.line(warning)))) return;
         const result = await prune(false);
-        await session.report(result, (screen) => screen.line(`Pruned ${counted(result.pruned, "version")}.`));
+        await cli.report(result, (screen) => screen.line(`Pruned ${counted(result.pruned, "version")}.`));
       }),
     );
 }

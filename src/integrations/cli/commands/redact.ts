@@ -21,14 +21,8 @@ export function addRedact(program: Command, connected: Connected): void {
     )
     .action(
       connected(
-        async (
-          session,
-          entity: string,
-          key: string,
-          names: string[],
-          { values }: { values?: Record<string, unknown> },
-        ) => {
-          const { directory, versions } = session;
+        async (cli, entity: string, key: string, names: string[], { values }: { values?: Record<string, unknown> }) => {
+          const { directory, versions } = cli;
           const record = directory.record(entity, key);
           const fields = names
             .flatMap((name) => name.split(","))
@@ -36,7 +30,7 @@ export function addRedact(program: Command, connected: Connected): void {
           const count = await versions.createQueryBuilder("v", record.ref).where("v.event <> 'redact'").getCount();
           if (count === 0) throw noHistory(record);
 
-          const agreed = await session.confirm({ fields, versions: count }, (screen) => {
+          const agreed = await cli.confirm({ fields, versions: count }, (screen) => {
             screen.line(
               `This removes ${fields.join(", ")} from ${counted(count, "version")} of ${record.name} for good,`,
             );
@@ -46,8 +40,8 @@ export function addRedact(program: Command, connected: Connected): void {
             screen.line(values ? `The row is given ${JSON.stringify(values)}.` : kept);
           });
           if (!agreed) return;
-          const result = await session.write(() => versions.redact(record.ref, fields, { values }));
-          await session.report(result, (screen) => screen.line(`Redacted ${counted(result.versions, "version")}.`));
+          const result = await cli.write(() => versions.redact(record.ref, fields, { values }));
+          await cli.report(result, (screen) => screen.line(`Redacted ${counted(result.versions, "version")}.`));
         },
       ),
     );

@@ -20,14 +20,14 @@ export function addReplay(program: Command, connected: Connected): void {
     .addOption(yes())
     .addHelpText("after", examples("replay", 'replay post comment --at "2026-03-04 15:30" --overwrite'))
     .action(
-      connected(async (session, names: string[], given: { at?: string; overwrite?: boolean }) => {
-        const { dataSource, directory, versions } = session;
+      connected(async (cli, names: string[], given: { at?: string; overwrite?: boolean }) => {
+        const { dataSource, directory, versions } = cli;
         const { overwrite } = given;
         const at = given.at === undefined ? undefined : parseDate(given.at, "end");
         const named = names.length > 0 ? [...new Set(names.map((name) => directory.model(name)))] : undefined;
 
         // Filling empty tables destroys nothing, and needs no question.
-        if (overwrite || session.options.dryRun) {
+        if (overwrite || cli.options.dryRun) {
           const tables: { entity: string; rowsNow: number; rowsInHistory: number }[] = [];
           for (const { entityName, metadata } of named ?? directory.models) {
             const rowsNow = await dataSource.createQueryBuilder(metadata.target, "row").withDeleted().getCount();
@@ -37,7 +37,7 @@ export function addReplay(program: Command, connected: Connected): void {
               .getCount();
             tables.push({ entity: entityName, rowsNow, rowsInHistory });
           }
-          const agreed = await session.confirm({ tables }, (screen) => {
+          const agreed = await cli.confirm({ tables }, (screen) => {
             const verb = overwrite ? "Overwrite" : "Fill";
             screen.line(styled("bold", `${verb} these tables with their history as of ${at ? timeText(at) : "now"}`));
             const rows = tables.map((each) => [each.entity, String(each.rowsNow), String(each.rowsInHistory)]);
@@ -46,10 +46,10 @@ export function addReplay(program: Command, connected: Connected): void {
           if (!agreed) return;
         }
         const targets = named?.map(({ metadata }) => metadata.target);
-        const result = await session.write(() =>
-          session.inBatches((options) => versions.replay(targets, { ...options, at, overwrite })),
+        const result = await cli.write(() =>
+          cli.inBatches((options) => versions.replay(targets, { ...options, at, overwrite })),
         );
-        await session.report(result, (screen) => screen.line(`Wrote ${counted(result.written, "row")}.`));
+        await cli.report(result, (screen) => screen.line(`Wrote ${counted(result.written, "row")}.`));
       }),
     );
 }

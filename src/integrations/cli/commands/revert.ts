@@ -29,8 +29,8 @@ export function addRevert(program: Command, connected: Connected): void {
       examples("revert post 7 3", 'revert post 7 yesterday --fields title,body -m "Undo the import" --yes'),
     )
     .action(
-      connected(async (session, entity: string, key: string, selector: string, given: RevertOptions) => {
-        const { directory, versions } = session;
+      connected(async (cli, entity: string, key: string, selector: string, given: RevertOptions) => {
+        const { directory, versions } = cli;
         const record = directory.record(entity, key);
         const version = await selectVersion(versions, record, selector);
         const options = {
@@ -40,18 +40,18 @@ export function addRevert(program: Command, connected: Connected): void {
 
         const seen = await selectVersion(versions, record, "latest");
         const diff = await revertDiff(versions, record, version, options);
-        const agreed = await session.confirm({ diff }, (screen) => {
+        const agreed = await cli.confirm({ diff }, (screen) => {
           screen.line(styled("bold", `Revert ${record.name} to version ${version.version}`));
           screen.write(diff.toText({ color: screen.color }) || "No field would change.\n");
         });
         if (!agreed) return;
-        if (!session.options.yes && (await selectVersion(versions, record, "latest")).id !== seen.id) {
+        if (!cli.options.yes && (await selectVersion(versions, record, "latest")).id !== seen.id) {
           throw new VersioningError("CONFLICT", `${record.name} changed while you were asked. Run the command again.`);
         }
 
-        await session.write(() => versions.revert(record.ref, version, options));
+        await cli.write(() => versions.revert(record.ref, version, options));
         const latest = await selectVersion(versions, record, "latest");
-        await session.report(versionJson(latest), (screen) =>
+        await cli.report(versionJson(latest), (screen) =>
           screen.line(
             `Reverted ${record.name} to version ${version.version}. Its latest version is ${latest.version}.`,
           ),

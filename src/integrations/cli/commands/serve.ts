@@ -17,8 +17,8 @@ export function addServe(program: Command, connected: Connected): void {
     .addOption(actor())
     .addHelpText("after", examples("serve", "serve --port 8080 --writable --actor editor"))
     .action(
-      connected(async (session, { port = 0, writable = false }: { port?: number; writable?: boolean }) => {
-        const { dataSource, actor, signal } = session;
+      connected(async (cli, { port = 0, writable = false }: { port?: number; writable?: boolean }) => {
+        const { dataSource, actor, signal } = cli;
         const token = newToken();
         const viewer = createHistoryViewer({ dataSource, writable, authorize: () => true, actor: () => actor });
         const server = createServer(guarded(token, (request, response) => void viewer(request, response)));
@@ -31,7 +31,7 @@ export function addServe(program: Command, connected: Connected): void {
 
         try {
           const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/?token=${token}`;
-          await session.report({ url, writable }, (screen) => {
+          await cli.report({ url, writable }, (screen) => {
             screen.line(`The history viewer (${writable ? "writable" : "read-only"}) is at `, styled("cyan", url));
             screen.line(styled("dim", "The link works until you press Ctrl+C."));
           });

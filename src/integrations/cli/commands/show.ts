@@ -28,18 +28,18 @@ export function addShow(program: Command, connected: Connected): void {
     .option("--skip <count>", "how many versions of a changeset to leave out first", wholeNumber(0), 0)
     .addHelpText("after", examples("show post 7", 'show post 7 "2026-03-04 15:30"', "show <changeset>"))
     .action(
-      connected((session, name: string, key: string | undefined, version: string, options: ShowOptions) =>
+      connected((cli, name: string, key: string | undefined, version: string, options: ShowOptions) =>
         key === undefined
-          ? showChangeset(session, name, options)
-          : showVersion(session, session.directory.record(name, key), version),
+          ? showChangeset(cli, name, options)
+          : showVersion(cli, cli.directory.record(name, key), version),
       ),
     );
 }
 
-async function showVersion(session: CommandContext, record: ShownRecord, selector: string): Promise<void> {
-  const version = await selectVersion(session.versions, record, selector);
-  const values = valuesOf(session.directory, version);
-  await session.report({ ...versionJson(version), values: toJsonValue(values) }, (screen) => {
+async function showVersion(cli: CommandContext, record: ShownRecord, selector: string): Promise<void> {
+  const version = await selectVersion(cli.versions, record, selector);
+  const values = valuesOf(cli.directory, version);
+  await cli.report({ ...versionJson(version), values: toJsonValue(values) }, (screen) => {
     screen.line(styled("bold", `${record.name}, version ${version.version}`), "  ", eventSpan(version));
     printFacts(screen, {
       Time: timeText(version.createdAt),
@@ -58,24 +58,24 @@ async function showVersion(session: CommandContext, record: ShownRecord, selecto
   });
 }
 
-async function showChangeset(session: CommandContext, id: string, { limit, skip }: ShowOptions): Promise<void> {
-  const found = await changesetPage(session, id, { take: limit + 1, skip });
+async function showChangeset(cli: CommandContext, id: string, { limit, skip }: ShowOptions): Promise<void> {
+  const found = await changesetPage(cli, id, { take: limit + 1, skip });
   const [items, more] = [found.slice(0, limit), found.length > limit];
-  await session.report({ id, items: items.map(versionJson), more }, (screen) => {
+  await cli.report({ id, items: items.map(versionJson), more }, (screen) => {
     const [first] = items;
     screen.line(styled("bold", `Changeset ${id}`));
     printFacts(screen, { Time: timeText(first.createdAt), Actor: actorText(first), Comment: first.comment });
     for (const version of items) {
       screen.line();
       screen.line(
-        styled("bold", `${session.directory.nameOf(version)}, version ${version.version}`),
+        styled("bold", `${cli.directory.nameOf(version)}, version ${version.version}`),
         "  ",
         eventSpan(version),
       );
-      if (session.directory.modelOf(version))
-        screen.write(changeDiff(session.directory, version).toText({ color: screen.color }));
+      if (cli.directory.modelOf(version))
+        screen.write(changeDiff(cli.directory, version).toText({ color: screen.color }));
     }
-    if (more) session.notes.line(styled("dim", `For the next ones, add --skip ${skip + limit}`));
+    if (more) cli.notes.line(styled("dim", `For the next ones, add --skip ${skip + limit}`));
   });
 }
 

@@ -16,9 +16,9 @@ export function addTriggers(program: Command, connected: Connected): void {
     .command("install")
     .description("create the triggers, or bring them up to date")
     .action(
-      connected(async (session) => {
-        await session.versions.installTriggers();
-        await session.report({ installed: true }, (screen) => screen.line("The triggers are installed."));
+      connected(async (cli) => {
+        await cli.versions.installTriggers();
+        await cli.report({ installed: true }, (screen) => screen.line("The triggers are installed."));
       }),
     );
 
@@ -28,15 +28,15 @@ export function addTriggers(program: Command, connected: Connected): void {
     .addOption(dryRun())
     .addOption(yes())
     .action(
-      connected(async (session) => {
-        const statements = session.versions.triggerSql().uninstall;
-        const agreed = await session.confirm({ statements }, (screen) => {
+      connected(async (cli) => {
+        const statements = cli.versions.triggerSql().uninstall;
+        const agreed = await cli.confirm({ statements }, (screen) => {
           screen.line(styled("bold", "After these statements, the database records no more versions by itself"));
           printSql(screen, statements);
         });
         if (!agreed) return;
-        await session.versions.uninstallTriggers();
-        await session.report({ installed: false }, (screen) => screen.line("The triggers are removed."));
+        await cli.versions.uninstallTriggers();
+        await cli.report({ installed: false }, (screen) => screen.line("The triggers are removed."));
       }),
     );
 
@@ -45,17 +45,17 @@ export function addTriggers(program: Command, connected: Connected): void {
     .description("print the SQL, for a migration")
     .option("--uninstall", "the SQL that removes them")
     .action(
-      connected(async (session, { uninstall }: { uninstall?: boolean }) => {
-        const sql = session.versions.triggerSql();
-        await session.report(sql, (screen) => printSql(screen, uninstall ? sql.uninstall : sql.install));
+      connected(async (cli, { uninstall }: { uninstall?: boolean }) => {
+        const sql = cli.versions.triggerSql();
+        await cli.report(sql, (screen) => printSql(screen, uninstall ? sql.uninstall : sql.install));
       }),
     );
 }
 
-async function check(session: CommandContext): Promise<void> {
-  const result = await session.versions.checkTriggers();
-  if (!result.ok) session.exitCode = EXIT.disagreement;
-  await session.report(result, (screen) => {
+async function check(cli: CommandContext): Promise<void> {
+  const result = await cli.versions.checkTriggers();
+  if (!result.ok) cli.exitCode = EXIT.disagreement;
+  await cli.report(result, (screen) => {
     if (result.ok) return screen.line(styled("green", "The triggers are up to date."));
     for (const problem of result.problems) screen.line(problem);
     screen.line("To repair them, run: triggers install");

@@ -24,26 +24,26 @@ export function addUndo(program: Command, connected: Connected): void {
     .addOption(yes())
     .addHelpText("after", examples("undo <changeset> --dry-run", 'undo <changeset> -m "Wrong import" --yes'))
     .action(
-      connected(async (session, id: string, { force }: { force?: boolean }) => {
-        const { directory, versions } = session;
-        const listed = await changesetPage(session, id, { take: LISTED });
-        const total = await sizeOf(session, listed[0].changesetId);
+      connected(async (cli, id: string, { force }: { force?: boolean }) => {
+        const { directory, versions } = cli;
+        const listed = await changesetPage(cli, id, { take: LISTED });
+        const total = await sizeOf(cli, listed[0].changesetId);
         const trial = await versions.undo(id, { dryRun: true });
-        if (!trial.ok && !force) return refuse(session, trial);
+        if (!trial.ok && !force) return refuse(cli, trial);
 
         const { conflicts } = trial;
-        const agreed = await session.confirm({ count: total, items: listed.map(versionJson), conflicts }, (screen) => {
+        const agreed = await cli.confirm({ count: total, items: listed.map(versionJson), conflicts }, (screen) => {
           screen.line(styled("bold", `Undo changeset ${id}, of ${counted(total, "version")}`));
           printRecords(screen, directory, listed, total);
           if (conflicts.length === 0) return;
           screen.line(styled("yellow", "These later changes will be overwritten:"));
-          printConflicts(screen, session, trial);
+          printConflicts(screen, cli, trial);
         });
         if (!agreed) return;
 
-        const outcome = await session.write(() => versions.undo(id, { force }));
-        if (!outcome.ok) return refuse(session, outcome);
-        await session.report(outcome, (screen) =>
+        const outcome = await cli.write(() => versions.undo(id, { force }));
+        if (!outcome.ok) return refuse(cli, outcome);
+        await cli.report(outcome, (screen) =>
           screen.line(
             outcome.changesetId ? `Undone, as changeset ${outcome.changesetId}.` : "Nothing was left to undo.",
           ),
@@ -61,11 +61,11 @@ async function sizeOf(
   return size;
 }
 
-function refuse(session: CommandContext, outcome: UndoResult): Promise<void> {
-  session.exitCode = EXIT.disagreement;
-  return session.report(outcome, (screen) => {
+function refuse(cli: CommandContext, outcome: UndoResult): Promise<void> {
+  cli.exitCode = EXIT.disagreement;
+  return cli.report(outcome, (screen) => {
     screen.line("Nothing was changed: these have changed since. To overwrite them, add --force.");
-    printConflicts(screen, session, outcome);
+    printConflicts(screen, cli, outcome);
   });
 }
 

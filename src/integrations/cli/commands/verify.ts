@@ -16,16 +16,16 @@ export function addVerify(program: Command, connected: Connected): void {
     .addOption(batchSize())
     .addHelpText("after", examples("verify", "verify post --record"))
     .action(
-      connected(async (session, entity: string | undefined, { record }: { record?: boolean }) => {
-        const { directory, versions } = session;
+      connected(async (cli, entity: string | undefined, { record }: { record?: boolean }) => {
+        const { directory, versions } = cli;
         const target = entity === undefined ? undefined : directory.target(entity);
-        const result = await session.write(() =>
-          session.inBatches((options) => versions.verify(target, { ...options, record })),
+        const result = await cli.write(() =>
+          cli.inBatches((options) => versions.verify(target, { ...options, record })),
         );
         const total = Object.values<number>(result.counts).reduce((sum, count) => sum + count, 0);
-        if (total > 0 && !record) session.exitCode = EXIT.disagreement;
+        if (total > 0 && !record) cli.exitCode = EXIT.disagreement;
 
-        await session.report(result, (screen) => {
+        await cli.report(result, (screen) => {
           const checked = `Checked ${counted(result.checked, "record")}: `;
           if (total === 0) return screen.line(checked, styled("green", "tables and history agree."));
           printTable(
