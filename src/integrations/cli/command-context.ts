@@ -1,4 +1,5 @@
 import { userInfo } from "node:os";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { DataSource } from "typeorm";
 import { withVersionContext } from "../../base/version-context";
 import { VersionRepository } from "../../version-repository";
@@ -72,7 +73,17 @@ export class CommandContext {
       : readActor(this.directory, this.options.actor);
   }
 
-  write<T>(work: () => Promise<T>): Promise<T> {
+  /** Throws after Ctrl+C. */
+  async stopIfInterrupted(): Promise<void> {
+    // A signal that came during synchronous work is delivered in the next poll phase, which may follow the first yield.
+    await yieldToEventLoop();
+    await yieldToEventLoop();
+    this.signal.throwIfAborted();
+  }
+
+  /** Runs a write under this run's actor and comment, unless Ctrl+C came first. */
+  async write<T>(work: () => Promise<T>): Promise<T> {
+    await this.stopIfInterrupted();
     return withVersionContext({ actor: this.actor, comment: this.options.comment }, work);
   }
 

@@ -38,6 +38,7 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
       const dataSource = await openDataSource(options.dataSource ?? streams.env.TYPEORM_VERSIONED_DATA_SOURCE);
       try {
         const cli = new CommandContext(dataSource, options, streams, signal);
+        await cli.stopIfInterrupted();
         await body(cli, ...commandArgs);
         exitCode = cli.exitCode;
       } finally {

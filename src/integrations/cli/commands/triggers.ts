@@ -17,7 +17,7 @@ export function addTriggers(program: Command, connected: Connected): void {
     .description("create the triggers, or bring them up to date")
     .action(
       connected(async (cli) => {
-        await cli.versions.installTriggers();
+        await cli.write(() => cli.versions.installTriggers());
         await cli.report({ installed: true }, (screen) => screen.line("The triggers are installed."));
       }),
     );
@@ -35,7 +35,7 @@ export function addTriggers(program: Command, connected: Connected): void {
           printSql(screen, statements);
         });
         if (!agreed) return;
-        await cli.versions.uninstallTriggers();
+        await cli.write(() => cli.versions.uninstallTriggers());
         await cli.report({ installed: false }, (screen) => screen.line("The triggers are removed."));
       }),
     );
