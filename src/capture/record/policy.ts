@@ -5,16 +5,38 @@ import { checkAnnotations } from "../../base/annotations";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import { changesOf, toEntity } from "../../model/hydrate";
 import type { Model } from "../../model/model";
+import { automaticEvents } from "../../model/shape";
 import type { NewVersion } from "../../model/version-store";
 import { versionsOf } from "../../store/numbers";
 import type { Operation } from "./operation";
 
+/** What kind of write leads from one state to another. `null` stands for no row. */
+export function eventOf({ deleteDate }: Model, before: State | null, after: State | null): VersionEvent {
+  if (!before || !after) return after ? "create" : "delete";
+  const [wasLive, isLive] = [before, after].map((state) => !deleteDate || state[deleteDate.name] === null);
+  return wasLive === isLive ? "update" : wasLive ? "softDelete" : "recover";
+}
+
+/** Whether `key`, whose stored value was replaced, has another value now, and not just another ciphertext. */
+export function isReplaced({ table }: Model, key: string, previous: State, state: State): boolean {
+  return !table.column(key)?.isRewritten(previous[key], state[key]);
+}
+
+/** Whether replacing the values in `previous` is enough for a version: a field that is not minor has another value. */
+export function isRealChange(model: Model, previous: State, state: State): boolean {
+  return Object.keys(previous).some((key) => !model.minor.has(key) && isReplaced(model, key, previous, state));
+}
+
 /** Whether `auto` and `when` let this event make a version. */
 export function isWanted(model: Model, event: VersionEvent, state: State): boolean {
   const { auto = true, when } = model.options;
-  const kind = event === "create" ? "create" : event === "delete" || event === "softDelete" ? "delete" : "update";
-  if (event !== "baseline" && (auto === false || (auto !== true && auto[kind] === false))) return false;
+  if (auto !== true && event !== "baseline" && !automaticEvents(model).includes(event)) return false;
   return !when || when(toEntity(model.table, state));
+}
+
+/** Whether the options let an ordinary write from `before` to `after`, of which one may be `null`, make a version. */
+export function isRecorded(model: Model, before: State | null, after: State | null): boolean {
+  return isWanted(model, eventOf(model, before, after), (after ?? before)!);
 }
 
 /** A state, or a part of one, after the `onStore` hooks. */

@@ -1,5 +1,4 @@
-import type { VersionEvent } from "../../../entities/entity-version";
-import type { State, StoredValue } from "../../../entities/state";
+import type { State } from "../../../entities/state";
 import type { Head } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import type { NewVersion } from "../../model/version-store";
@@ -10,7 +9,7 @@ import { pruneOnWrite } from "./expired";
 import { metNewTriggers } from "./failure";
 import type { Intent, Operation } from "./operation";
 import type { Outcome } from "./outcomes";
-import { applyHooks, isWanted, masked } from "./policy";
+import { applyHooks, eventOf, isRealChange, isWanted, masked } from "./policy";
 import { mendStaleLinks } from "./stale-links";
 
 /** Writes the versions for a page of outcomes, whose rows are locked. Returns what it wrote. */
@@ -94,9 +93,7 @@ function changeOf(operation: Operation, model: Model, { entityId, before, after 
   const state = after ?? before;
   if (!state || intent?.skip || (!intent?.force && !operation.runtime.records(operation.context))) return undefined;
   const previous = before && after && differing(before, after);
-  const counts = ([key, old]: [string, StoredValue]): boolean =>
-    !model.minor.has(key) && !model.table.column(key)?.isRewritten(old, state[key]);
-  const changed = !previous || Object.entries(previous).some(counts);
+  const changed = !previous || isRealChange(model, previous, state);
   if (!changed && !intent?.force) return undefined;
 
   const event = (after && intent?.event) ?? eventOf(model, before, after);
@@ -111,12 +108,6 @@ function changeOf(operation: Operation, model: Model, { entityId, before, after 
     previous: event === "baseline" ? null : replaced,
     before: original ? masked(model, before) : null,
   };
-}
-
-function eventOf({ deleteDate }: Model, before: State | null, after: State | null): VersionEvent {
-  if (!before || !after) return after ? "create" : "delete";
-  const [wasLive, isLive] = [before, after].map((state) => !deleteDate || state[deleteDate.name] === null);
-  return wasLive === isLive ? "update" : wasLive ? "softDelete" : "recover";
 }
 
 async function asPatches(

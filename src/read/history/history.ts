@@ -5,6 +5,7 @@ import { PAGE_SIZE } from "../../base/sql/pages";
 import { join, raw, sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
 import { type CallScope, explained } from "../../capture/entry/scope";
+import { isChanged } from "../../model/hydrate";
 import { MAX_VERSION } from "../../store/numbers";
 import type { ResolvedRecord } from "./record";
 import { lastNumber } from "./version-at";
@@ -35,11 +36,21 @@ export async function history(
 ): Promise<EntityVersion[]> {
   const query = await filtered("history()", scope, record, options);
   if (options.take === 0) return [];
-  return fetchVersions(scope, paged(query, options.skip, options.take));
+  if (!needsDecoding(record, options)) return fetchVersions(scope, paged(query, options.skip, options.take));
+  const found: EntityVersion[] = [];
+  for await (const version of settingField(scope, record, query, options)) found.push(version);
+  return found;
 }
 
 export async function count(scope: CallScope, record: ResolvedRecord, options: Options = {}): Promise<number> {
-  const query = (await filtered("count()", scope, record, options)).orderBy().select("COUNT(*)", "total");
+  const query = await filtered("count()", scope, record, options);
+  if (needsDecoding(record, options)) {
+    const versions = settingField(scope, record, query, options);
+    let total = 0;
+    while (!(await versions.next()).done) total++;
+    return total;
+  }
+  query.orderBy().select("COUNT(*)", "total");
   const row = await explained(scope, query.getRawOne<{ total: string | number }>());
   return Math.min(Math.max(Number(row!.total) - (options.skip ?? 0), 0), options.take ?? Infinity);
 }
@@ -91,6 +102,35 @@ async function filtered(
     andWhere(query, join([sql`v.previous IS NULL AND v.event <> 'delete'`, ...changed], " OR "));
   }
   return query.orderBy("v.version", isDescending(options) ? "DESC" : "ASC");
+}
+
+/** SQL cannot tell another value of the field from another ciphertext of the same one. */
+function needsDecoding({ model }: ResolvedRecord, { field }: Options): boolean {
+  const columns = field === undefined ? [] : model.pick([field], "field").flatMap((each) => each.columns);
+  return columns.some(({ metadata }) => metadata.transformer);
+}
+
+/** Those of a query's versions that gave the field another value, after `skip` and up to `take`. */
+async function* settingField(
+  scope: CallScope,
+  { model }: ResolvedRecord,
+  query: VersionQuery,
+  options: Options,
+): AsyncGenerator<EntityVersion> {
+  const { field, skip = 0, take = Infinity } = options;
+  const fields = model.pick([field], "field");
+  let rest = query.clone();
+  for (let seen = 0; seen < skip + take;) {
+    const page = await fetchVersions(scope, rest.limit(PAGE_SIZE));
+    const setters = page.filter(
+      ({ state, previous }) => !previous || fields.some((f) => isChanged(f, state, previous)),
+    );
+    yield* setters.slice(Math.max(skip - seen, 0), skip + take - seen);
+    if (page.length < PAGE_SIZE) return;
+    seen += setters.length;
+    const last = page[PAGE_SIZE - 1].version!;
+    rest = andWhere(query.clone(), isDescending(options) ? sql`v.version < ${last}` : sql`v.version > ${last}`);
+  }
 }
 
 function checkOptions(call: string, options: Options): void {

@@ -4,7 +4,7 @@ import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
 import { currentContext } from "../../base/version-context";
 import { type CallScope, reading } from "../../capture/entry/scope";
-import { isWanted } from "../../capture/record/policy";
+import { isRecorded } from "../../capture/record/policy";
 import type { Runtime } from "../../capture/runtime/runtime";
 import { toRow } from "../../model/dehydrate";
 import type { Field } from "../../model/field";
@@ -17,19 +17,17 @@ import { fieldChanges } from "../diff/field-change";
 /** Whether saving `entity` would make a version, `beforeVersion` hooks aside. */
 export async function hasChanges(scope: CallScope, entity: unknown): Promise<boolean> {
   const model = modelOfEntity(scope.runtime, "hasChanges()", entity);
-  const { table, deleteDate } = model;
+  const { table } = model;
   const given = toRow(table, model.fields, entity as ObjectLiteral);
   if (!scope.runtime.records(currentContext())) return false;
   const isNew = table.primary.some(({ name }) => (given[name] ?? null) === null);
   const check = async (db: Connection): Promise<boolean> => {
     const [live] = await readByKeys(db, table, isNew ? [] : [given]);
-    if (!live) return isWanted(model, "create", given);
+    if (!live) return isRecorded(model, null, given);
     await addLinks(db, model.links, [live]);
     const saved = { ...live, ...given };
     const changed = await changedFields(db, model, live, saved);
-    if (changed.every(({ keys }) => keys.every((key) => model.minor.has(key)))) return false;
-    const deletes = deleteDate && live[deleteDate.name] === null && saved[deleteDate.name] !== null;
-    return isWanted(model, deletes ? "softDelete" : "update", saved);
+    return changed.some(({ keys }) => keys.some((key) => !model.minor.has(key))) && isRecorded(model, live, saved);
   };
   return reading(scope, check, "master");
 }

@@ -5,7 +5,7 @@ import { type Annotations, checkAnnotations } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
-import { masked } from "../../capture/record/policy";
+import { isReplaced, masked } from "../../capture/record/policy";
 import { writeVersions as recordOutcomes } from "../../capture/record/recorder";
 import type { Head } from "../../model/dialect";
 import { type Field, pickFields } from "../../model/field";
@@ -115,11 +115,9 @@ async function adopt(
 }
 
 /** What `last` holds in those of `state`'s keys that differ. */
-function replaced({ table }: Model, last: State, state: State): State {
+function replaced(model: Model, last: State, state: State): State {
   const entries = Object.entries(differing(last, state));
-  return Object.fromEntries(
-    entries.filter(([key, value]) => key in state && !table.column(key)?.isRewritten(value, state[key])),
-  );
+  return Object.fromEntries(entries.filter(([key]) => key in state && isReplaced(model, key, last, state)));
 }
 
 function isIdentical(model: Model, last: State, state: State): boolean {

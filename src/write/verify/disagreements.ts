@@ -2,7 +2,7 @@ import type { State } from "../../../entities/state";
 import { type CallScope, reading, type WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import type { Outcome } from "../../capture/record/outcomes";
-import { isWanted } from "../../capture/record/policy";
+import { isRecorded } from "../../capture/record/policy";
 import { writeVersions } from "../../capture/record/recorder";
 import type { Model } from "../../model/model";
 import { loadLastVersions } from "../../read/as-of/in-force";
@@ -37,16 +37,15 @@ export async function disagreements(
     const row = found && model.covers(found) ? found : null;
     // What an entity's `auto` and `when` leave unrecorded is meant to be.
     if (!head || head.event === "delete") {
-      const isUntracked = row && isWanted(model, "baseline", row);
+      const isUntracked = row && isRecorded(model, null, row);
       return isUntracked ? [{ entityId, kind: "untracked", keys: [], before: row, after: row }] : [];
     }
     const keys = row ? departures(model, head, row) : [];
     if (row && keys.length === 0) return [];
     const last: State = { ...model.stateOf(head.state), ...(model.options.onStore && restoredState(model, head)) };
-    if (!isWanted(model, row ? "update" : "delete", row ?? last)) return [];
-    if (!row) return [{ entityId, kind: "missing", keys, before: last, after: null }];
-    const before = { ...row, ...Object.fromEntries(keys.map((key) => [key, last[key]])) };
-    return [{ entityId, kind: "differs", keys, before, after: row }];
+    const before = row ? { ...row, ...Object.fromEntries(keys.map((key) => [key, last[key]])) } : last;
+    if (!isRecorded(model, before, row)) return [];
+    return [{ entityId, kind: row ? "differs" : "missing", keys, before, after: row }];
   });
 }
 
