@@ -1,5 +1,6 @@
 import type { EntityManager, EntitySchema, FindOptionsRelations, ObjectLiteral } from "typeorm";
 import type { FieldPath } from "./field-path";
+import { processWide } from "./process-wide";
 
 /** One record of a clone, and its copy. */
 export interface CloneEvent<T = ObjectLiteral> {
@@ -34,7 +35,7 @@ export interface CloneableOptions<T = ObjectLiteral> {
   afterClone?: CloneHook<T>;
 }
 
-export const cloneableEntities = new WeakMap<object, CloneableOptions>();
+export const cloneableEntities = processWide("cloneable", () => new WeakMap<object, CloneableOptions>());
 
 /**
  * Says once how `clone()` copies an entity, versioned or not, and the classes that extend it. Write

@@ -1,7 +1,8 @@
 import type { VersionedOptions } from "./options";
+import { processWide } from "./process-wide";
 
-export const versionedClasses = new WeakMap<object, VersionedOptions>();
-export const ignoredProperties = new WeakMap<object, Set<string>>();
+export const versionedClasses = processWide("versioned", () => new WeakMap<object, VersionedOptions>());
+export const ignoredProperties = processWide("ignored", () => new WeakMap<object, Set<string>>());
 
 /** A class and its base classes, the most basic first. */
 export function lineage(target: unknown): object[] {

@@ -28,9 +28,10 @@ const LAYERS = [
   ["src"],
   ["src/integrations/presentation"],
   ["src/integrations/http"],
-  ["src/integrations/nestjs", "src/integrations/viewer"],
-  ["src/integrations/cli"],
+  ["src/integrations/viewer"],
   ["src/index"],
+  // The other entry points. They load the main one, which decides which copy of the package does the work.
+  ["src/integrations/cli", "src/integrations/nestjs", "src/integrations/viewer/index"],
 ];
 
 const PLACES = LAYERS.flatMap((folders, level) => folders.map((folder) => ({ folder, level })));
@@ -38,7 +39,7 @@ const PLACES = LAYERS.flatMap((folders, level) => folders.map((folder) => ({ fol
 /** The innermost listed place of a module. A place that has others inside it holds only its own files. */
 function placeOf(module) {
   const holds = ({ folder }) =>
-    PLACES.some((other) => other.folder.startsWith(`${folder}/`))
+    PLACES.some((other) => other.folder.startsWith(`${folder}/`) && !other.folder.endsWith("/index"))
       ? path.posix.dirname(module) === folder
       : module.startsWith(`${folder}/`);
   return PLACES.find(({ folder }) => folder === module) ?? PLACES.find(holds);

@@ -1,3 +1,6 @@
+import { registerCopy } from "../subscribers/copies";
+import { createHistoryViewer } from "./integrations/viewer/history-viewer";
+
 export {
   Cloneable,
   type CloneableOptions,
@@ -75,3 +78,6 @@ export type { When } from "./read/history/when";
 export type { TriggerCheck, TriggerSql } from "./write/migrations/install-triggers";
 export type { UndoConflict, UndoOptions, UndoResult } from "./write/undo/undo";
 export { VersionRepository } from "./version-repository";
+
+// The viewer is loaded now since it must be of this copy, whose modules a hot reload may take out of Node's cache.
+module.exports = registerCopy({ main: module.exports as object, viewer: { createHistoryViewer } }).main;

@@ -1,7 +1,8 @@
 import { type DataSourceOptions, type EntitySchemaColumnOptions, EventSubscriber } from "typeorm";
 import { EntityVersion } from "../entities/entity-version";
 import { versionSchema } from "../entities/version-schema";
-import { install, refuseOtherTypeorm, settingsAmong, settingsBySubscriber } from "../subscribers/install";
+import { install, refuseOtherTypeorm } from "../subscribers/install";
+import { settingsOf, withSettings } from "../subscribers/settings";
 import { siblingClass } from "../subscribers/version-classes";
 import { VersionSubscriber } from "../subscribers/version-subscriber";
 import { invalidOption } from "./base/options-check";
@@ -23,7 +24,7 @@ export function withVersioning(options: DataSourceOptions, versioning: Versionin
     throw invalidOption("withVersioning()", "it needs a DataSource's options");
   const types = databaseFor(options).columnTypes(options);
   checkVersioningOptions(versioning);
-  if (settingsAmong(options)) throw invalidOption("withVersioning()", "these options have been through it already");
+  if (settingsOf(options)) throw invalidOption("withVersioning()", "these options have been through it already");
 
   const { table = {}, separateTables = [] } = versioning;
   const main = table.entity ?? EntityVersion;
@@ -41,13 +42,9 @@ export function withVersioning(options: DataSourceOptions, versioning: Versionin
     }
   };
   EventSubscriber()(subscriber);
-  settingsBySubscriber.set(subscriber, { options: versioning, targets: tables.map((each) => each.target), subscriber });
   install();
 
   const schemas = tables.map((each) => versionSchema(types, { ...each, extraColumns }));
-  return {
-    ...options,
-    entities: [...Object.values(options.entities ?? []), ...schemas],
-    subscribers: [...Object.values(options.subscribers ?? []), subscriber],
-  };
+  const targets = tables.map((each) => each.target);
+  return withSettings(options, { options: versioning, targets, subscriber }, schemas);
 }

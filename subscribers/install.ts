@@ -1,21 +1,16 @@
-import { DataSource, type DataSourceOptions } from "typeorm";
+import { DataSource } from "typeorm";
+import { lineage, versionedClasses } from "../decorators/registry";
 import { VersioningError } from "../src/base/errors";
 import { Runtime, type Settings } from "../src/capture/runtime/runtime";
 import { interceptBuilders } from "./builders";
+import { rememberRemovedKeys } from "./removed-keys";
 import { interceptRunners } from "./runners";
 import { interceptSaves } from "./saves";
+import { formerSettingsOf, settingsOf } from "./settings";
 import { allowRelationsToVersions } from "./version-relations";
-
-export const settingsBySubscriber = new WeakMap<object, Settings>();
 
 let installed = false;
 let building = 0;
-
-export function settingsAmong({ subscribers = [] }: Partial<DataSourceOptions>): Settings | undefined {
-  return Object.values(subscribers)
-    .map((subscriber) => settingsBySubscriber.get(subscriber as object))
-    .find(Boolean);
-}
 
 /** Called by the subscriber's constructor. Another copy of TypeORM would accept the subscriber, and record nothing. */
 export function refuseOtherTypeorm(): void {
@@ -27,7 +22,7 @@ export function refuseOtherTypeorm(): void {
   );
 }
 
-/** Wraps the few methods of TypeORM that capture needs. They do nothing more for a DataSource without the plugin. */
+/** Wraps the methods of TypeORM that capture needs. They do nothing more for a DataSource without the plugin. */
 export function install(): void {
   if (installed) return;
   installed = true;
@@ -35,16 +30,29 @@ export function install(): void {
   const { buildMetadatas } = prototype;
   prototype.buildMetadatas = async function (this: DataSource): Promise<void> {
     building++;
-    await buildMetadatas.call(this).finally(() => building--);
-    const settings = settingsAmong(this.options);
-    if (!settings) return;
-    keepColumnNames(this, settings);
-    new Runtime(this, settings);
+    try {
+      await buildMetadatas.call(this);
+      const settings = settingsOf(this.options) ?? lostSettings(this);
+      if (!settings) return;
+      keepColumnNames(this, settings);
+      new Runtime(this, settings);
+    } finally {
+      building--;
+    }
     interceptRunners(this.driver);
   };
-  allowRelationsToVersions(({ options }) => settingsAmong(options)?.targets);
+  allowRelationsToVersions(({ options }) => settingsOf(options)?.targets);
   interceptBuilders();
   interceptSaves();
+  rememberRemovedKeys();
+}
+
+/** Options whose lists were both replaced still ask for history if any entity is versioned, and then fail to start. */
+function lostSettings({ options, entityMetadatas }: DataSource): Settings | undefined {
+  const settings = formerSettingsOf(options);
+  const isVersioned = (target: unknown): boolean => lineage(target).some((each) => versionedClasses.has(each));
+  const wanted = settings?.options.entities !== undefined || entityMetadatas.some(({ target }) => isVersioned(target));
+  return wanted && entityMetadatas.length > 0 ? settings : undefined;
 }
 
 /** A naming strategy may change even the names that columns are given, but those of version tables are fixed. */

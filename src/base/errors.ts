@@ -1,3 +1,5 @@
+import { types } from "node:util";
+
 /** Why a call failed. The codes are stable; docs/errors.md explains each. */
 export type VersioningErrorCode =
   | "CONFLICT"
@@ -37,3 +39,11 @@ export class VersioningError extends Error {
     super(message, options);
   }
 }
+
+// So that `instanceof` also holds for the errors of another release of this package in the process.
+Object.defineProperty(VersioningError, Symbol.hasInstance, {
+  value(this: unknown, value: unknown): boolean {
+    if (Function.prototype[Symbol.hasInstance].call(this, value)) return true;
+    return this === VersioningError && types.isNativeError(value) && value.name === "VersioningError";
+  },
+});

@@ -1,9 +1,12 @@
-import type { DataSource } from "typeorm";
+import type { DataSource, ObjectLiteral } from "typeorm";
+import { processWide } from "../../decorators/process-wide";
 import { MAX_KEY_LENGTH, MAX_NAME_LENGTH } from "../../entities/version-schema";
 import { checkText } from "../base/annotations";
 import { VersioningError } from "../base/errors";
 import type { Catalog } from "./catalog";
+import type { Column } from "./column";
 import { keyRow } from "./dehydrate";
+import type { Table } from "./table";
 
 /** An actor as a version holds it. */
 export interface StoredActor {
@@ -11,24 +14,66 @@ export interface StoredActor {
   id: string;
 }
 
+/** Where sessions, JSON web tokens and Passport strategies usually keep the user's key. */
+export const ID_PROPERTIES = ["id", "sub", "userId"];
+
+/** The primary keys that `remove()` has cleared, by the object that held them. */
+export const removedKeys = processWide("removed keys", () => new WeakMap<object, ObjectLiteral>());
+
+/** The entity classes of all DataSources, among them those that an `EntitySchema` describes. */
+export const entityClasses = processWide("entity classes", () => new WeakSet<object>());
+
 export function storedActor(dataSource: DataSource, catalog: Catalog, actor: unknown): StoredActor | null {
   if (actor === null || actor === undefined) return null;
-  const stored = identify(dataSource, catalog, actor);
+  const table = tableOfActor(dataSource, catalog, actor);
+  const stored = table ? entityActor(table, actor) : plainActor(actor);
   checkText("The actor", "type", stored.type, MAX_NAME_LENGTH);
   checkText("The actor", "id", stored.id, MAX_KEY_LENGTH);
   return stored;
 }
 
-function identify(dataSource: DataSource, catalog: Catalog, actor: unknown): StoredActor {
-  if (isId(actor)) return { type: null, id: String(actor) };
-  const { constructor, type = null, id } = actor as { type?: string | null; id?: unknown };
-  const table = constructor && dataSource.hasMetadata(constructor) && catalog.tableOf(catalog.metadataOf(constructor));
-  if (table) {
-    const { entityType, recordKey: key } = table;
-    return { type: entityType, id: table.keyText(keyRow(table, key, actor), key) };
+/** Whether `storedActor()` can tell who this is. */
+export function hasActorId(dataSource: DataSource, catalog: Catalog, actor: object): boolean {
+  const table = tableOfActor(dataSource, catalog, actor);
+  return table ? keyHolder(table.recordKey, actor) !== undefined : plainActorId(actor) !== undefined;
+}
+
+/** The id of an actor that is no entity. */
+export function plainActorId(actor: unknown): string | undefined {
+  const holders = [Object(actor), removedKeys.get(actor as object) ?? {}] as ObjectLiteral[];
+  const id = [actor, ...ID_PROPERTIES.flatMap((name) => holders.map((each): unknown => each[name]))].find(isId);
+  return id === undefined ? undefined : String(id);
+}
+
+function tableOfActor(dataSource: DataSource, catalog: Catalog, actor: object): Table | undefined {
+  const constructor = typeof actor === "object" && actor.constructor;
+  if (!constructor || !dataSource.hasMetadata(constructor)) return undefined;
+  return catalog.tableOf(catalog.metadataOf(constructor));
+}
+
+function entityActor(table: Table, entity: object): StoredActor {
+  const { entityType, recordKey: key } = table;
+  return { type: entityType, id: table.keyText(keyRow(table, key, keyHolder(key, entity) ?? entity), key) };
+}
+
+/** The entity if it has its whole key, or else the key that it had when it was removed. */
+function keyHolder(key: readonly Column[], entity: object): object | undefined {
+  return [entity, removedKeys.get(entity)].find(
+    (holder) => holder && key.every(({ metadata }) => (metadata.getEntityValue(holder) ?? null) !== null),
+  );
+}
+
+function plainActor(actor: object): StoredActor {
+  const id = plainActorId(actor);
+  if (id === undefined) {
+    throw new VersioningError(
+      "INVALID_ARGUMENT",
+      `An actor must be an entity instance, { type, id }, an object with one of ${ID_PROPERTIES.join(", ")}, or a string.`,
+    );
   }
-  if (isId(id)) return { type, id: String(id) };
-  throw new VersioningError("INVALID_ARGUMENT", "An actor must be an entity instance, { type, id } or a string.");
+  // Beside `sub` or `userId`, a `type` is the token's own, such as "access".
+  const { type, id: own = removedKeys.get(actor)?.id as unknown } = actor as { type?: unknown; id?: unknown };
+  return { type: typeof type === "string" && isId(own) ? type : null, id };
 }
 
 function isId(value: unknown): value is string | number | bigint {

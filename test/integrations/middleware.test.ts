@@ -49,11 +49,12 @@ describeEachDatabase("versionContextMiddleware()", (db) => {
     expect(await send({})).toMatchObject({ actorType: "account", actorId: "4" });
   });
 
-  it("fails the write, and says what to do, if the user has no key", async () => {
+  it("serves a user who has no key, and says what to do", async () => {
+    const warn = jest.spyOn(process, "emitWarning").mockImplementation();
     const send = await application(versionContextMiddleware(), () => ({ name: "editor" }));
-    const before = await dataSource.manager.count(Post);
-    expect((await send({})).error).toMatch(/request\.user.*Pass the option actor/);
-    expect(await dataSource.manager.count(Post)).toBe(before);
+    expect(await send({})).toMatchObject({ version: 1, actorId: null });
+    expect(warn.mock.calls[0][0]).toMatch(/request\.user.*the option actor/);
+    warn.mockRestore();
   });
 
   it("takes an actor and metadata of the application's own", async () => {
@@ -65,10 +66,10 @@ describeEachDatabase("versionContextMiddleware()", (db) => {
     expect(await send({})).toMatchObject({ actorType: "key", actorId: "k1", metadata: { method: "POST" } });
   });
 
-  it("leaves the actor to an enclosing context when nobody is signed in", async () => {
+  it("takes no actor from an enclosing context when nobody is signed in", async () => {
     const enclosing = (_request, _response, next) => withVersionContext({ actor: "gateway" }, next);
     const send = await application([enclosing, versionContextMiddleware()], (body) => body.user);
-    expect(await send({})).toMatchObject({ actorId: "gateway" });
+    expect(await send({})).toMatchObject({ actorId: null });
     expect(await send({ user: "user-1" })).toMatchObject({ actorId: "user-1" });
   });
 

@@ -1,6 +1,7 @@
 import type { EntityManager, QueryRunner } from "typeorm";
 import { type Annotations, checkAnnotations } from "../../base/annotations";
 import type { Connection } from "../../base/sql/connection";
+import { dataSourceOf } from "../../base/typeorm/metadata";
 import { currentContext } from "../../base/version-context";
 import { operate } from "../record/operate";
 import type { Operation } from "../record/operation";
@@ -73,7 +74,8 @@ async function withRunner<T>(
   work: (runner: QueryRunner) => Promise<T>,
 ): Promise<T> {
   const given = scope.manager.queryRunner;
-  const { dataSource } = scope.runtime;
+  // It may be a stand-in for the runtime's, whose runners prepare their connections for a tenant.
+  const dataSource = dataSourceOf(scope.manager);
   const runner =
     given ?? dataSource.createQueryRunner(mode === "slave" ? dataSource.defaultReplicationModeForReads() : mode);
   try {

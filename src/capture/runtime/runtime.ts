@@ -1,9 +1,9 @@
 import type { DataSource, EntityMetadata } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
-import type { ActiveContext } from "../../base/version-context";
+import { type ActiveContext, requestUser } from "../../base/version-context";
 import { databaseFor } from "../../dialects/dialect-for";
-import { type StoredActor, storedActor } from "../../model/actor";
+import { entityClasses, hasActorId, ID_PROPERTIES, type StoredActor, storedActor } from "../../model/actor";
 import { Catalog } from "../../model/catalog";
 import type { Dialect } from "../../model/dialect";
 import { entityOptions, isNamedBy } from "../../model/entity-options";
@@ -22,7 +22,8 @@ export interface Settings {
   subscriber: new () => object;
 }
 
-const runtimes = new WeakMap<DataSource, Runtime>();
+/** By DataSource, and by each of its entities' metadata, which is what a stand-in for a DataSource shares with it. */
+const runtimes = new WeakMap<DataSource | EntityMetadata, Runtime>();
 
 /** All that the plugin knows of one initialized DataSource. */
 export class Runtime {
@@ -35,19 +36,28 @@ export class Runtime {
   /** Whether users' code runs while versions are made, and so may fail a write. */
   readonly hasHooks: boolean;
   readonly triggers: Triggers;
-  enabled: boolean;
   /** The tables that can be written and recorded in one statement, and when that was looked up. */
   plainTables: { tables: Set<Table>; at: number } | undefined;
 
+  readonly #subscriber: object;
+  readonly #enabledByOptions: boolean;
+  /** What `setEnabled()` said, which holds across `destroy()` and `initialize()`. */
+  #enabledByCall: boolean | undefined;
+  #warnedOfUser = false;
   readonly #forgetPlans: (() => void) | undefined;
 
   constructor(
     readonly dataSource: DataSource,
-    private readonly settings: Settings,
+    settings: Settings,
   ) {
     const options = (this.options = settings.options);
     const switchedOff = /^(off|false|0)$/i.test(process.env.TYPEORM_VERSIONED ?? "");
-    this.enabled = (options.enabled ?? true) && !switchedOff;
+    this.#enabledByOptions = (options.enabled ?? true) && !switchedOff;
+    const earlier = runtimes.get(dataSource);
+    if (earlier) this.#enabledByCall = earlier.#enabledByCall;
+    this.#subscriber =
+      dataSource.subscribers.find((each) => each instanceof settings.subscriber) ?? new settings.subscriber();
+    this.keepSubscribed(dataSource);
     this.listeners = listenersOf(dataSource);
     this.dialect = databaseFor(dataSource.options).dialect(dataSource);
 
@@ -78,7 +88,23 @@ export class Runtime {
     );
     this.triggers = new Triggers(this.dialect, this.catalog, this.stores, options);
     if (options.preparedStatements !== false) this.#forgetPlans = this.dialect.inline?.keepPlans(dataSource);
-    runtimes.set(dataSource, this);
+    for (const key of [dataSource, ...dataSource.entityMetadatas]) runtimes.set(key, this);
+    for (const { target } of candidates) if (typeof target === "function") entityClasses.add(target);
+  }
+
+  get enabled(): boolean {
+    return this.#enabledByCall ?? this.#enabledByOptions;
+  }
+
+  set enabled(enabled: boolean) {
+    this.#enabledByCall = enabled;
+  }
+
+  /** Puts the subscriber back if the list of this DataSource, or of a stand-in for it, has been replaced. */
+  keepSubscribed(dataSource: DataSource): void {
+    const { subscribers } = dataSource;
+    if (subscribers.includes(this.#subscriber)) return;
+    Object.assign(dataSource, { subscribers: [...subscribers, this.#subscriber] });
   }
 
   get preparesStatements(): boolean {
@@ -99,28 +125,51 @@ export class Runtime {
 
   actorIn(context: ActiveContext): StoredActor | null {
     const given = typeof context.actor === "function" ? (context.actor as () => unknown)() : context.actor;
-    return storedActor(this.dataSource, this.catalog, given === undefined ? this.options.actor?.() : given);
+    const named = this.#namesActor(given, context) ? given : this.options.actor?.();
+    return this.#namesActor(named, context) ? storedActor(this.dataSource, this.catalog, named) : null;
+  }
+
+  /** A request must not fail for what its guard put in `request.user`, such as `false` or a refresh token's payload. */
+  #namesActor(given: unknown, context: ActiveContext): boolean {
+    if (given === undefined || given === false) return false;
+    if (given === null || given !== requestUser(context)) return true;
+    if (hasActorId(this.dataSource, this.catalog, given)) return true;
+    if (!this.#warnedOfUser) {
+      process.emitWarning(
+        `request.user is neither an entity with a key nor has one of ${ID_PROPERTIES.join(", ")}, so its writes are ` +
+          `recorded without it. Give versionContextMiddleware() or VersioningModule the option actor: (request) => ...`,
+        { code: "TYPEORM_VERSIONED_NO_ACTOR" },
+      );
+    }
+    this.#warnedOfUser = true;
+    return false;
   }
 
   /** Whether users' subscribers may run in the middle of an operation. They can be added at any time. */
   hasQueryListeners(): boolean {
     for (const each of this.dataSource.subscribers) {
-      if (each instanceof this.settings.subscriber) continue;
+      if (each === this.#subscriber) continue;
       if ("beforeQuery" in each || "afterQuery" in each || "afterLoad" in each) return true;
     }
     return false;
   }
 }
 
-/** `undefined` for a DataSource without the plugin. */
+/** `undefined` for a DataSource without the plugin. A proxy or a copy of a DataSource has that one's runtime. */
 export function findRuntime(dataSource: DataSource): Runtime | undefined {
-  return runtimes.get(dataSource);
+  const runtime = runtimes.get(dataSource.entityMetadatas?.[0]) ?? runtimes.get(dataSource);
+  runtime?.keepSubscribed(dataSource);
+  return runtime;
 }
 
 export function runtimeOf(dataSource: DataSource): Runtime {
-  const runtime = runtimes.get(dataSource);
+  const runtime = findRuntime(dataSource);
   if (runtime) return runtime;
-  throw notSetUp(dataSource.isInitialized ? "its options did not come from withVersioning()" : "it is not initialized");
+  throw notSetUp(
+    dataSource.isInitialized
+      ? "its options did not come from withVersioning() of this release of typeorm-versioned"
+      : "it is not initialized",
+  );
 }
 
 function notSetUp(reason: string): VersioningError {

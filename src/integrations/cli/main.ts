@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// Loaded before the application, whose copy of the package then hands its work to this one.
+import "../../index";
 import { run } from "./program";
 
 const interruption = new AbortController();

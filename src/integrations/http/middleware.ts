@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { checkFunctions, checkOptionNames } from "../../base/options-check";
-import type { Actor } from "../../base/version-context";
-import { withVersionContext } from "../../base/version-context";
+import { type Actor, withRequestContext } from "../../base/version-context";
 import { signedInActor } from "./signed-in-actor";
 
 export interface VersionContextMiddlewareOptions<Request = IncomingMessage> {
@@ -12,7 +11,7 @@ export interface VersionContextMiddlewareOptions<Request = IncomingMessage> {
 }
 
 /**
- * Records what a request writes under its user. Fits Express, Connect and Fastify's `preHandler` hook.
+ * Records what a request writes under its user, in a fresh context. Fits Express, Connect and Fastify's `preHandler` hook.
  *
  * @example
  * app.use(versionContextMiddleware());
@@ -24,6 +23,6 @@ export function versionContextMiddleware<Request = IncomingMessage>(
   checkFunctions("versionContextMiddleware()", options);
   const { actor = signedInActor, metadata } = options;
   return (request, _response, next) => {
-    withVersionContext({ actor: () => actor(request), metadata: metadata?.(request) }, () => next());
+    withRequestContext(request, { actor: () => actor(request), metadata: metadata?.(request) }, () => next());
   };
 }

@@ -1,31 +1,16 @@
 import { getMetadataArgsStorage } from "typeorm";
-import { VersioningError } from "../../base/errors";
 import type { Actor } from "../../base/version-context";
-
-/** Where sessions, JSON web tokens and Passport strategies usually keep the user's key. */
-const KEY_PROPERTIES = ["id", "sub", "userId"];
+import { entityClasses, plainActorId } from "../../model/actor";
 
 /** The actor for `request.user`, which is where Passport, Nest guards and Fastify plugins put the signed-in user. */
 export function signedInActor(request: unknown): Actor | undefined {
-  const user = (request as { user?: unknown } | null | undefined)?.user;
+  const user = (request as { user?: Actor | false | null } | null | undefined)?.user;
   // Passport sets `false` where authentication is optional and has failed.
   if (user === undefined || user === null || user === false) return undefined;
-  if (typeof user === "object" && isEntity(user)) return user;
-
-  const properties = Object(user) as Record<string, unknown>;
-  const key = [user, ...KEY_PROPERTIES.map((name) => properties[name])].find(isKey);
-  if (key !== undefined) return String(key);
-  throw new VersioningError(
-    "INVALID_ARGUMENT",
-    `Cannot tell the actor from request.user: it is no entity, and has none of ${KEY_PROPERTIES.join(", ")}. ` +
-      "Pass the option actor: (request) => ...",
-  );
+  // Only the id is taken, as the `type` of a user or a token means something else than that of an actor.
+  return isEntity(user) ? user : (plainActorId(user) ?? user);
 }
 
-function isEntity(user: object): boolean {
-  return getMetadataArgsStorage().tables.some(({ target }) => target === user.constructor);
-}
-
-function isKey(value: unknown): value is string | number | bigint {
-  return typeof value === "string" || typeof value === "number" || typeof value === "bigint";
+function isEntity({ constructor }: Actor): boolean {
+  return entityClasses.has(constructor) || getMetadataArgsStorage().tables.some(({ target }) => target === constructor);
 }

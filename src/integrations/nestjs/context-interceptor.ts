@@ -1,14 +1,14 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
 import { Observable } from "rxjs";
 import { checkFunctions, checkOptionNames } from "../../base/options-check";
-import { type VersionContext, withVersionContext } from "../../base/version-context";
+import { type VersionContext, withRequestContext } from "../../base/version-context";
 import { signedInActor } from "../http/signed-in-actor";
 import type { VersioningModuleOptions } from "./module-options";
 
 // Each DataSource's module adds an interceptor. One with the default actor must not override one with its own.
 const callsWithActor = new WeakSet<ExecutionContext>();
 
-/** Runs each handler in a version context. It is an interceptor because those run after guards. */
+/** Runs each handler in a fresh version context. It is an interceptor because those run after guards. */
 export class ContextInterceptor implements NestInterceptor {
   constructor(private readonly options: VersioningModuleOptions) {
     checkOptionNames("VersioningModule", options, ["actor", "metadata"]);
@@ -25,7 +25,9 @@ export class ContextInterceptor implements NestInterceptor {
       context.actor = () => signedInActor(request);
     }
     // Subscribed inside the context too: a handler that returns an Observable does its work only then.
-    return new Observable((subscriber) => withVersionContext(context, () => next.handle().subscribe(subscriber)));
+    return new Observable((subscriber) =>
+      withRequestContext(request ?? call, context, () => next.handle().subscribe(subscriber)),
+    );
   }
 }
 

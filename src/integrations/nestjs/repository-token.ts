@@ -1,5 +1,5 @@
 import { Inject } from "@nestjs/common";
-import { VersionRepository } from "../../version-repository";
+import { VersionRepository } from "../../index";
 
 /** The injection token of a DataSource's `VersionRepository`. For the default DataSource it is the class itself. */
 export function getVersionRepositoryToken(name = "default"): string | typeof VersionRepository {

@@ -7,8 +7,7 @@ import {
 import { APP_INTERCEPTOR } from "@nestjs/core";
 import { getDataSourceToken } from "@nestjs/typeorm";
 import type { DataSource } from "typeorm";
-import { runtimeOf } from "../../capture/runtime/runtime";
-import { VersionRepository } from "../../version-repository";
+import { VersionRepository } from "../../index";
 import { ContextInterceptor } from "./context-interceptor";
 import type { VersioningModuleOptions } from "./module-options";
 import { getVersionRepositoryToken } from "./repository-token";
@@ -49,9 +48,10 @@ function moduleFor(name: string | undefined, { imports, providers = [] }: Dynami
     provide: getVersionRepositoryToken(name),
     inject: [getDataSourceToken(name)],
     useFactory(dataSource: DataSource): VersionRepository {
-      // An application that forgot withVersioning() must not start, and go on to write with no history.
-      if (dataSource.isInitialized) runtimeOf(dataSource);
-      return new VersionRepository(dataSource);
+      const versions = new VersionRepository(dataSource);
+      // This throws for an application that forgot withVersioning(), which must not go on to write with no history.
+      if (dataSource.isInitialized) versions.createQueryBuilder();
+      return versions;
     },
   };
   const interceptor = {

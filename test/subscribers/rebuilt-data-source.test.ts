@@ -1,0 +1,102 @@
+import { Column, DataSource, type DataSourceOptions, Entity, EventSubscriber, PrimaryGeneratedColumn } from "typeorm";
+import { Versioned, VersionRepository, withVersioning } from "typeorm-versioned";
+import { describeEachDatabase } from "../support/databases";
+
+@Entity("post")
+@Versioned()
+class Post {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column("varchar") title!: string;
+}
+
+@Entity("tag")
+class Tag {
+  @PrimaryGeneratedColumn() id!: number;
+}
+
+@EventSubscriber()
+class Own {
+  inserts = 0;
+  afterInsert() {
+    this.inserts++;
+  }
+}
+
+/** Writes one record in three ways. Its history must read, and the listeners must hear of it. */
+async function expectRecording(writer: DataSource, reader = writer) {
+  const versions = new VersionRepository(reader);
+  const heard: string[] = [];
+  const stop = new VersionRepository(writer).on("created", ({ event }) => heard.push(event));
+  const runner = writer.createQueryRunner();
+  const { id } = await runner.manager.save(Post, { title: "A" }).finally(() => runner.release());
+  await writer.createQueryBuilder().update(Post).set({ title: "B" }).whereInIds(id).execute();
+  await writer.transaction((manager) => manager.delete(Post, id));
+  stop();
+  expect((await versions.history([Post, id])).map((version) => version.toEntity().title)).toEqual(["A", "B", "B"]);
+  expect(heard).toEqual(["create", "update", "delete"]);
+}
+
+describeEachDatabase("a DataSource that a framework has rebuilt", (db) => {
+  let dataSource: DataSource;
+  beforeAll(async () => void ({ dataSource } = await db.open([Post, Tag])));
+
+  async function started(changes: object, use: (dataSource: DataSource) => Promise<unknown>) {
+    const options = { ...withVersioning({ ...db.options(), entities: [Post] }), ...changes };
+    const own = await new DataSource(options as DataSourceOptions).initialize();
+    await use(own).finally(() => own.destroy());
+  }
+
+  it("records although the subscribers in its options were replaced", () =>
+    started({ subscribers: [Own] }, async (own) => {
+      await expectRecording(own);
+      expect(own.subscribers[0]).toMatchObject({ inserts: 1 });
+    }));
+
+  it("records although its subscribers were replaced or emptied after start-up", async () => {
+    Object.assign(dataSource, { subscribers: [new Own()] });
+    await expectRecording(dataSource);
+    dataSource.subscribers.length = 0;
+    await expectRecording(dataSource);
+  });
+
+  it("does not start if its entities were replaced too, unless none of them is versioned", async () => {
+    await expect(started({ subscribers: [], entities: [Post] }, async () => undefined)).rejects.toMatchObject({
+      code: "NOT_SET_UP",
+    });
+    await started({ subscribers: [], entities: [Tag] }, async (own) => expect(await own.manager.count(Tag)).toBe(0));
+  });
+
+  function withOwnManager(standIn: DataSource): DataSource {
+    return Object.assign(standIn, { manager: standIn.createEntityManager() });
+  }
+
+  it.each<[string, () => DataSource]>([
+    ["a proxy", () => new Proxy(dataSource, {})],
+    ["an object that inherits from it", () => withOwnManager(Object.create(dataSource))],
+    ["a copy", () => withOwnManager(Object.assign(new DataSource(dataSource.options), dataSource))],
+  ])("records what is written through %s", async (_, standIn) => {
+    await expectRecording(standIn(), dataSource);
+    await expectRecording(standIn());
+  });
+
+  it("takes the connections of a stand-in's repository from the stand-in", async () => {
+    const standIn = withOwnManager(Object.create(dataSource));
+    const { id } = await dataSource.manager.save(Post, { title: "A" });
+    await dataSource.manager.update(Post, id, { title: "B" });
+    let taken = 0;
+    standIn.createQueryRunner = (mode) => (taken++, dataSource.createQueryRunner(mode));
+    await new VersionRepository(standIn).revert([Post, id], 1);
+    expect(taken).toBe(1);
+  });
+
+  it("remembers setEnabled() across destroy() and initialize()", () =>
+    started({}, async (own) => {
+      const versions = new VersionRepository(own);
+      versions.setEnabled(false);
+      await own.destroy();
+      await own.initialize();
+      expect(await versions.count([Post, await own.manager.save(Post, { title: "A" })])).toBe(0);
+      versions.setEnabled(true);
+      await expectRecording(own);
+    }));
+});
