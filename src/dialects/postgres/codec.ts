@@ -72,7 +72,9 @@ function typeName(dataSource: DataSource, column: ColumnMetadata, type: string):
   // Without a length, `character` and `bit` would cut a value to one place.
   let name = type === "character" ? "bpchar" : type === "bit" ? "varbit" : type;
   if (type === "enum") {
-    const { schema, tableName } = dataSource.driver.parseTableName(column.entityMetadata);
+    // Without a schema of its own, the entity's type is found on the search path, as its table is.
+    const { schema } = column.entityMetadata;
+    const { tableName } = dataSource.driver.parseTableName(column.entityMetadata);
     const own = column.enumName ?? `${tableName}_${column.databaseName.toLowerCase()}_enum`;
     name = (schema && !own.includes(".") ? [schema, own] : own.split(".")).map(quote).join(".");
   }

@@ -2,7 +2,7 @@ import { stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
 import type { TriggerScript } from "../../../model/trigger-dialect";
 import { literal } from "../syntax";
-import { createRoutine, fixedSearchPath, routineName } from "./routine";
+import { createRoutine, dropRoutine, fixSearchPath, routineName } from "./routine";
 import { CHANGESET } from "./settings";
 
 /** The SQLSTATE of the guard's error. */
@@ -30,12 +30,13 @@ END`;
     create: [
       // Fails at once if there is no such role.
       `SELECT pg_has_role(${literal(role)}, 'USAGE')`,
-      createRoutine(`${routine}()`, "trigger", [fixedSearchPath(table)], body),
+      createRoutine(`${routine}()`, "trigger", [], body),
+      fixSearchPath(table, `${routine}()`),
       ...triggers.map(
         ({ name, timing }) =>
           `CREATE TRIGGER ${name} BEFORE ${timing} EXECUTE FUNCTION ${routine}(${literal(fingerprint)})`,
       ),
     ],
-    drop: [`DROP FUNCTION IF EXISTS ${routine}() CASCADE`],
+    drop: [dropRoutine(table, `${routine}()`)],
   };
 }

@@ -8,7 +8,7 @@ import { compiled } from "../compiled";
 import { insertReturning, resultColumns } from "../extra";
 import { isReusable, typeGuards } from "../reusable";
 import { literal } from "../syntax";
-import { createRoutine, routineName } from "./routine";
+import { createRoutine, dropRoutine, routineName } from "./routine";
 import { CONTEXT, contextJson, READ_COMMITTED } from "./settings";
 
 // How a builder's statement checks its table's triggers and tells them its context, without a round trip.
@@ -44,7 +44,7 @@ END`;
       createRoutine(check, "boolean", [], checking),
       createRoutine(enter, "boolean", ["IMMUTABLE"], `BEGIN RETURN ${named(table, "check")}(fingerprint); END`),
     ],
-    drop: [enter, check].map((signature) => `DROP FUNCTION IF EXISTS ${signature}`),
+    drop: [enter, check].map((signature) => dropRoutine(table, signature)),
   };
 }
 

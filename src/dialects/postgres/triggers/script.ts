@@ -17,7 +17,7 @@ import {
   type Verb,
   waitingOrphans,
 } from "./outcomes";
-import { createRoutine, fixedSearchPath, routineName } from "./routine";
+import { createRoutine, dropRoutine, fixSearchPath, routineName } from "./routine";
 import { CHANGESET, CONTEXT, FIRED, READ_COMMITTED, setting } from "./settings";
 
 const TIMING: Record<Verb, (table: string) => string> = {
@@ -66,6 +66,7 @@ function onTable(
     triggers: VERBS.map((verb) => ({ table, name: nameOf(verb) })),
     create: [
       createRoutine(`${routine}()`, "trigger", clauses(shape), body(shape, steps)),
+      fixSearchPath(shape.model.table, `${routine}()`),
       // It runs with its owner's rights, so nobody else may put it on a table.
       `REVOKE ALL ON FUNCTION ${routine}() FROM PUBLIC`,
       ...VERBS.map(
@@ -74,16 +75,16 @@ function onTable(
           `FOR EACH STATEMENT EXECUTE FUNCTION ${routine}(${literal(fingerprint)})`,
       ),
     ],
-    drop: [`DROP FUNCTION IF EXISTS ${routine}() CASCADE`],
+    drop: [dropRoutine(table, `${routine}()`)],
   };
 }
 
-function clauses({ model, columns }: Shape): string[] {
+function clauses({ columns }: Shape): string[] {
   // A plan is kept for the whole connection, so it must be one of lookups, whatever the sizes were when it was made.
   const planning = ["enable_seqscan", "enable_hashjoin", "enable_mergejoin", "jit"].map((name) => `${name} = off`);
   const asText = ["DateStyle = ISO", "IntervalStyle = postgres", "extra_float_digits = 1", "bytea_output = hex"];
   const settings = columnsState(columns, "r").includes("::text") ? [...planning, ...asText] : planning;
-  return ["SECURITY DEFINER", fixedSearchPath(model.table), ...settings.map((each) => `SET ${each}`)];
+  return ["SECURITY DEFINER", ...settings.map((each) => `SET ${each}`)];
 }
 
 function body({ model, links }: Shape, steps: (verb: Verb) => string): string {
