@@ -2,6 +2,7 @@ import { FORMAT, MAX_KEY_LENGTH } from "../../../entities/version-schema";
 import { VersioningError } from "../../base/errors";
 import { driverError } from "../../base/sql/driver-error";
 import type { Model } from "../../model/model";
+import { stemOf } from "../../model/shape";
 import type { Runtime } from "../runtime/runtime";
 import { explainSchemaFailure } from "../runtime/schema-failure";
 import { outdatedTriggers } from "../runtime/trigger-sets";
@@ -13,7 +14,7 @@ export function explainFailure(runtime: Runtime, cause: unknown): unknown {
     case "outdatedTriggers":
       if (!runtime.triggers.wanted && !runtime.triggers.found) break;
       return outdatedTriggers(
-        "The triggers of this table are missing, or were made for other columns or options.",
+        `The triggers of ${subjectOf(runtime, cause)} are missing, or were made for other columns or options.`,
         cause,
       );
     case "appendOnly":
@@ -45,6 +46,16 @@ export function metNewTriggers({ runtime }: { runtime: Runtime }, model: Model):
     `Triggers were installed on ${model.entityName} while this process was running, so this write would have been ` +
       `recorded twice. Nothing was written. Try again, and set capture: "triggers".`,
   );
+}
+
+/** The entity whose trigger or function the error names or, failing that, whose table the statement does. */
+function subjectOf({ catalog }: Runtime, cause: unknown): string {
+  const { message = "", where = "" } = (driverError(cause) ?? {}) as { message?: string; where?: string };
+  const { query = "" } = cause as { query?: string };
+  const model =
+    catalog.models.find(({ table }) => `${message} ${where}`.includes(stemOf(table))) ??
+    catalog.models.find(({ table }) => query.includes(table.sql.text));
+  return model?.entityName ?? "a table that this statement writes";
 }
 
 function hasColumnOfKeyLength({ table }: Model): boolean {
