@@ -30,7 +30,7 @@ export default defineConfig(
     files: [
       "{subscribers,src/base/typeorm,test}/**/*.ts",
       "src/capture/entry/access.ts",
-      "src/dialects/postgres/prepared-statements.ts",
+      "src/dialects/postgres/{clients,prepared-statements}.ts",
     ],
     rules: {
       "@typescript-eslint/no-explicit-any": "off",

@@ -6,6 +6,7 @@ import type { Sql } from "../base/sql/sql";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
 import type { Codec } from "./codec";
 import type { Column } from "./column";
+import type { EnvironmentDialect } from "./environment";
 import type { InlineDialect } from "./inline-dialect";
 import type { StateQueries } from "./state-queries";
 import type { Statement } from "./statement";
@@ -85,6 +86,10 @@ export type Failure =
   | "insideTransaction"
   | "outdatedTriggers"
   | "appendOnly"
+  /** A policy refuses a row that was written. */
+  | "rowSecurity"
+  /** The role lacks a privilege on the database, such as that to make temporary tables. */
+  | "databasePrivilege"
   | "laterFormat"
   | "longKey";
 
@@ -117,6 +122,7 @@ export interface Dialect {
   };
   readonly triggers?: TriggerDialect;
   readonly inline?: InlineDialect;
+  readonly environment?: EnvironmentDialect;
   readonly createPartitioned?: (runner: QueryRunner, table: SchemaTable, partitions: number) => Promise<void>;
 
   quote(identifier: string): string;
@@ -139,6 +145,10 @@ export interface Dialect {
 
   /** The condition that `columns` hold one of `tuples`, of which there is at least one. */
   readonly among: (columns: readonly Column[], tuples: readonly Sql[][]) => Sql;
+  /** Where a statement can bind only so many values: `among` for any number of rows. */
+  readonly amongMany?: (columns: readonly Column[], rows: readonly State[]) => Sql;
+  /** Where the subqueries of a locking read may be stale: the keys that `query` selects from current rows. */
+  readonly currentKeys?: (db: Connection, table: Table, query: Sql) => Promise<State[]>;
   lock(lock: Lock): string;
   /** Follows a table's name when its rows are locked by key, so that no scan locks others. */
   readonly byPrimaryKey: string;

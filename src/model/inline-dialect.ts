@@ -1,8 +1,7 @@
-import type { DataSource, QueryResult } from "typeorm";
+import type { QueryResult } from "typeorm";
 import type { State } from "../../entities/state";
 import type { Connection } from "../base/sql/connection";
 import type { BuiltStatement } from "./statement";
-import type { Table } from "./table";
 import type { TriggerContext } from "./trigger-dialect";
 
 export interface InlineRequest {
@@ -27,10 +26,6 @@ export interface InlineResult {
 
 /** How a database writes and records in one statement. The table has a model, and the write changes no key. */
 export interface InlineDialect {
-  /** Starts to keep the plans of frequent statements, and returns what forgets them. */
-  keepPlans(dataSource: DataSource): () => void;
-  /** Those of `tables` whose rows are, once a statement has ended, as its RETURNING clause saw them. */
-  plainTables(db: Connection, tables: readonly Table[]): Promise<Set<Table>>;
   /** `undefined` if it has changed nothing, and the statement is to be run the general way. */
   writeAndRecord(db: Connection, statement: BuiltStatement, request: InlineRequest): Promise<InlineResult | undefined>;
   /** Fails with `"outdatedTriggers"` unless the triggers have the request's fingerprint. */

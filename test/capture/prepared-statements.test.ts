@@ -68,6 +68,15 @@ describeEachDatabase(
       expect(await versions.count([Reading, 1])).toBe(3);
     });
 
+    it("outlast DISCARD ALL on the driver's own pool, also in the transaction that follows", async () => {
+      const { dataSource, readings, versions } = await open();
+      for (const amount of [2, 3, 4]) {
+        await readings.save({ id: 1, amount });
+        await (dataSource.driver as any).master.query("DISCARD ALL");
+      }
+      expect(await versions.count([Reading, 1])).toBe(5);
+    });
+
     it("cut no value to fit the type that a column had before another program changed it", async () => {
       const { readings, versions, elsewhere } = await open();
       await elsewhere.query("ALTER TABLE reading ALTER level TYPE double precision");

@@ -9,6 +9,7 @@ import { type Statement, writeSql } from "../../model/statement";
 import { readByKeys, readRows } from "../../store/table-rows";
 import { CascadeWalker, type Effect, rulesFor } from "./cascade-walker";
 import type { Operation } from "./operation";
+import { readingItsRows } from "./row-security";
 import { select } from "./selection";
 
 const MOST_TRIES = 10;
@@ -27,11 +28,14 @@ export async function captureInsert(
 ): Promise<{ result: QueryResult; keys: State[] }> {
   const { table, conflict } = statement;
   const { dialect, model } = table;
-  const walker = new CascadeWalker(operation);
+  const walker = new CascadeWalker(operation, await operation.restricted());
   const effect: Effect = (column) => Boolean(conflict?.overwrite.includes(column));
   const cascades = rulesFor(table, effect).length > 0;
   if (table.link) await noteLinkOwners(walker, statement);
-  if (!model && !cascades && !needsKeys) return { result: await operation.db.query(writeSql(statement)), keys: [] };
+  // Row security may have kept an owner from being locked, which only the links that were written can show.
+  const checksOwners = table.link && walker.restricted.has(table.link.owner.parent);
+  if (!model && !cascades && !needsKeys && !checksOwners)
+    return { result: await operation.db.query(writeSql(statement)), keys: [] };
 
   const locked = new Map<string, State>();
   const noteLocked = async (rows: readonly State[]): Promise<void> => {
@@ -61,9 +65,13 @@ export async function captureInsert(
   const has = (key: State): boolean => locked.has(table.keyText(key)) || own.has(table.keyText(key));
   const write = async (retried: boolean): Promise<Written> => {
     const expected = { has, keys: () => [...locked.values()], retried };
-    const written = await dialect.write(operation.db, statement, expected);
-    if (written.unexpectedRows?.length) throw new UnexpectedConflict(written.unexpectedRows);
-    return written;
+    return walker.checkingCascades(table, effect, async () => {
+      const written = await readingItsRows(operation, statement, walker.restricted.get(table), () =>
+        dialect.write(operation.db, statement, expected),
+      );
+      if (written.unexpectedRows?.length) throw new UnexpectedConflict(written.unexpectedRows);
+      return written;
+    });
   };
   // A row that another transaction commits meanwhile is overwritten unread, so the write is taken back and repeated.
   const mayConflictUnexpectedly =
@@ -74,6 +82,9 @@ export async function captureInsert(
     try {
       const written = await (mayConflictUnexpectedly ? operation.attempt(() => write(tries > 1)) : write(false));
       if (model) operation.touched(model).noteInserted(written.keys, !conflict?.overwrite.length);
+      for (const page of checksOwners ? pagesOf(written.keys) : []) {
+        await walker.noteOwners(table.link!.owner, await readByKeys(operation.db, table, page));
+      }
       if (cascades) await walker.discover(table, [...written.keys, ...locked.values()], effect);
       return written;
     } catch (error) {

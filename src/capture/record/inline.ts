@@ -2,11 +2,9 @@ import type { QueryResult } from "typeorm";
 import { type ActiveContext, currentContext } from "../../base/version-context";
 import type { InlineDialect } from "../../model/inline-dialect";
 import { usesTriggers } from "../../model/model";
-import { hasFloatKey } from "../../model/shape";
 import type { BuiltStatement, Statement } from "../../model/statement";
 import type { Table } from "../../model/table";
 import { scriptedOptions } from "../runtime/check-trigger-options";
-import type { Runtime } from "../runtime/runtime";
 import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
 import { newChangesetId } from "../session/transaction";
@@ -20,9 +18,6 @@ import {
 import { type Effect, rulesFor } from "./cascade-walker";
 import { explainFailure } from "./failure";
 import { operate } from "./operate";
-
-/** How long, in milliseconds, it may take to notice a trigger or rule that another process puts on a table. */
-const SCHEMA_TRUST = 5000;
 
 /** Runs a statement that is an operation by itself: where the database can, in a single round trip. */
 export async function runAlone(
@@ -77,7 +72,8 @@ async function underTriggers(
   const needed = !saysNothing(context) || transaction?.notes.has(CONTEXT_LEFT);
   if (needed) transaction?.notes.set(CONTEXT_LEFT, true);
   const { fingerprint } = runtime.triggers.setOf(statement.table.model!);
-  const mayPrepare = runtime.preparesStatements && (await plainTables(inline, session, runtime)).has(statement.table);
+  const mayPrepare =
+    runtime.preparesStatements && (await runtime.environments!.of(session)).plainTables.has(statement.table);
   return inline.writeUnderTriggers(db, statement, { fingerprint, context: needed ? context : undefined, mayPrepare });
 }
 
@@ -95,7 +91,8 @@ async function withVersions(
   const simple =
     kind === "insert" ? !conflict?.overwrite.length && incoming && "count" in incoming : !model.links.length;
   if (!simple || /\bWITH\b/.test(prefix?.text ?? "") || runtime.hasQueryListeners()) return undefined;
-  if (runtime.triggers.found || !(await plainTables(inline, session, runtime)).has(table)) return undefined;
+  const { hasTriggers, plainTables } = await runtime.environments!.of(session);
+  if (hasTriggers || !plainTables.has(table)) return undefined;
 
   const written = await inline.writeAndRecord(db, statement, {
     context: triggerContext(session, context),
@@ -115,15 +112,4 @@ async function withVersions(
     );
   }
   return written?.result;
-}
-
-async function plainTables(inline: InlineDialect, { db }: Session, runtime: Runtime): Promise<Set<Table>> {
-  const at = performance.now();
-  if (runtime.plainTables && at - runtime.plainTables.at < SCHEMA_TRUST) return runtime.plainTables.tables;
-  // A write is given its rows back only with the columns of their states.
-  const candidates = runtime.catalog.models
-    .filter(({ table, columns }) => table.primary.every((column) => columns.includes(column)))
-    .filter((model) => !hasFloatKey(model))
-    .map(({ table }) => table);
-  return (runtime.plainTables = { at, tables: await inline.plainTables(db, candidates) }).tables;
 }

@@ -7,6 +7,7 @@ import { raw, type Sql } from "../../base/sql/sql";
 import type { ActiveContext } from "../../base/version-context";
 import type { StoredActor } from "../../model/actor";
 import type { Staging } from "../../model/dialect";
+import type { Environment } from "../../model/environment";
 import type { Model } from "../../model/model";
 import { type Statement, writeSql } from "../../model/statement";
 import type { Table } from "../../model/table";
@@ -20,6 +21,7 @@ import { captureChange } from "./capture-change";
 import { captureInsert } from "./capture-insert";
 import { outcomesOf } from "./outcomes";
 import { writeVersions } from "./recorder";
+import { checkLinksVisible } from "./row-security";
 import type { Stage } from "./selection";
 import { Touched } from "./touched";
 
@@ -37,6 +39,8 @@ export interface Intent extends Annotations {
   skip?: boolean;
 }
 
+const UNRESTRICTED: Environment["restricted"] = new Map();
+
 let stagedTables = 0;
 
 /** One `save()`, statement or repository call. It makes at most one version of each record that it changes. */
@@ -49,6 +53,7 @@ export class Operation implements Stage {
   #touched = new Map<Model, Touched>();
   #intents = new Map<Model, Map<string, Intent>>();
   #staged: Sql[] = [];
+  #mayStage = true;
   #failure: { error: unknown } | undefined;
   #actor: StoredActor | null | undefined;
 
@@ -70,6 +75,11 @@ export class Operation implements Stage {
   get actor(): StoredActor | null {
     if (this.#actor === undefined) this.#actor = this.runtime.actorIn(this.context);
     return this.#actor;
+  }
+
+  /** The tables on which row security applies to the connection's role. */
+  async restricted(): Promise<Environment["restricted"]> {
+    return (await this.runtime.environments?.of(this.session))?.restricted ?? UNRESTRICTED;
   }
 
   /** Runs a statement, noting what it may change. */
@@ -117,7 +127,10 @@ export class Operation implements Stage {
     this.#touched = new Map();
     const recordAll = async (): Promise<void> => {
       for (const each of touched) {
-        for await (const outcomes of outcomesOf(this.db, each)) await writeVersions(this, each.model, outcomes);
+        for await (const outcomes of outcomesOf(this.db, each)) {
+          await checkLinksVisible(this, each.model, outcomes);
+          await writeVersions(this, each.model, outcomes);
+        }
       }
     };
     if (touched.length > 0) await this.runtime.dialect.keepingInsertId(this.db, recordAll);
@@ -131,11 +144,21 @@ export class Operation implements Stage {
     return this.session.atomically(true, this.runtime.stores[0].sql, work);
   }
 
-  async stage(staging: Staging): Promise<Sql> {
+  async stage(staging: Staging): Promise<Sql | undefined> {
+    const { dialect, environments } = this.runtime;
+    // Where an error aborts the transaction, trying is no way to find out.
+    if (!this.#mayStage || (await environments?.of(this.session))?.allowsTemporaryTables === false) return undefined;
     const name = raw(`versioning_staged_${stagedTables++}`);
     this.#staged.push(name);
-    await this.runtime.dialect.stage(this.db, name, staging);
-    return name;
+    try {
+      await dialect.stage(this.db, name, staging);
+      return name;
+    } catch (error) {
+      if (dialect.failureOf(error) !== "databasePrivilege") throw error;
+      this.#staged.pop();
+      this.#mayStage = false;
+      return undefined;
+    }
   }
 
   async dropStaged(): Promise<void> {

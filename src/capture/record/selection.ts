@@ -1,6 +1,6 @@
 import type { State } from "../../../entities/state";
 import type { Connection } from "../../base/sql/connection";
-import { PAGE_SIZE } from "../../base/sql/pages";
+import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
@@ -23,14 +23,15 @@ export interface Selection {
 /** Gives out temporary tables, and drops them when their operation ends. */
 export interface Stage {
   db: Connection;
-  stage(staging: Staging): Promise<Sql>;
+  /** `undefined` if the role may not make one. */
+  stage(staging: Staging): Promise<Sql | undefined>;
 }
 
-/** Locks the rows that match. More than a page of them is never in memory. */
-export async function select(on: Stage, table: Table, criteria: Criteria, lock: Lock): Promise<Selection> {
+/** Locks the rows that match. More than a page of them is never in memory, and with a temporary table nor are their keys. */
+export async function select(on: Stage, table: Table, criteria: Criteria, lock: Lock | "none"): Promise<Selection> {
   const { dialect, primary } = table;
   const { prefix = NOTHING, where = ALL_ROWS, order = NOTHING, limit } = criteria;
-  const locking = raw(dialect.lock(lock));
+  const locking = lock === "none" ? NOTHING : raw(dialect.lock(lock));
   // On MySQL the subquery of a SELECT reads the snapshot, while that of a write, or of a copy, reads what is current.
   if (!(dialect.locksGaps && criteria.hasSubquery)) {
     const suffix = sql`${order} LIMIT ${raw(String(Math.min(Number(limit ?? Infinity), PAGE_SIZE + 1)))}${locking}`;
@@ -40,18 +41,29 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
 
   const keys = columnList(primary);
   const limited = limit ? sql`${order} LIMIT ${raw(String(Number(limit)))}` : NOTHING;
-  const name = await on.stage({
-    template: sql`SELECT ${keys} FROM ${table.sql} WHERE 1 = 0`,
-    rows: sql`${prefix}SELECT ${keys} FROM ${table.sql} WHERE ${where}${limited}${locking}`,
-    key: primary,
-  });
+  const matching = sql`${prefix}SELECT ${keys} FROM ${table.sql} WHERE ${where}${limited}${locking}`;
+  const read = (page: State[]): Promise<State[]> => readByKeys(on.db, table, page, { locking: dialect.currentRead });
+  const template = sql`SELECT ${keys} FROM ${table.sql} WHERE 1 = 0`;
+  const name = await on.stage({ template, rows: matching, key: primary });
+  if (!name) {
+    const all =
+      dialect.currentKeys && criteria.hasSubquery
+        ? await allCurrentKeys(on.db, table, matching)
+        : await readRows(on.db, table, where, { prefix, columns: primary, suffix: sql`${limited}${locking}` });
+    return {
+      condition: dialect.amongMany?.(primary, all) ?? table.among(all),
+      staged: false,
+      async *pages() {
+        for (const page of pagesOf(all)) yield await read(page);
+      },
+    };
+  }
   const keysAfter = async (last: State | undefined): Promise<State[]> => {
     const rows = await on.db.rows<{ versioning_row: string }>(sql`
       SELECT ${raw(table.keySql)} AS versioning_row FROM ${name} WHERE ${after(primary, last)}
       ORDER BY ${keys} LIMIT ${raw(String(PAGE_SIZE))}`);
     return rows.map((row) => JSON.parse(row.versioning_row) as State);
   };
-  const read = (page: State[]): Promise<State[]> => readByKeys(on.db, table, page, { locking: dialect.currentRead });
   const first = await keysAfter(undefined);
   if (first.length < PAGE_SIZE) {
     const rows = await read(first);
@@ -64,6 +76,20 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
       for (let page = first; page.length > 0; page = await keysAfter(page.at(-1))) yield await read(page);
     },
   };
+}
+
+async function allCurrentKeys(db: Connection, table: Table, matching: Sql): Promise<State[]> {
+  const keys = columnList(table.primary);
+  const found = new Map<string, State>();
+  let page: State[] = [];
+  do {
+    const query = sql`SELECT ${keys} FROM (${matching}) versioning_matching WHERE ${after(table.primary, page.at(-1))}
+      ORDER BY ${keys} LIMIT ${raw(String(PAGE_SIZE))}`;
+    // A page that comes in another order only makes the next one overlap it.
+    page = await table.dialect.currentKeys!(db, table, query);
+    for (const key of page) found.set(table.keyText(key), key);
+  } while (page.length === PAGE_SIZE);
+  return [...found.values()];
 }
 
 /** The condition that a row comes after `last` in the order of `columns`. */

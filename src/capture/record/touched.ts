@@ -5,7 +5,7 @@ import type { Model } from "../../model/model";
 import { addLinks } from "../../store/table-rows";
 import type { Stage } from "./selection";
 
-/** How many states wait in memory before they move to a temporary table. */
+/** How many states wait in memory before they move to a temporary table, if the role may make one. */
 const IN_MEMORY = 2000;
 
 /** The records of one model that an operation may have changed, and what they were before. */
@@ -81,6 +81,7 @@ export class Touched {
   async #spill(): Promise<void> {
     const template = sql`SELECT id, state FROM ${this.model.store.sql} WHERE 1 = 0`;
     this.#spool ??= await this.on.stage({ template, key: [{ sql: raw("id") }] });
+    if (!this.#spool) return;
     const texts = this.#states.splice(0).map((state) => JSON.stringify(state));
     for (const page of pagesBySize(texts, (text) => text.length)) {
       await this.on.db.query(sql`INSERT INTO ${this.#spool} VALUES (${++this.#spooled}, ${`[${page.join(",")}]`})`);

@@ -7,9 +7,9 @@ import { entityClasses, hasActorId, ID_PROPERTIES, type StoredActor, storedActor
 import { Catalog } from "../../model/catalog";
 import type { Dialect } from "../../model/dialect";
 import { entityOptions, isNamedBy } from "../../model/entity-options";
-import type { Table } from "../../model/table";
 import { VersionStore } from "../../model/version-store";
 import type { VersioningOptions } from "../../model/versioning-options";
+import { Environments } from "./environments";
 import { type Listeners, listenersOf } from "./listeners";
 import { preparePartitions } from "./partitions";
 import { Triggers } from "./trigger-sets";
@@ -36,8 +36,8 @@ export class Runtime {
   /** Whether users' code runs while versions are made, and so may fail a write. */
   readonly hasHooks: boolean;
   readonly triggers: Triggers;
-  /** The tables that can be written and recorded in one statement, and when that was looked up. */
-  plainTables: { tables: Set<Table>; at: number } | undefined;
+  /** Where a connection's role and search path matter. */
+  readonly environments: Environments | undefined;
 
   readonly #subscriber: object;
   readonly #enabledByOptions: boolean;
@@ -87,7 +87,9 @@ export class Runtime {
       ({ options: each }) => each.beforeVersion || each.when || each.onStore || typeof each.labels === "function",
     );
     this.triggers = new Triggers(this.dialect, this.catalog, this.stores, options);
-    if (options.preparedStatements !== false) this.#forgetPlans = this.dialect.inline?.keepPlans(dataSource);
+    const { environment } = this.dialect;
+    this.environments = environment && new Environments(environment, this.catalog, this.triggers);
+    this.#forgetPlans = environment?.watch(dataSource, { prepares: this.preparesStatements });
     for (const key of [dataSource, ...dataSource.entityMetadatas]) runtimes.set(key, this);
     for (const { target } of candidates) if (typeof target === "function") entityClasses.add(target);
   }
@@ -108,12 +110,12 @@ export class Runtime {
   }
 
   get preparesStatements(): boolean {
-    return this.#forgetPlans !== undefined;
+    return this.options.preparedStatements !== false;
   }
 
   /** Forgets what it has looked up of the database's schema. */
   schemaChanged(): void {
-    this.plainTables = undefined;
+    this.environments?.expire();
     this.#forgetPlans?.();
     if (this.triggers.found === false) this.triggers.found = undefined;
   }

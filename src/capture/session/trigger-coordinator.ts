@@ -53,14 +53,16 @@ export class TriggerCoordinator {
     context: ActiveContext,
     purpose: Purpose,
   ): Promise<TriggerCoordinator | undefined> {
-    const { triggers, dialect, catalog } = session.runtime;
-    // Where the database names the changeset, a trigger that was installed since is noticed by the version it writes.
-    if (!dialect.triggers || (!triggers.wanted && triggers.found === false && dialect.triggers.namesTransactions))
-      return;
+    const { triggers, dialect, catalog, environments } = session.runtime;
+    if (!dialect.triggers) return undefined;
+    // A trigger that was installed since that look-up is noticed by the changeset of the version it writes.
+    if (!triggers.wanted && environments && !(await environments.of(session)).hasTriggers) return undefined;
     const installed = await dialect.triggers.installed(session.db, catalog.tables);
-    triggers.found = installed.some(({ table }) => table.model ?? table.link);
-    if (!triggers.wanted && !triggers.found) return undefined;
-    const coordinator = new TriggerCoordinator(session, context, purpose, triggers.found ? installed : []);
+    const found = installed.some(({ table }) => table.model ?? table.link);
+    // Another tenant's schema may have them.
+    if (found || !environments) triggers.found = found;
+    if (!triggers.wanted && !found) return undefined;
+    const coordinator = new TriggerCoordinator(session, context, purpose, found ? installed : []);
     await coordinator.#sendContext();
     session.coordinator = coordinator;
     return coordinator;

@@ -6,6 +6,7 @@ import type { Dialect, Failure, OwnTransaction, UnitRequest } from "../../model/
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
+import { currentKeys } from "./current-keys";
 import { fencedHeads } from "./heads";
 import { sendInPieces } from "./long-values";
 import { mayBeMisdated, redate } from "./skipped-hour";
@@ -17,6 +18,7 @@ import { writeOnMysql } from "./write";
 const FAILURES: Record<string, Failure | undefined> = {
   ER_NO_SUCH_TABLE: "missingTable",
   ER_BAD_FIELD_ERROR: "missingColumn",
+  ER_DBACCESS_DENIED_ERROR: "databasePrivilege",
   ER_LOCK_DEADLOCK: "deadlock",
   ER_DUP_ENTRY: "unique",
   ER_NO_REFERENCED_ROW_2: "foreignKey",
@@ -54,6 +56,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     versionAccess: mysqlVersionAccess,
     actorIs: (id) => sql`v.actor_id = ${id}`,
     among: amongTuples,
+    currentKeys,
     lock: () => " FOR UPDATE",
     deliver: sendInPieces,
     begin,

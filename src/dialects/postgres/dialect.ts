@@ -12,6 +12,7 @@ import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { postgresCodec } from "./codec";
+import { postgresEnvironment } from "./environment";
 import { failureOf } from "./failures";
 import { postgresInline } from "./inline";
 import { createPartitioned } from "./partitions";
@@ -53,6 +54,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     states: postgresStateQueries,
     triggers: postgresTriggers,
     inline: postgresInline,
+    environment: postgresEnvironment,
     createPartitioned,
 
     quote,
@@ -66,6 +68,9 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     // Given `=`, PostgreSQL would drop the actor from the order that names the index.
     actorIs: (id) => sql`v.actor_id IN (${id}, ${id})`,
     among: amongTuples,
+    amongMany: (columns, rows) => sql`(${columnList(columns)}) IN (
+      SELECT ${join(columns.map(({ codec }) => raw(codec.extract("versioning_key"))))}
+      FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb) versioning_key)`,
     lock: (lock) => (lock === "keys" ? " FOR UPDATE" : " FOR NO KEY UPDATE"),
     begin,
 

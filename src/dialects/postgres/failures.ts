@@ -23,6 +23,7 @@ export function failureOf(error: unknown): Failure | undefined {
   const inTrigger = /versioning_\w+_(rows|links)\(\)/.test(where);
   const recording = inTrigger || ((error as { query?: string } | null)?.query?.includes("versioning_made") ?? false);
   if (code === "42883" && /versioning_\w+_(enter|check)/.test(message)) return "outdatedTriggers";
+  if (code === "42501" && details.routine === "ExecWithCheckOptions") return "rowSecurity";
   if (code === "42703" && inTrigger) return "outdatedTriggers";
   if (code === "23502" && recording && column === "format" && details.detail?.includes("null")) return "laterFormat";
   if (code === "22001" && recording && message.includes(`(${MAX_KEY_LENGTH})`)) return "longKey";

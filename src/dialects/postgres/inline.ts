@@ -2,14 +2,11 @@ import type { QueryResult } from "typeorm";
 import type { State } from "../../../entities/state";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
-import { sql } from "../../base/sql/sql";
 import type { InlineDialect, InlineRequest, InlineResult } from "../../model/inline-dialect";
-import { usesTriggers } from "../../model/model";
 import { type BuiltStatement, rowCount } from "../../model/statement";
 import { withoutColumn } from "../shared/returning";
 import { EXTRA, insertReturning } from "./extra";
 import { recordingInserted, recordingWrite, withoutTriggers } from "./inline-sql";
-import { prepareStatements } from "./prepared-statements";
 import { enteringWrite } from "./triggers/entry";
 
 /** Planning a long list of values inside a common table expression costs more than a second round trip. */
@@ -17,22 +14,6 @@ const MOST_ROWS_INLINE = 50;
 const COLUMN_LIST = /^\s*("(?:[^"]|"")+"\s*(?:,\s*|$))*$/;
 
 export const postgresInline: InlineDialect = {
-  keepPlans: prepareStatements,
-
-  async plainTables(db, tables) {
-    const triggered = tables.map((table) => usesTriggers(table.model!));
-    // Bit 2 of a trigger's type means BEFORE.
-    const rows = await db.rows<{ place: number }>(sql`
-      SELECT place::int FROM unnest(${tables.map((table) => table.sql.text)}::text[], ${triggered}::boolean[])
-        WITH ORDINALITY AS tables(name, triggered, place)
-      JOIN pg_catalog.pg_class c ON c.oid = to_regclass(tables.name)
-      WHERE relkind = 'r' AND NOT (relhasrules OR relhassubclass OR relrowsecurity)
-        AND has_table_privilege(c.oid, 'SELECT') AND NOT EXISTS (
-        SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal AND tgtype & 3 <> 3
-          AND NOT (triggered AND tgname LIKE 'versioning_rows_%'))`);
-    return new Set(rows.map(({ place }) => tables[Number(place) - 1]));
-  },
-
   async writeAndRecord(db, statement, request) {
     const { kind, table, returning } = statement;
     if (returning && !COLUMN_LIST.test(returning.text)) return undefined;

@@ -1,7 +1,5 @@
-import type { DataSource } from "typeorm";
-
 /** Each holds memory on the server for as long as its connection lasts. */
-const MOST_TEXTS = 50;
+const MOST_PREPARED = 50;
 /** A plan is made anew whenever its uses have grown by this factor, as the tables may have too. */
 const GROWTH = 8;
 /** The SQLSTATE classes of a statement that was prepared for an earlier schema, or that the server has dropped. */
@@ -14,51 +12,47 @@ export function markReusable(values: unknown[]): void {
   reusable.add(values);
 }
 
-/** Has the connections of `pg` prepare reusable statements, which TypeORM cannot ask for. Returns what forgets them. */
-export function prepareStatements(dataSource: DataSource): () => void {
-  const driver = dataSource.driver as any;
-  const { obtainMasterConnection } = driver;
-  const wrapped = new WeakSet<object>();
-  let epoch = 0;
+export function isMarkedReusable(values: unknown[]): boolean {
+  return reusable.has(values);
+}
 
-  driver.obtainMasterConnection = (): Promise<unknown> => obtainMasterConnection.call(driver).then(wrap);
-  const wrap = (obtained: any[]): unknown => {
-    const [client] = obtained;
-    if (wrapped.has(client)) return obtained;
-    wrapped.add(client);
-    const query = client.query.bind(client);
-    const plans = new Plans(client, query);
-    client.query = (...given: any[]): unknown =>
-      reusable.has(given[1]) ? plans.run(given[0], given[1], epoch) : query(...given);
-    return obtained;
-  };
-  return () => void epoch++;
+interface Prepared {
+  name: string;
+  uses: number;
+  renewAt: number;
 }
 
 let names = 0;
 
-/** The prepared statements of one connection. */
-class Plans {
-  readonly #byText = new Map<string, { name: string; uses: number; renewAt: number }>();
-  #epoch = 0;
-  #direct: boolean | undefined;
+/** The prepared statements of one connection of `pg`, which TypeORM cannot ask for. */
+export class PreparedStatements {
+  /**
+   * By environment, and then by text. A statement keeps the types that its parameters had under the search path of its
+   * first use, and each tenant's schema has enum types of its own.
+   */
+  readonly #prepared = new Map<string, Map<string, Prepared>>();
+  #count = 0;
+  #expired = false;
 
   constructor(
     private readonly client: any,
     private readonly query: (...given: unknown[]) => Promise<any>,
   ) {}
 
-  async run(text: string, values: unknown[], epoch: number): Promise<unknown> {
-    // A pooler such as PgBouncer makes up the process id that it tells its clients, and may change their server.
-    this.#direct ??= Number((await this.query("SELECT pg_backend_pid() AS id")).rows[0].id) === this.client.processID;
-    if (epoch !== this.#epoch) this.#closeAll();
-    this.#epoch = epoch;
-    const name = this.#direct ? this.#nameFor(text) : undefined;
+  /** Has them all prepared anew. */
+  expire(): void {
+    this.#expired = true;
+  }
+
+  async run(text: string, values: unknown[], environmentId: string): Promise<unknown> {
+    if (this.#expired) for (const id of this.#prepared.keys()) this.#closeAllOf(id);
+    this.#expired = false;
+    const name = this.#nameFor(text, environmentId);
     try {
       return await this.query({ name, text, values });
     } catch (error: any) {
       if (!name || !STALE.test(error.code)) throw error;
-      this.#closeAll();
+      this.expire();
       // In a transaction this fails too, and the first error is the one that says why.
       return this.query(text, values).catch((second) => {
         throw second.code === "25P02" ? error : second;
@@ -66,20 +60,32 @@ class Plans {
     }
   }
 
-  #nameFor(text: string): string | undefined {
-    if (!this.#byText.has(text) && this.#byText.size >= MOST_TEXTS) return undefined;
-    const entry = this.#byText.get(text) ?? { name: "", uses: 0, renewAt: 1 };
+  #nameFor(text: string, environmentId: string): string | undefined {
+    const byText = this.#prepared.get(environmentId) ?? new Map<string, Prepared>();
+    let entry = byText.get(text);
+    if (!entry) {
+      if (this.#count >= MOST_PREPARED) {
+        const oldest = [...this.#prepared.keys()].find((id) => id !== environmentId);
+        if (oldest === undefined) return undefined;
+        this.#closeAllOf(oldest);
+      }
+      entry = { name: "", uses: 0, renewAt: 1 };
+      this.#prepared.set(environmentId, byText.set(text, entry));
+      this.#count++;
+    }
     if (++entry.uses >= entry.renewAt) {
       if (entry.name) this.#close(entry.name);
-      this.#byText.set(text, entry);
-      Object.assign(entry, { name: `versioning_${names++}`, renewAt: Math.max(entry.uses, GROWTH) * GROWTH });
+      entry.name = `versioning_${names++}`;
+      entry.renewAt = Math.max(entry.uses, GROWTH) * GROWTH;
     }
     return entry.name;
   }
 
-  #closeAll(): void {
-    for (const { name } of this.#byText.values()) this.#close(name);
-    this.#byText.clear();
+  #closeAllOf(environmentId: string): void {
+    const byText = this.#prepared.get(environmentId)!;
+    for (const { name } of byText.values()) this.#close(name);
+    this.#count -= byText.size;
+    this.#prepared.delete(environmentId);
   }
 
   // By the protocol's own message: unlike DEALLOCATE, it does not fail on a statement that is gone.

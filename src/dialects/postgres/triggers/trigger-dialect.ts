@@ -42,9 +42,10 @@ export const postgresTriggers: TriggerDialect = {
     const since = context.oneOperation ? sql`jsonb_build_object(${join(marks)})` : raw("NULL");
     const [{ id }] = await db.rows<{ id: string }>(sql`
       SELECT ${raw(CHANGESET)}::text AS id,
-        set_config(${CONTEXT}, (${contextJson(context)}::jsonb || jsonb_build_object('since', ${since}))::text, true) IS NULL`);
+        set_config(${CONTEXT}, (${contextJson(context)}::jsonb || jsonb_build_object('since', ${since}))::text, true) IS NULL
+          AS versioning_context`);
     return id;
   },
 
-  withdraw: (db) => db.query(sql`SELECT set_config(${CONTEXT}, '', true)`),
+  withdraw: (db) => db.query(sql`SELECT set_config(${CONTEXT}, '', true) AS versioning_context`),
 };

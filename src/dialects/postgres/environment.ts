@@ -1,0 +1,61 @@
+import { raw, sql } from "../../base/sql/sql";
+import type { Environment, EnvironmentDialect } from "../../model/environment";
+import { usesTriggers } from "../../model/model";
+import { hasFloatKey } from "../../model/shape";
+import type { Table } from "../../model/table";
+import { clientOf, ENVIRONMENT_ID, watchClients } from "./clients";
+import { combinePolicies, policiesSql, postgresRowSecurity } from "./row-security";
+
+interface Found {
+  temporary: boolean;
+  tables: { place: number; plain: boolean; triggers: boolean; policies: unknown }[] | null;
+}
+
+export const postgresEnvironment: EnvironmentDialect = {
+  rowSecurity: postgresRowSecurity,
+  watch: watchClients,
+
+  currentId: async (runner) => (await clientOf(runner))?.currentId(),
+
+  async lookUp(db, runner, tables) {
+    const triggered = tables.map(({ model }) => model !== undefined && usesTriggers(model));
+    // Bit 2 of a trigger's type means BEFORE.
+    const [row] = await db.rows<{ id: string; found: string }>(sql`
+      SELECT ${raw(ENVIRONMENT_ID)} AS id, json_build_object(
+        'temporary', has_database_privilege(current_database(), 'TEMPORARY'),
+        'tables', json_agg(json_build_object(
+          'place', place - 1,
+          'plain', relkind = 'r' AND NOT (relhasrules OR relhassubclass OR relrowsecurity)
+            AND has_table_privilege(c.oid, 'SELECT') AND NOT EXISTS (
+            SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal AND tgtype & 3 <> 3
+              AND NOT (triggered AND tgname LIKE 'versioning_rows_%')),
+          'triggers', EXISTS (
+            SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgname ~ '^versioning_(rows|links)_'),
+          'policies', ${raw(policiesSql("c.oid"))})))::text AS found
+      FROM unnest(${tables.map((table) => table.sql.text)}::text[], ${triggered}::boolean[])
+        WITH ORDINALITY AS tables(name, triggered, place)
+      JOIN pg_catalog.pg_class c ON c.oid = to_regclass(tables.name)`);
+    const client = await clientOf(runner);
+    if (client) client.environmentId = row.id;
+
+    const found = JSON.parse(row.found) as Found;
+    const environment: Environment = {
+      id: row.id,
+      plainTables: new Set(),
+      restricted: new Map(),
+      hasTriggers: false,
+      allowsTemporaryTables: found.temporary,
+    };
+    for (const { place, plain, triggers, policies } of found.tables ?? []) {
+      if (plain && isKnownByItsState(tables[place])) environment.plainTables.add(tables[place]);
+      if (policies) environment.restricted.set(tables[place], combinePolicies(policies));
+      environment.hasTriggers ||= triggers;
+    }
+    return environment;
+  },
+};
+
+/** A write is given its rows back only with the columns of their states. */
+function isKnownByItsState({ model, primary }: Table): boolean {
+  return model !== undefined && primary.every((column) => model.columns.includes(column)) && !hasFloatKey(model);
+}

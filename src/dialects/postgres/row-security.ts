@@ -1,0 +1,137 @@
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Column } from "../../model/column";
+import { namedColumns, type Policies, type RowSecurityDialect } from "../../model/environment";
+import type { Model } from "../../model/model";
+import type { Table } from "../../model/table";
+import { completeState, ofRecord } from "./recording";
+import { literal, quote } from "./syntax";
+
+interface Policy {
+  /** As in `pg_policy.polcmd`. */
+  command: string;
+  permissive: boolean;
+  using: string | null;
+  check: string | null;
+}
+
+const FOR_THIS_ROLE = `EXISTS (
+  SELECT FROM unnest(polroles) grantee WHERE CASE grantee WHEN 0 THEN true ELSE pg_has_role(grantee, 'USAGE') END)`;
+
+/** Whether row security applies on the table `name`, and no policy simply shows all of it. */
+const HIDES_ROWS = `row_security_active(to_regclass(name)) AND (
+  SELECT bool_or(pg_get_expr(polqual, polrelid) = 'true') AND bool_and(polpermissive) FROM pg_catalog.pg_policy
+  WHERE polrelid = to_regclass(name) AND polcmd IN ('r', '*') AND ${FOR_THIS_ROLE}) IS NOT TRUE`;
+
+/** SQL for the policies of the table `oid` that apply to the role, as JSON; NULL if row security does not. */
+export function policiesSql(oid: string): string {
+  return `CASE WHEN row_security_active(${oid}) THEN (
+    SELECT coalesce(json_agg(json_build_object('command', polcmd, 'permissive', polpermissive,
+      'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(coalesce(polwithcheck, polqual), polrelid))), '[]')
+    FROM pg_catalog.pg_policy WHERE polrelid = ${oid} AND ${FOR_THIS_ROLE}
+  ) END`;
+}
+
+/** Combines what `policiesSql` gave as the server does: one permissive policy must hold, and each restrictive one. */
+export function combinePolicies(json: unknown): Policies {
+  const conditionFor = (command: string, clause: "using" | "check"): string => {
+    const own = (json as Policy[]).filter((each) => each[clause] && [command, "*"].includes(each.command));
+    const [anyOf, allOf] = [true, false].map((permissive) =>
+      own.flatMap((policy) => (policy.permissive === permissive ? `(${policy[clause]})` : [])).sort(),
+    );
+    if (anyOf.length === 0) return "false";
+    return [...(anyOf.includes("(true)") ? [] : [`(${anyOf.join(" OR ")})`]), ...allOf].join(" AND ") || "true";
+  };
+  return {
+    select: conditionFor("r", "using"),
+    update: conditionFor("w", "using"),
+    delete: conditionFor("d", "using"),
+    inserted: conditionFor("a", "check"),
+    updated: conditionFor("w", "check"),
+  };
+}
+
+export const postgresRowSecurity: RowSecurityDialect = {
+  async writeCounts(db, tables) {
+    const rows = await db.rows<{ deleted: string; updated: string }>(sql`
+      WITH RECURSIVE versioning_parts(place, id) AS (
+        SELECT place, to_regclass(name)::oid FROM unnest(${namesOf(tables)}::text[]) WITH ORDINALITY AS tables(name, place)
+        UNION ALL SELECT place, inhrelid FROM versioning_parts JOIN pg_catalog.pg_inherits ON inhparent = id
+      )
+      SELECT sum(pg_stat_get_xact_tuples_deleted(id))::text AS deleted, sum(pg_stat_get_xact_tuples_updated(id))::text AS updated
+      FROM versioning_parts WHERE current_setting('track_counts')::boolean GROUP BY place ORDER BY place`);
+    if (rows.length === 0) return undefined;
+    return rows.map(({ deleted, updated }) => ({ deleted: Number(deleted), updated: Number(updated) }));
+  },
+
+  async hidesAny(db, table, policies, columns, rows) {
+    const values = columns.map((column) => sql`${raw(column.codec.extract("versioning_row"))} AS ${column.sql}`);
+    const hidden = await db.rows(sql`
+      SELECT 1 FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb) versioning_row,
+        LATERAL (SELECT ${join(values)}) ${aliasOf(table)}
+      WHERE (${raw(policies.select)}) IS NOT TRUE LIMIT 1`);
+    return hidden.length > 0;
+  },
+
+  async restrictedModels(db, models) {
+    const rows = await db.rows<{ place: string; policies: string; guarded: string }>(sql`
+      SELECT (place - 1)::text AS place, (${raw(policiesSql("to_regclass(name)"))})::text AS policies,
+        row_security_active(to_regclass(store))::text AS guarded
+      FROM unnest(${namesOf(models.map(({ table }) => table))}::text[], ${namesOf(models.map(({ store }) => store))}::text[])
+        WITH ORDINALITY AS versioning_tables(name, store, place)
+      WHERE ${raw(HIDES_ROWS)}`);
+    return rows.map((row) => ({
+      model: models[Number(row.place)],
+      policies: combinePolicies(JSON.parse(row.policies)),
+      historyHasPolicies: row.guarded === "true",
+    }));
+  },
+
+  unrestricted: (models) => sql`NOT EXISTS (
+    SELECT FROM unnest(${namesOf(models.map(({ table }) => table))}::text[], ${namesOf(models.map(({ store }) => store))}::text[])
+      AS versioning_tables(name, store)
+    WHERE ${raw(HIDES_ROWS)} AND NOT row_security_active(to_regclass(store)))`,
+
+  async hidesVersion(db, model, policies, versions) {
+    const { table, store } = model;
+    const tested = namedColumns(table, policies.select);
+    // An older state, or one without the column, is judged by the column's present value.
+    const stored = (column: Column): string => `jsonb_exists(versioning_state, ${literal(column.name)})`;
+    const then = tested.map((column) => {
+      const value = `CASE WHEN ${stored(column)} THEN versioning_state -> ${literal(column.name)} ELSE versioning_live -> ${literal(column.name)} END`;
+      return `${literal(column.name)}, ${value}`;
+    });
+    const pastRow = then.map((pair) => `jsonb_build_object(${pair})`).join(" || ") || "'{}'";
+    const isDeleted = `(SELECT event = 'delete' FROM ${store.sql.text} head
+      WHERE ${ofRecord(model, "head", "v.entity_id")} AND head.version > 0 ORDER BY head.version DESC LIMIT 1)`;
+    const hidden = await db.rows(sql`
+      SELECT 1 FROM ${store.sql} v, LATERAL (
+        SELECT ${raw(completeState(model, "v"))} AS versioning_state, ${liveRow(model, tested)} AS versioning_live OFFSET 0
+      ) versioning_states
+      WHERE v.entity_type = ${model.entityType} AND v.event <> 'redact' AND ${versions} AND (
+        (versioning_live IS NOT NULL OR ${raw([isDeleted, ...tested.map(stored)].join(" AND "))}) AND (
+          SELECT ${raw(policies.select)} FROM jsonb_populate_record(NULL::${table.sql}, ${raw(pastRow)}) ${aliasOf(table)})
+      ) IS NOT TRUE LIMIT 1`);
+    return hidden.length > 0;
+  },
+};
+
+/** SQL for these columns of the row that the version `v` is of; NULL if the role sees none. */
+function liveRow({ table, key }: Model, columns: readonly Column[]): Sql {
+  const matches = key.map((column, place) => {
+    const text = key.length === 1 ? "v.entity_id" : `v.entity_id::jsonb ->> ${place}`;
+    return `r.${column.sql.text} = ${column.codec.extract(`jsonb_build_object(${literal(column.name)}, ${text})`)}`;
+  });
+  const values = columns.map((column) => `r.${column.sql.text}`).join(", ");
+  return raw(
+    `(SELECT to_jsonb(live.*) FROM (SELECT ${values} FROM ${table.sql.text} r WHERE ${matches.join(" AND ")}) live LIMIT 1)`,
+  );
+}
+
+function namesOf(tables: readonly { sql: Sql }[]): string[] {
+  return tables.map((table) => table.sql.text);
+}
+
+/** The name by which a policy's text refers to its table. */
+function aliasOf({ metadata }: Table): Sql {
+  return raw(quote(metadata.tableName));
+}

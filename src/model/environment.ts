@@ -1,0 +1,60 @@
+import type { DataSource, QueryRunner } from "typeorm";
+import type { State } from "../../entities/state";
+import type { Connection } from "../base/sql/connection";
+import type { Sql } from "../base/sql/sql";
+import type { Column } from "./column";
+import type { Model } from "./model";
+import type { Table } from "./table";
+
+/** The conditions, in SQL, that a table's policies put on the rows that a statement finds, and on those it leaves. */
+export type Policies = Record<"select" | "update" | "delete" | "inserted" | "updated", string>;
+
+/** What the tables are for one role under one search path. */
+export interface Environment {
+  /** Names the role and the search path. */
+  id: string;
+  /** The tables whose rows are, once a statement has ended, as its RETURNING clause saw them. */
+  plainTables: Set<Table>;
+  /** The tables on which row security applies to the role. */
+  restricted: Map<Table, Policies>;
+  /** Whether any table has triggers that record. */
+  hasTriggers: boolean;
+  allowsTemporaryTables: boolean;
+}
+
+/** For a database in which a connection's role and search path decide what a table's name means and shows. */
+export interface EnvironmentDialect {
+  readonly rowSecurity: RowSecurityDialect;
+  /** Starts to follow the connections of a DataSource. Returns what drops their prepared statements. */
+  watch(dataSource: DataSource, options: { prepares: boolean }): () => void;
+  /** The `id` in force on a connection. It asks the server only after a statement that may have changed it. */
+  currentId(runner: QueryRunner): Promise<string | undefined>;
+  lookUp(db: Connection, runner: QueryRunner, tables: readonly Table[]): Promise<Environment>;
+}
+
+/** A model of whose table row security may hide rows from the role. */
+export interface RestrictedModel {
+  model: Model;
+  policies: Policies;
+  /** Whether it applies on the version table too, whose own policies then decide what the role sees. */
+  historyHasPolicies: boolean;
+}
+
+export interface RowSecurityDialect {
+  /** Running totals of the rows that the connection wrote in each table, hidden ones too; `undefined` if none are kept. */
+  writeCounts(db: Connection, tables: readonly Table[]): Promise<{ deleted: number; updated: number }[] | undefined>;
+  /** Whether policies that test only `columns` would hide one of `rows`. */
+  hidesAny(db: Connection, table: Table, policies: Policies, columns: Column[], rows: State[]): Promise<boolean>;
+  restrictedModels(db: Connection, models: readonly Model[]): Promise<RestrictedModel[]>;
+  /** The condition that none of `models` is restricted, unless its history has policies. */
+  unrestricted(models: readonly Model[]): Sql;
+  /** Whether a version `v` that meets `versions` is of a hidden row, or holds a state that the policies would hide. */
+  hidesVersion(db: Connection, model: Model, policies: Policies, versions: Sql): Promise<boolean>;
+}
+
+/** The columns of a table that a condition may read, going by its text. */
+export function namedColumns({ columns }: Table, condition: string): Column[] {
+  if (condition.includes(".*")) return columns;
+  const words = new Set(condition.toLowerCase().match(/[\p{L}\d_$]+/gu));
+  return columns.filter(({ name, sql }) => condition.includes(sql.text) || words.has(name.toLowerCase()));
+}
