@@ -9,6 +9,7 @@ import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
 import type { Link } from "./link";
 import { Model } from "./model";
+import { addMapping, type Mapping } from "./shared-table";
 import { Table } from "./table";
 import type { VersionStore } from "./version-store";
 
@@ -27,6 +28,7 @@ export class Catalog {
   readonly #byMetadata = new Map<EntityMetadata, Table>();
   readonly #byType = new Map<string, Model>();
   readonly #fields = new Map<Table, Field[]>();
+  readonly #firstEntityAlone = new Map<Model, Model>();
 
   constructor(
     private readonly dataSource: DataSource,
@@ -68,6 +70,11 @@ export class Catalog {
     return this.fieldsOf(table).flatMap((field) => field.link ?? []);
   }
 
+  /** Where several versioned entities map a table: the model of the first, which is all that the first release recorded. */
+  firstEntityAlone(model: Model): Model | undefined {
+    return this.#firstEntityAlone.get(model);
+  }
+
   modelOfType(entityType: string): Model | undefined {
     return this.#byType.get(entityType);
   }
@@ -94,12 +101,28 @@ export class Catalog {
   }
 
   #addModel(table: Table, source: CatalogSource): void {
-    const family = [table.metadata, ...table.metadata.childEntityMetadatas];
+    const familyOf = (root: EntityMetadata): EntityMetadata[] => [root, ...root.childEntityMetadatas];
+    const family = familyOf(table.metadata);
     const versioned = family.filter((each) => source.optionsOf(each));
     if (versioned.length === 0) return;
-    const options = versioned.map((each) => source.optionsOf(each)!).reduce(combine);
+    const mappingOf = (root: EntityMetadata): Mapping => ({
+      fields: fieldsOf(table, this.tableOf, root),
+      options: familyOf(root)
+        .flatMap((each) => source.optionsOf(each) ?? [])
+        .reduce(combine),
+    });
+    const others = table.mappings.filter((each) => source.optionsOf(each) && !family.includes(each)).map(rootOf);
+    const first = mappingOf(table.metadata);
+    const { fields, options } = [...new Set(others)].reduce(
+      (sum, root) => addMapping(table, sum, root, mappingOf(root)),
+      first,
+    );
+    this.#fields.set(table, fields);
     const classes = versioned.length < family.length ? versioned.map((c) => String(c.discriminatorValue)) : undefined;
-    const model = new Model(table, this.fieldsOf(table), options, source.storeOf(versioned[0]), classes);
+    const store = source.storeOf(versioned[0]);
+    const model = new Model(table, fields, options, store, classes);
+    if (others.length > 0)
+      this.#firstEntityAlone.set(model, new Model(table, first.fields, first.options, store, classes));
     const { entityType, entityName } = model;
     if (typeof entityType !== "string" || !entityType || entityType.length > MAX_NAME_LENGTH) {
       throw invalidOption(entityName, `its "name" must be a text of 1 to ${MAX_NAME_LENGTH} characters`);

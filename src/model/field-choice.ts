@@ -7,18 +7,24 @@ import { type Field, pickFields } from "./field";
 import type { Table } from "./table";
 
 /** The fields that history stores. Those that tell which record and class a row is are always among them. */
-export function chooseFields(table: Table, all: Field[], key: Column[], options: VersionedOptions): Field[] {
+export function chooseFields(
+  table: Table,
+  all: Field[],
+  key: Column[],
+  options: VersionedOptions,
+  root = table.metadata,
+): Field[] {
   const pick = (option: "only" | "except" | "include"): Field[] =>
-    pickFields(all, options[option] ?? [], table.entityName, option);
+    pickFields(all, options[option] ?? [], root.name, option);
   const [only, except, include] = [pick("only"), pick("except"), pick("include")];
   const essential = (column: Column): boolean =>
     key.includes(column) || table.primary.includes(column) || column.metadata.isDiscriminator;
 
   return all.filter((field) => {
-    const ignored = except.includes(field) || isDecoratedIgnored(table.metadata, field);
+    const ignored = except.includes(field) || (!field.entity && isDecoratedIgnored(root, field));
     if (field.columns.some(essential)) {
       if (!ignored) return true;
-      throw invalidOption(table.entityName, `"${field.path}" identifies its records, so it cannot be ignored`);
+      throw invalidOption(root.name, `"${field.path}" identifies its records, so it cannot be ignored`);
     }
     if (ignored) return false;
     if (only.includes(field) || include.includes(field)) return true;

@@ -21,12 +21,18 @@ export interface Field {
   columns: Column[];
   relation?: RelationMetadata;
   link?: Link;
+  /** Set on a field that only a further entity on the same table has. */
+  entity?: EntityMetadata;
 }
 
 /** The fields of an entity and of its subclasses in the same table. */
-export function fieldsOf(table: Table, tableOf: (metadata: EntityMetadata) => Table | undefined): Field[] {
+export function fieldsOf(
+  table: Table,
+  tableOf: (metadata: EntityMetadata) => Table | undefined,
+  root = table.metadata,
+): Field[] {
   const fields = new Map<string, Field>();
-  const family = [table.metadata, ...table.metadata.childEntityMetadatas];
+  const family = [root, ...root.childEntityMetadatas];
   for (const metadata of family.flatMap((each) => each.columns)) {
     const column = table.column(metadata.databaseName);
     if (!column || metadata.isVirtualProperty || isTreeBookkeeping(metadata)) continue;

@@ -22,7 +22,11 @@ export function toEntity(
   const metadata = classOf(table, row);
   const entity = metadata.create(undefined, { fromDeserializer: true }) as ObjectLiteral;
   const ofSubclass = (target: unknown): boolean => metadata.childEntityMetadatas.some((c) => c.target === target);
-  for (const each of metadata.columns) {
+  // The fields of further entities on the table are set too, unless this one has a property of the same name.
+  const added = fields.flatMap(({ entity, path, columns: [column] }) =>
+    entity && column?.metadata.propertyPath === path ? column.metadata : [],
+  );
+  for (const each of [...metadata.columns, ...added]) {
     const value = row[each.databaseName];
     if (value === undefined || each.isVirtual || each.isVirtualProperty || ofSubclass(each.target)) continue;
     each.setEntityValue(entity, decoded(table.column(each.databaseName)!, value, each));

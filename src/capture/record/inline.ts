@@ -51,7 +51,9 @@ export function mayInline({ runtime, migrating, coordinator }: Session, table: T
   const { model } = table;
   if (!runtime.dialect.inline || !model || table.link || context.amend || migrating || coordinator) return false;
   if (hearsOfVersions(runtime)) return false;
-  return usesTriggers(model) || (!runtime.triggers.wanted && !model.classes && scriptedOptions(model).length === 0);
+  // The triggers of a table that several entities map may be older ones, which the statement would refuse.
+  if (usesTriggers(model)) return !runtime.catalog.firstEntityAlone(model);
+  return !runtime.triggers.wanted && !model.classes && scriptedOptions(model).length === 0;
 }
 
 function changesNoKeyOrOtherRow({ kind, table, assigned, conflict }: Statement): boolean {

@@ -76,6 +76,18 @@ export class Triggers {
     return strays.length > 0 && set.model ? `${subject} are mixed with older ones.` : undefined;
   }
 
+  /**
+   * Whether the installed triggers are those of the first release for a table that several versioned entities map.
+   * They still work, but know only the first entity's columns.
+   */
+  coverFirstEntity(model: Model, installed: readonly InstalledTrigger[]): boolean {
+    const first = this.catalog.firstEntityAlone(model);
+    if (!first) return false;
+    const fingerprint = fingerprintOf(first);
+    const script = this.dialect.triggers!.script(wholeShape(first), fingerprint);
+    return !this.problemOf({ ...script, model, fingerprint, wanted: true }, installed);
+  }
+
   /** The installed triggers that the options do not ask for. */
   strays(installed: readonly InstalledTrigger[]): InstalledTrigger[] {
     const wanted = this.sets.flatMap((set) => (set.wanted ? set.triggers : []));

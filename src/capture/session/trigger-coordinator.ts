@@ -75,7 +75,8 @@ export class TriggerCoordinator {
     if (!usesTriggers(model) || (this.purpose !== "call" && !runtime.records(this.context))) return false;
     if (this.purpose !== "call" && !(this.purpose === "write" && this.context.amend)) {
       const problem = runtime.triggers.problemOf(runtime.triggers.setOf(model), this.installed);
-      if (problem && !migrating) throw outdatedTriggers(problem);
+      if (problem && !migrating && !runtime.triggers.coverFirstEntity(model, this.installed))
+        throw outdatedTriggers(problem);
       if ((!problem && !needsJavaScript) || this.purpose === "plain") return false;
     }
     this.#bySubscriber.add(model);
