@@ -18,6 +18,8 @@ export interface VersionColumnTypes {
   /** Text that compares exactly. */
   exact(length: number): ColumnOptions;
   partialIndexes: boolean;
+  /** Whether two tables may have indexes of the same name. */
+  indexNamesPerTable?: boolean;
 }
 
 export interface VersionSchemaOptions {

@@ -2,7 +2,9 @@ import { DataSource } from "typeorm";
 import { lineage, versionedClasses } from "../decorators/registry";
 import { VersioningError } from "../src/base/errors";
 import { Runtime, type Settings } from "../src/capture/runtime/runtime";
+import { databaseFor } from "../src/dialects/dialect-for";
 import { interceptBuilders } from "./builders";
+import { keepExistingIndexNames, nameIndexesAfterTable } from "./index-names";
 import { rememberRemovedKeys } from "./removed-keys";
 import { interceptRunners } from "./runners";
 import { interceptSaves } from "./saves";
@@ -34,7 +36,7 @@ export function install(): void {
       await buildMetadatas.call(this);
       const settings = settingsOf(this.options) ?? lostSettings(this);
       if (!settings) return;
-      keepColumnNames(this, settings);
+      settleNames(this, settings);
       new Runtime(this, settings);
     } finally {
       building--;
@@ -45,6 +47,7 @@ export function install(): void {
   interceptBuilders();
   interceptSaves();
   rememberRemovedKeys();
+  keepExistingIndexNames();
 }
 
 /** Options whose lists were both replaced still ask for history if any entity is versioned, and then fail to start. */
@@ -55,9 +58,11 @@ function lostSettings({ options, entityMetadatas }: DataSource): Settings | unde
   return wanted && entityMetadatas.length > 0 ? settings : undefined;
 }
 
-/** A naming strategy may change even the names that columns are given, but those of version tables are fixed. */
-function keepColumnNames({ entityMetadatas, namingStrategy }: DataSource, { targets }: Settings): void {
+/** Corrects the names that TypeORM gave the columns and indexes of the version tables. */
+function settleNames({ entityMetadatas, namingStrategy, options }: DataSource, { targets }: Settings): void {
   const tables = entityMetadatas.filter(({ target }) => targets.some((each) => each === target));
+  if (!databaseFor(options).columnTypes(options).indexNamesPerTable) tables.forEach(nameIndexesAfterTable);
+  // A naming strategy may change even the names that columns are given, but these are fixed.
   for (const column of tables.flatMap(({ columns }) => columns)) {
     column.databaseName = column.databaseNameWithoutPrefixes = column.givenDatabaseName ?? column.databaseName;
   }

@@ -32,5 +32,6 @@ export function mysqlColumnTypes(options: DataSourceOptions): VersionColumnTypes
     instant: { type: "datetime", precision: 3, transformer: utc },
     exact: (length) => ({ type: "varchar", length, ...exact }),
     partialIndexes: false,
+    indexNamesPerTable: true,
   };
 }
