@@ -15,7 +15,8 @@ export type VersionEvent =
   | "fork"
   | "merge"
   | "draft"
-  | "redact";
+  | "redact"
+  | "reuse";
 
 /** One state of one record: a row of the version table. */
 export class EntityVersion<T = unknown> {
@@ -25,7 +26,7 @@ export class EntityVersion<T = unknown> {
   entityType!: string;
   /** The record's key as text; a composite key is a JSON array of its parts. */
   entityId!: string;
-  /** 1, 2, 3… for each record; `null` for a draft and for the note of a redaction. */
+  /** 1, 2, 3… for each key; `null` for a draft and for a note, such as that of a redaction. */
   version!: number | null;
   event!: VersionEvent;
   /** The row after the write, by column name; for `delete`, its last state. */

@@ -23,14 +23,20 @@ import {
 } from "./read/history/changesets";
 import { compare, type CompareOptions, diff, type DiffTarget } from "./read/history/compare";
 import { count, history, type HistoryOptions, iterate } from "./read/history/history";
-import { loadEntity } from "./read/history/live-record";
-import { modelOfVersion } from "./read/history/loaded-versions";
+import { loadRecord } from "./read/history/live-record";
 import { offshoots, origin } from "./read/history/origin";
-import { type RecordRef, type ResolvedRecord, resolveRecord, resolveSubject } from "./read/history/record";
+import {
+  keyTaken,
+  recordOfVersion,
+  type RecordRef,
+  type ResolvedRecord,
+  findRecord,
+  resolveSubject,
+} from "./read/history/record";
 import { search, type SearchOptions } from "./read/history/search";
 import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
 import { hasChanges } from "./read/history/unsaved";
-import { subjectQuery, tableQuery } from "./read/history/version-query";
+import { namedSubjectQuery, tableQuery } from "./read/history/version-query";
 import type { When } from "./read/history/when";
 import type { BatchOptions } from "./write/batches";
 import { type BranchOptions, branchOrFork } from "./write/copy/branch";
@@ -81,22 +87,22 @@ export class VersionRepository {
 
   /** A record's versions, oldest first. */
   async history<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<EntityVersion<T>[]> {
-    return (await history(this.scope, this.resolve(record), options)) as EntityVersion<T>[];
+    return (await history(this.scope, await this.resolve(record), options)) as EntityVersion<T>[];
   }
 
   /** `history()` for `for await`, with only a page in memory. */
   async *iterate<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): AsyncGenerator<EntityVersion<T>> {
-    yield* iterate(this.scope, this.resolve(record), options) as AsyncGenerator<EntityVersion<T>>;
+    yield* iterate(this.scope, await this.resolve(record), options) as AsyncGenerator<EntityVersion<T>>;
   }
 
   /** How many versions `history()` would return. */
   async count<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<number> {
-    return count(this.scope, this.resolve(record), options);
+    return count(this.scope, await this.resolve(record), options);
   }
 
   /** One version, or `null`. */
   async get<T>(record: RecordRef<T>, selector: VersionSelector): Promise<EntityVersion<T> | null> {
-    return (await findVersion(this.scope, this.resolve(record), selector)) as EntityVersion<T> | null;
+    return (await findVersion(this.scope, await this.resolve(record, selector), selector)) as EntityVersion<T> | null;
   }
 
   /** The version before this one, or `null`. */
@@ -121,8 +127,8 @@ export class VersionRepository {
 
   /** A version's record as it is now, soft-deleted or not; `null` if it has no row. */
   async loadRecord<T>(version: EntityVersion<T>): Promise<T | null> {
-    const model = modelOfVersion(this.scope.runtime, version);
-    return (await loadEntity(this.scope, model.table, model.keyOfId(version.entityId))) as T | null;
+    const record = await recordOfVersion(this.scope, version);
+    return record.superseded ? null : ((await loadRecord(this.scope, record)) as T | null);
   }
 
   /** TypeORM's own builder over the version table, or over the part of it that is of one entity or record. */
@@ -134,7 +140,7 @@ export class VersionRepository {
     const query =
       subject === undefined
         ? tableQuery(scope, scope.runtime.stores[0], alias)
-        : subjectQuery(scope, resolveSubject(scope.runtime, subject), alias);
+        : namedSubjectQuery(scope, subject, alias);
     return query as SelectQueryBuilder<EntityVersion<T>>;
   }
 
@@ -145,7 +151,7 @@ export class VersionRepository {
     to: DiffTarget<NoInfer<T>> = "latest",
     options?: CompareOptions<NoInfer<T>>,
   ): Promise<VersionDiff<T>> {
-    return await diff(this.scope, this.resolve(record), from, to, options);
+    return await diff(this.scope, await this.resolve(record, [from, to]), from, to, options);
   }
 
   /** How two versions, or the rows of two records, of one entity differ. */
@@ -159,22 +165,34 @@ export class VersionRepository {
 
   /** Writes a version's state back, as a new version. A deleted record comes back under its own key. */
   async revert<T>(record: RecordRef<T>, selector: VersionSelector, options?: RevertOptions<NoInfer<T>>): Promise<T> {
-    return (await revert(this.scope, this.resolve(record), selector, options)) as T;
+    return (await revert(this.scope, await this.resolveToWrite(record, selector), selector, options)) as T;
   }
 
   /** The entity that `revert()` would leave, unsaved. */
   async preview<T>(record: RecordRef<T>, selector: VersionSelector, options?: PreviewOptions<NoInfer<T>>): Promise<T> {
-    return (await preview(this.scope, this.resolve(record), selector, options)) as T;
+    return (await preview(this.scope, await this.resolve(record, selector), selector, options)) as T;
   }
 
   /** A new record in a version's state, with a copy of the history up to it. */
   async branch<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
-    return (await branchOrFork("branch", this.scope, this.resolve(record), selector, options)) as T;
+    return (await branchOrFork(
+      "branch",
+      this.scope,
+      await this.resolveToWrite(record, selector),
+      selector,
+      options,
+    )) as T;
   }
 
   /** A new record in a version's state, whose history starts there. */
   async fork<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
-    return (await branchOrFork("fork", this.scope, this.resolve(record), selector, options)) as T;
+    return (await branchOrFork(
+      "fork",
+      this.scope,
+      await this.resolveToWrite(record, selector),
+      selector,
+      options,
+    )) as T;
   }
 
   /** Gives each row that has no history a `baseline` version, in one entity or in all. Safe to run again. */
@@ -195,7 +213,11 @@ export class VersionRepository {
 
   /** Makes a version of a record's row as it is now, or returns the latest one if that has this state already. */
   async snapshot<T>(record: RecordRef<T>, options?: SnapshotOptions<NoInfer<T>>): Promise<EntityVersion<T>> {
-    return (await snapshot(this.scope, this.resolve(record), options as SnapshotOptions)) as EntityVersion<T>;
+    return (await snapshot(
+      this.scope,
+      await this.resolveToRow(record, "take a snapshot of"),
+      options as SnapshotOptions,
+    )) as EntityVersion<T>;
   }
 
   /** Whether saving this entity would make a version. */
@@ -205,7 +227,7 @@ export class VersionRepository {
 
   /** Gives a version a label, by which `{ label }` selects it. `null` removes the label. */
   async label<T>(record: RecordRef<T>, selector: VersionSelector, label: string | null): Promise<void> {
-    return setLabel(this.scope, this.resolve(record), selector, label);
+    return setLabel(this.scope, await this.resolveToWrite(record, selector), selector, label);
   }
 
   /** Stores an entity's unsaved state, and leaves its row and its history alone. */
@@ -215,7 +237,7 @@ export class VersionRepository {
 
   /** A record's drafts, oldest first. */
   async drafts<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
-    return (await drafts(this.scope, this.resolve(record))) as EntityVersion<T>[];
+    return (await drafts(this.scope, await this.resolve(record))) as EntityVersion<T>[];
   }
 
   /** Deletes a draft. */
@@ -230,39 +252,43 @@ export class VersionRepository {
 
   /** Spares versions from retention, and from erasing without `force`. */
   async pin<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
-    return setPinned(this.scope, this.resolve(record), which, true);
+    return setPinned(this.scope, await this.resolveToWrite(record, which), which, true);
   }
 
   /** Leaves pinned versions to retention again. */
   async unpin<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
-    return setPinned(this.scope, this.resolve(record), which, false);
+    return setPinned(this.scope, await this.resolveToWrite(record, which), which, false);
   }
 
   /** Hides versions from the history. `withTrashed` lists them, and `untrash()` brings them back. */
   async trash<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
-    return trash(this.scope, this.resolve(record), which);
+    return trash(this.scope, await this.resolveToWrite(record, which), which);
   }
 
   /** Puts trashed versions back in the history. */
   async untrash<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
-    return untrash(this.scope, this.resolve(record), which);
+    return untrash(this.scope, await this.resolveToWrite(record, which), which);
   }
 
   /** Deletes versions for good, all or none of those named. The record's row stays as it is. */
   async erase<T>(record: RecordRef<T>, which: VersionSelection, options?: EraseOptions): Promise<{ erased: number }> {
-    return erase(this.scope, this.resolve(record), which, options);
+    return erase(this.scope, await this.resolveToWrite(record, which), which, options);
   }
 
   /** Deletes a record's row together with all its versions and drafts, and records nothing of that. */
   async purge<T>(record: RecordRef<T>, options?: EraseOptions): Promise<{ erased: number }> {
-    return purge(this.scope, this.resolve(record), options);
+    return purge(this.scope, await this.resolveToWrite(record), options);
   }
 
   /** Deletes the versions that are past the limits of `keep`: of one record, of one entity, or of all. */
   async prune<T>(subject?: EntityTarget<T> | RecordRef<T>, options?: PruneOptions): Promise<{ pruned: number }> {
     const { scope } = this;
     const all = scope.runtime.catalog.models.map((model) => ({ model }));
-    return prune(scope, subject === undefined ? all : [resolveSubject(scope.runtime, subject)], options);
+    return prune(
+      scope,
+      subject === undefined ? all : [await resolveSubject(scope, subject, { mode: "master" })],
+      options,
+    );
   }
 
   /** TypeORM's own builder over the data as it was at a time, or right after a changeset. Joins see that moment too. */
@@ -312,24 +338,24 @@ export class VersionRepository {
 
   /** For each field of a record, its value and the version that last set it. */
   async blame<T>(record: RecordRef<T>, options?: BlameOptions): Promise<Blame<T>> {
-    return (await blame(this.scope, this.resolve(record), options)) as Blame<T>;
+    return (await blame(this.scope, await this.resolve(record, options?.at), options)) as Blame<T>;
   }
 
   /** The versions of an entity, or of one record, that changed a field, perhaps from or to a value. Newest first. */
   async search<T>(subject: EntityTarget<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
   async search<T>(subject: RecordRef<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
   async search(subject: unknown, options: SearchOptions): Promise<EntityVersion[]> {
-    return search(this.scope, resolveSubject(this.scope.runtime, subject), options);
+    return search(this.scope, await resolveSubject(this.scope, subject), options);
   }
 
   /** The version that a branch or a fork was made from; `null` for any other record. */
   async origin<T>(record: RecordRef<T>): Promise<EntityVersion<T> | null> {
-    return (await origin(this.scope, this.resolve(record))) as EntityVersion<T> | null;
+    return (await origin(this.scope, await this.resolve(record))) as EntityVersion<T> | null;
   }
 
   /** The `branch` or `fork` version of each record that was made from this one, oldest first. */
   async offshoots<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
-    return (await offshoots(this.scope, this.resolve(record))) as EntityVersion<T>[];
+    return (await offshoots(this.scope, await this.resolve(record))) as EntityVersion<T>[];
   }
 
   /** Writes to `target` what `branch` has changed since their common version. With a conflict, writes nothing. */
@@ -338,7 +364,8 @@ export class VersionRepository {
     target: RecordRef<NoInfer<T>>,
     options?: MergeOptions<NoInfer<T>>,
   ): Promise<MergeResult<T>> {
-    const result = await merge(this.scope, this.resolve(branch), this.resolve(target), options);
+    const [from, into] = [await this.resolveToRow(branch, "merge"), await this.resolveToRow(target, "merge into")];
+    const result = await merge(this.scope, from, into, options);
     return result as MergeResult<T>;
   }
 
@@ -348,12 +375,12 @@ export class VersionRepository {
     fields: readonly FieldPath<NoInfer<T>>[],
     options?: RedactOptions<NoInfer<T>>,
   ): Promise<{ versions: number }> {
-    return redact(this.scope, this.resolve(record), fields, options);
+    return redact(this.scope, await this.resolveToWrite(record), fields, options);
   }
 
   /** Who redacted a record and when, oldest first. Each note's `metadata` has `fields` and `versions`. */
   async redactions(record: RecordRef<unknown>): Promise<EntityVersion[]> {
-    return redactions(this.scope, this.resolve(record));
+    return redactions(this.scope, await this.resolve(record));
   }
 
   /** Replaces an actor in all versions of all entities, for good. */
@@ -384,12 +411,12 @@ export class VersionRepository {
 
   /** Where a record was moved to, as `[Entity, key]`; `null` unless its history ends with a move. */
   async movedTo<T>(record: RecordRef<T>): Promise<MovedRecord | null> {
-    return followMove(this.scope, this.resolve(record), "movedTo");
+    return followMove(this.scope, await this.resolve(record), "movedTo");
   }
 
   /** Where a record was moved from, as `[Entity, key]`; `null` if it was not made by a move. */
   async movedFrom<T>(record: RecordRef<T>): Promise<MovedRecord | null> {
-    return followMove(this.scope, this.resolve(record), "movedFrom");
+    return followMove(this.scope, await this.resolve(record), "movedFrom");
   }
 
   /** Makes the database's triggers those that the options ask for. Safe to run again. */
@@ -424,8 +451,19 @@ export class VersionRepository {
     };
   }
 
-  private resolve(record: unknown): ResolvedRecord {
-    return resolveRecord(this.scope.runtime, record);
+  private resolve(record: unknown, selectors?: unknown): Promise<ResolvedRecord> {
+    return findRecord(this.scope, record, { selectors });
+  }
+
+  private resolveToWrite(record: unknown, selectors?: unknown): Promise<ResolvedRecord> {
+    return findRecord(this.scope, record, { selectors, mode: "master" });
+  }
+
+  /** For a call that works on the record's row. `action` completes "Cannot … Post 7". */
+  private async resolveToRow(record: unknown, action: string): Promise<ResolvedRecord> {
+    const resolved = await this.resolveToWrite(record);
+    if (resolved.superseded) throw keyTaken(resolved, `${action} ${resolved.model.describe(resolved.entityId)}`);
+    return resolved;
   }
 
   /** One entity's model, or all. */

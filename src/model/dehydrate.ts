@@ -47,24 +47,28 @@ export function valuesToRow(table: Table, fields: readonly Field[], values: unkn
 
 /** The stored form of a key, given as an object with its properties or, if it has one part, as that part. */
 export function keyRow(table: Table, columns: readonly Column[], key: unknown): State {
-  const row: State = {};
-  for (const column of columns) {
+  const values = keyValues(table, columns, key);
+  return Object.fromEntries(columns.map((column, index) => [column.name, column.encode(values[index])]));
+}
+
+/** The parts of a key as the entity holds them, in the order of `columns`. */
+export function keyValues(table: Table, columns: readonly Column[], key: unknown): unknown[] {
+  return columns.map((column) => {
     let value: unknown = typeof key === "object" && key ? column.metadata.getEntityValue(key) : undefined;
     if (value === undefined && columns.length === 1 && isBareValue(table, column, key)) value = key;
-    if (value === undefined || value === null) {
-      throw new VersioningError(
-        "MISSING_KEY",
-        `This ${table.entityName} has no "${column.metadata.propertyPath}". Save it first, or give its whole key.`,
-      );
-    }
-    row[column.name] = column.encode(value);
-  }
-  return row;
+    if (value !== undefined && value !== null) return value;
+    throw new VersioningError(
+      "MISSING_KEY",
+      `This ${table.entityName} has no "${column.metadata.propertyPath}". Save it first, or give its whole key.`,
+    );
+  });
 }
 
 function isBareValue({ metadata }: Table, column: Column, key: unknown): boolean {
   if (typeof key !== "object" || key === null) return true;
-  if (Array.isArray(key) || (typeof metadata.target === "function" && key instanceof metadata.target)) return false;
+  if (typeof metadata.target === "function" && key instanceof metadata.target) return false;
+  if (/json/.test(String(column.metadata.type))) return true;
+  if (Array.isArray(key)) return false;
   const plain = Object.prototype.toString.call(key) === "[object Object]";
   return !plain || (Boolean(column.metadata.transformer) && key.constructor?.name !== "Object");
 }

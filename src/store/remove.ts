@@ -6,6 +6,7 @@ import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
 import { rebase } from "./rebase";
 import { referredTo, referrersOf } from "./references";
+import { keepReusesAsNotes } from "./reuses";
 import { deleteVersions, type LockedVersion } from "./version-rows";
 
 /**
@@ -19,7 +20,7 @@ export async function removeVersions(
   heads?: ReadonlyMap<string, number>,
 ): Promise<void> {
   await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
-  await deleteVersions(db, model.store, versions);
+  await deleteVersions(db, model.store, await keepReusesAsNotes(db, model, versions));
 }
 
 /** By a version's id, a relation through which some row refers to it. */

@@ -10,6 +10,7 @@ export interface LockedVersion {
   /** 0 for a draft. */
   version: number;
   baseVersion: number | null;
+  event: string;
   pinned: boolean;
   trashed: boolean;
 }
@@ -21,7 +22,7 @@ export async function lockVersions(
   ids: readonly string[],
 ): Promise<LockedVersion[]> {
   const columns = raw(
-    `${store.dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.pinned, ` +
+    `${store.dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.event, v.pinned, ` +
       `v.trashed_at IS NOT NULL AS trashed`,
   );
   const locked: LockedVersion[] = [];
@@ -32,6 +33,7 @@ export async function lockVersions(
         entityId: row.entity_id as string,
         version: Number(row.version),
         baseVersion: row.base_version === null ? null : Number(row.base_version),
+        event: row.event as string,
         pinned: Number(row.pinned) === 1,
         trashed: Number(row.trashed) === 1,
       });

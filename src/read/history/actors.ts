@@ -1,14 +1,15 @@
 import type { ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
-import { NOTHING, sql } from "../../base/sql/sql";
+import { ALL_ROWS, NOTHING, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import type { CallScope } from "../../capture/entry/scope";
 import { keyOfRow } from "../../model/hydrate";
 import { rowOfKeyText } from "../../model/table";
 import { keptAmong } from "../../store/kept";
 import { loadEntity } from "./live-record";
-import { andWhere, fetchVersions, madeBy, tableQuery } from "./version-query";
+import { madeBy, whileActorHadKey } from "./made-by";
+import { andWhere, fetchVersions, tableQuery } from "./version-query";
 
 export interface ByActorOptions {
   /** Default: 100. */
@@ -38,10 +39,11 @@ export async function byActor(
 
   // Ids order the versions of one table. Between tables the time does, and then the table's place in the list.
   const lastPlace = last ? stores.indexOf(catalog.modelOfType(last.entityType)?.store ?? stores[0]) : 0;
+  const isByActor = await madeBy(scope, actor);
   const lists: EntityVersion[][] = [];
   for (const [place, store] of stores.entries()) {
     const query = tableQuery(scope, store).where("v.version > 0 AND NOT v.inherited AND v.trashedAt IS NULL");
-    andWhere(query, madeBy(scope, actor));
+    andWhere(query, isByActor);
     andWhere(
       query,
       keptAmong(
@@ -66,14 +68,22 @@ export async function byActor(
 }
 
 /** The entity that made a version; `null` if the actor was no entity, or no longer exists. */
-export async function loadActor(
-  scope: CallScope,
-  { actorType, actorId }: EntityVersion,
-): Promise<ObjectLiteral | null> {
+export async function loadActor(scope: CallScope, version: EntityVersion): Promise<ObjectLiteral | null> {
+  const { actorType, actorId } = version;
   if (!actorType || actorId === null) return null;
   const { catalog } = scope.runtime;
   const table = catalog.modelOfType(actorType)?.table ?? catalog.tables.find((t) => t.metadata.tablePath === actorType);
   if (!table) return null;
+  if (await isOfEarlierActor(scope, version)) return null;
   const key = table.recordKey;
   return loadEntity(scope, table, keyOfRow(key, rowOfKeyText(key, actorId)));
+}
+
+/** Whether the key of a version's actor has since gone to another record. */
+async function isOfEarlierActor(scope: CallScope, version: EntityVersion): Promise<boolean> {
+  const { catalog, stores } = scope.runtime;
+  const isRecent = await whileActorHadKey(scope, { type: version.actorType, id: version.actorId });
+  if (isRecent === ALL_ROWS) return false;
+  const store = catalog.modelOfType(version.entityType)?.store ?? stores[0];
+  return !(await andWhere(tableQuery(scope, store), sql`v.id = ${version.id} AND ${isRecent}`).getExists());
 }

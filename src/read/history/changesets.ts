@@ -8,7 +8,8 @@ import type { Actor } from "../../base/version-context";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { keptAmong } from "../../store/kept";
-import { andWhere, madeBy, tableQuery, type VersionQuery } from "./version-query";
+import { madeBy } from "./made-by";
+import { andWhere, tableQuery, type VersionQuery } from "./version-query";
 import { UUID } from "./when";
 
 /** What one transaction recorded. */
@@ -62,7 +63,7 @@ export async function changesets(scope: CallScope, options: ChangesetsOptions = 
   checkCount(call, "take", options.take, 1);
   const { stores } = scope.runtime;
   const { take = 50, cursor } = options;
-  const filter = filterOf(call, scope, options);
+  const filter = await filterOf(call, scope, options);
   // For each version table, the place of the last changeset that was listed from it; 0 before the first.
   const places =
     typeof cursor === "string" && /^\d{1,18}(-\d{1,18})*$/.test(cursor) ? cursor.split("-").map(BigInt) : [];
@@ -127,13 +128,13 @@ function isShown({ runtime }: CallScope, store: VersionStore): Sql {
   return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${keptAmong(runtime.catalog, models)}`;
 }
 
-function filterOf(call: string, scope: CallScope, { actor, entity, from, to }: ChangesetsOptions): Sql {
+async function filterOf(call: string, scope: CallScope, { actor, entity, from, to }: ChangesetsOptions): Promise<Sql> {
   const { catalog, dialect } = scope.runtime;
   checkDate(call, "from", from);
   checkDate(call, "to", to);
   const conditions = [
     ALL_ROWS,
-    actor !== undefined && madeBy(scope, actor),
+    actor !== undefined && (await madeBy(scope, actor)),
     entity !== undefined && sql`v.entity_type = ${catalog.modelOf(entity).entityType}`,
     from && sql`v.created_at >= ${dialect.instant(from)}`,
     to && sql`v.created_at <= ${dialect.instant(to)}`,

@@ -13,7 +13,7 @@ import type { Model } from "../../model/model";
 import { readStates } from "../../store/table-rows";
 import { DIFF_OPTION_NAMES, type DiffOptions, type DiffSide, VersionDiff } from "../diff/version-diff";
 import { modelOfVersion, readable } from "./loaded-versions";
-import { type ResolvedRecord, resolveRecord, splitRecord } from "./record";
+import { type ResolvedRecord, findRecord, splitRecord } from "./record";
 import { isSelector, needVersion, type VersionSelector } from "./selector";
 
 /** A version, the row as it is now, or an entity as it is in memory. */
@@ -66,7 +66,7 @@ export async function compare(
       : runtime.catalog.modelOf(splitRecord(runtime, each).metadata.target);
   sameEntity(modelOf(first), modelOf(second));
   const sideOf = async (each: unknown): Promise<Side> =>
-    each instanceof EntityVersion ? versionSide(modelOf(each), each) : liveSide(scope, resolveRecord(runtime, each));
+    each instanceof EntityVersion ? versionSide(modelOf(each), each) : liveSide(scope, await findRecord(scope, each));
   return between("compare()", await sideOf(first), await sideOf(second), options);
 }
 
@@ -105,9 +105,10 @@ async function unsavedSide(scope: CallScope, record: ResolvedRecord, entity: Obj
   return { model, label: `${model.describe(entityId)} (unsaved)`, state };
 }
 
-function liveState(scope: CallScope, { model, entityId }: ResolvedRecord, changes?: State): Promise<State | undefined> {
+function liveState(scope: CallScope, record: ResolvedRecord, changes?: State): Promise<State | undefined> {
+  const { model, entityId, superseded } = record;
   return reading(scope, async (db) => {
-    const [live] = (await readStates(db, model, [entityId])).values();
+    const [live] = superseded ? [] : (await readStates(db, model, [entityId])).values();
     const state = changes ? { ...live, ...changes } : live;
     return state && (await localize(db, model.table, [masked(model, state)]))[0];
   });

@@ -7,9 +7,10 @@ import type { Actor } from "../../base/version-context";
 import { type CallScope, explained } from "../../capture/entry/scope";
 import { isChanged } from "../../model/hydrate";
 import { MAX_VERSION } from "../../store/numbers";
+import { madeBy } from "./made-by";
 import type { ResolvedRecord } from "./record";
 import { lastNumber } from "./version-at";
-import { andWhere, fetchVersions, listedQuery, madeBy, type VersionQuery } from "./version-query";
+import { andWhere, fetchVersions, listedQuery, type VersionQuery } from "./version-query";
 
 export interface HistoryOptions<T = unknown> {
   /** Default: `"ASC"`, oldest first. */
@@ -92,7 +93,7 @@ async function filtered(
   const query = listedQuery(scope, record, options.withTrashed, above);
   if (typeof to === "number") andWhere(query, sql`v.version <= ${Math.min(to, MAX_VERSION)}`);
   else if (to) andWhere(query, sql`v.version <= ${await lastNumber(scope, record, "<=", to)}`);
-  if (options.actor !== undefined) andWhere(query, madeBy(scope, options.actor));
+  if (options.actor !== undefined) andWhere(query, await madeBy(scope, options.actor));
   if (options.field !== undefined) {
     const keys = record.model
       .pick([options.field], "field")

@@ -1,16 +1,48 @@
 import type { ObjectLiteral } from "typeorm";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
+import { join, raw, sql } from "../../base/sql/sql";
+import { embed } from "../../base/typeorm/named-parameters";
 import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
+import { spanOf } from "../../store/reuses";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import type { ResolvedRecord } from "./record";
 
 /** The entity as `findOne()` gives it, soft-deleted or not. */
 export function loadEntity({ manager }: CallScope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
   return manager.findOne<ObjectLiteral>(table.metadata.target, { where: key, withDeleted: true });
+}
+
+/** `loadEntity` by the stored key, which may be more exact than the entity's: a Date has no microseconds. */
+export function loadRecord({ manager }: CallScope, { model, entityId }: ResolvedRecord): Promise<ObjectLiteral | null> {
+  const { target, name } = model.metadata;
+  const query = manager.createQueryBuilder<ObjectLiteral>(target, name).setFindOptions({ withDeleted: true });
+  const key = model.rowOfId(entityId);
+  const tests = model.key.map(
+    (column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`,
+  );
+  return query
+    .andWhere(embed(query, join(tests, " AND ")))
+    .cache(false)
+    .getOne();
+}
+
+/**
+ * Locks a record's row, if it has one. Its key may have gone to another record since it was resolved, so the record is
+ * returned as it is under that lock.
+ */
+export async function lockRecord(
+  work: WriteScope,
+  record: ResolvedRecord,
+): Promise<{ record: ResolvedRecord; live: State | undefined }> {
+  const { model, entityId } = record;
+  if (record.superseded) return { record, live: undefined };
+  const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
+  const span = record.span && (await spanOf(work.db, model, entityId, record.span.from ?? "0"));
+  return span?.until ? { record: { ...record, span, superseded: true }, live: undefined } : { record, live };
 }
 
 /** Locks a row, and reads all of its columns and links. */

@@ -1,16 +1,17 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { sql } from "../../base/sql/sql";
 import { type CallScope, explained } from "../../capture/entry/scope";
+import { inSpan } from "../../store/reuses";
 import type { ResolvedRecord } from "./record";
 import { andWhere, subjectQuery } from "./version-query";
 
 /** The version that a record was branched or forked from. */
-export function origin(scope: CallScope, { model, entityId }: ResolvedRecord): Promise<EntityVersion | null> {
+export function origin(scope: CallScope, { model, entityId, span }: ResolvedRecord): Promise<EntityVersion | null> {
   const query = andWhere(
     subjectQuery(scope, { model }),
     sql`v.id = (
       SELECT own.source_id FROM ${model.store.sql} own
-      WHERE own.entity_type = ${model.entityType} AND own.entity_id = ${entityId}
+      WHERE own.entity_type = ${model.entityType} AND own.entity_id = ${entityId} AND ${inSpan(span, sql`own.id`)}
         AND own.event IN ('branch', 'fork') AND NOT own.inherited
       ORDER BY own.version DESC LIMIT 1)`,
   );
@@ -18,12 +19,12 @@ export function origin(scope: CallScope, { model, entityId }: ResolvedRecord): P
 }
 
 /** The versions with which the branches and forks of a record began, oldest first. */
-export function offshoots(scope: CallScope, { model, entityId }: ResolvedRecord): Promise<EntityVersion[]> {
+export function offshoots(scope: CallScope, { model, entityId, span }: ResolvedRecord): Promise<EntityVersion[]> {
   const query = andWhere(
     subjectQuery(scope, { model }),
     sql`v.event IN ('branch', 'fork') AND NOT v.inherited AND v.source_id IN (
       SELECT own.id FROM ${model.store.sql} own
-      WHERE own.entity_type = ${model.entityType} AND own.entity_id = ${entityId})`,
+      WHERE own.entity_type = ${model.entityType} AND own.entity_id = ${entityId} AND ${inSpan(span, sql`own.id`)})`,
   );
   return explained(scope, query.orderBy("v.id").getMany());
 }

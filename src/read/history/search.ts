@@ -7,11 +7,12 @@ import type { Actor } from "../../base/version-context";
 import type { CallScope } from "../../capture/entry/scope";
 import { pickFields } from "../../model/field";
 import { shownFields } from "../../model/hydrate";
-import type { Model } from "../../model/model";
 import { keptAmong } from "../../store/kept";
 import { holdsAny } from "./field-conditions";
+import { madeBy } from "./made-by";
+import type { Subject } from "./record";
 import { valueFilter } from "./value-filter";
-import { andWhere, fetchVersions, madeBy, subjectQuery } from "./version-query";
+import { andWhere, fetchVersions, subjectQuery } from "./version-query";
 
 /** A value as the entity holds it, a related entity or its key, or a test of the value that `changes` shows. */
 type Sought = string | number | boolean | bigint | object | null | ((value: never) => boolean);
@@ -36,11 +37,7 @@ export interface SearchOptions<T = unknown> {
 const CALL = "search()";
 
 /** The database narrows the search as far as stored values allow; the decoded `changes` decide. */
-export async function search(
-  scope: CallScope,
-  subject: { model: Model; entityId?: string },
-  options: SearchOptions,
-): Promise<EntityVersion[]> {
+export async function search(scope: CallScope, subject: Subject, options: SearchOptions): Promise<EntityVersion[]> {
   checkOptions(options);
   const { model } = subject;
   const { dialect } = scope.runtime;
@@ -58,7 +55,7 @@ export async function search(
   andWhere(query, sql`v.previous IS NULL OR ${holdsAny(model, "v.previous", fields)}`);
   for (const { condition } of filters) andWhere(query, condition);
   if (subject.entityId === undefined) query.andWhere("NOT v.inherited");
-  if (options.actor !== undefined) andWhere(query, madeBy(scope, options.actor));
+  if (options.actor !== undefined) andWhere(query, await madeBy(scope, options.actor));
   if (from) andWhere(query, sql`v.created_at >= ${dialect.instant(from)}`);
   if (to) andWhere(query, sql`v.created_at <= ${dialect.instant(to)}`);
 

@@ -4,8 +4,7 @@ import { VersioningError } from "../../base/errors";
 import { sql } from "../../base/sql/sql";
 import type { CallScope } from "../../capture/entry/scope";
 import { MAX_VERSION } from "../../store/numbers";
-import { modelOfVersion } from "./loaded-versions";
-import type { ResolvedRecord } from "./record";
+import { recordOfVersion, type ResolvedRecord } from "./record";
 import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, subjectQuery, type VersionQuery } from "./version-query";
 
@@ -41,9 +40,11 @@ export async function needVersion(
 }
 
 export function versionNotFound(record: ResolvedRecord, selector: VersionSelector): VersioningError {
+  const { model, entityId, span } = record;
+  const hint = span?.from ? ` An earlier record had its key: [${model.entityName}, key, { version }] names that.` : "";
   return new VersioningError(
     "VERSION_NOT_FOUND",
-    `${record.model.describe(record.entityId)} has no ${describe(selector)}. history() lists those that it has.`,
+    `${model.describe(entityId)} has no ${describe(selector)}. history() lists those that it has.${hint}`,
   );
 }
 
@@ -53,7 +54,7 @@ export async function neighbour(
   version: EntityVersion,
   side: "previous" | "next",
 ): Promise<EntityVersion | null> {
-  const record = { model: modelOfVersion(scope.runtime, version), entityId: version.entityId };
+  const record = await recordOfVersion(scope, version);
   if (version.version === null) return null;
   const query = listedQuery(scope, record, false, side === "next" ? version.version : 0);
   if (side === "next") query.orderBy("v.version", "ASC");
@@ -74,7 +75,7 @@ async function selecting(
   const { model, entityId } = record;
   if (selector instanceof EntityVersion) {
     if (selector.entityType === model.entityType && selector.entityId === entityId) {
-      return andWhere(subjectQuery(scope, record), sql`v.id = ${selector.id}`);
+      return andWhere(subjectQuery(scope, { model, entityId }), sql`v.id = ${selector.id}`);
     }
     throw new VersioningError(
       "FOREIGN_VERSION",

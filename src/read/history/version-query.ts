@@ -1,16 +1,16 @@
 import type { SelectQueryBuilder } from "typeorm";
-import type { EntityVersion } from "../../../entities/entity-version";
-import { raw, type Sql, sql } from "../../base/sql/sql";
+import { EntityVersion } from "../../../entities/entity-version";
+import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import { embed } from "../../base/typeorm/named-parameters";
 import { narrow } from "../../base/typeorm/narrow";
 import { type CallScope, explained } from "../../capture/entry/scope";
-import { storedActor } from "../../model/actor";
-import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
 import { hasLimits, kept } from "../../store/kept";
+import { MAX_VERSION, versionsOf } from "../../store/numbers";
 import { BaseGone } from "../../store/patches";
-import type { ResolvedRecord } from "./record";
+import { hasGeneratedKey, idSql, inSameRecord, inSpan } from "../../store/reuses";
+import { idOf, isEntityTarget, type ResolvedRecord, resolveRecord, splitRecord, type Subject } from "./record";
 
 export type VersionQuery = SelectQueryBuilder<EntityVersion>;
 
@@ -20,15 +20,29 @@ export function tableQuery({ manager }: CallScope, store: VersionStore, alias = 
 }
 
 /** All rows of an entity or a record, drafts too. A later `where()` narrows it further and does not replace this. */
-export function subjectQuery(
-  scope: CallScope,
-  { model, entityId }: { model: Model; entityId?: string },
-  alias = "v",
-): VersionQuery {
+export function subjectQuery(scope: CallScope, subject: Subject, alias = "v", more = ALL_ROWS): VersionQuery {
+  const { model, entityId, span } = subject;
   const query = tableQuery(scope, model.store, alias);
   const table = raw(query.escape(alias));
-  const ofType = sql`${table}.entity_type = ${model.entityType}`;
-  return narrow(query, entityId === undefined ? ofType : sql`${ofType} AND ${table}.entity_id = ${entityId}`);
+  const ofKey = entityId === undefined ? ALL_ROWS : sql`${table}.entity_id = ${entityId}`;
+  const own = inSpan(span, sql`${table}.id`);
+  return narrow(query, sql`${table}.entity_type = ${model.entityType} AND ${ofKey} AND ${own} AND ${more}`);
+}
+
+/** `subjectQuery` for an entity or a record as a caller names it. The database cannot be asked before it is built. */
+export function namedSubjectQuery(scope: CallScope, subject: unknown, alias: string): VersionQuery {
+  const { catalog, dialect } = scope.runtime;
+  if (isEntityTarget(subject)) return subjectQuery(scope, { model: catalog.modelOf(subject) }, alias);
+  const { model, entityId } = resolveRecord(scope.runtime, subject);
+  const { which } = splitRecord(scope.runtime, subject);
+  const isVersion = subject instanceof EntityVersion;
+  if (which.all || !hasGeneratedKey(model)) return subjectQuery(scope, { model, entityId }, alias);
+
+  const own = (anchor?: Sql): Sql => inSameRecord(model, sql`${entityId}`, raw(`${dialect.quote(alias)}.id`), anchor);
+  if (!which.version)
+    return subjectQuery(scope, { model, entityId }, alias, own(isVersion ? idSql(idOf(subject)) : undefined));
+  const anchor = sql`(SELECT k.id ${versionsOf(model, sql`${entityId}`, sql`k.version = ${Math.min(which.version, MAX_VERSION)}`)})`;
+  return subjectQuery(scope, { model, entityId }, alias, sql`${anchor} IS NOT NULL AND ${own(anchor)}`);
 }
 
 /** The versions of a record that its history lists. A second lower bound might be the one that SQLite does not seek. */
@@ -55,12 +69,4 @@ export async function fetchVersions(scope: CallScope, query: VersionQuery): Prom
 
 export function andWhere(query: VersionQuery, condition: Sql): VersionQuery {
   return query.andWhere(`(${embed(query, condition)})`);
-}
-
-/** The condition that a version under the alias `v` is by `actor`; `null` stands for nobody. */
-export function madeBy({ runtime }: CallScope, actor: unknown): Sql {
-  const stored = storedActor(runtime.dataSource, runtime.catalog, actor);
-  if (!stored) return sql`v.actor_id IS NULL`;
-  const { type, id } = stored;
-  return sql`${runtime.dialect.actorIs(id)} AND ${type === null ? sql`v.actor_type IS NULL` : sql`v.actor_type = ${type}`}`;
 }

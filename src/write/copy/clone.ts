@@ -48,7 +48,7 @@ export async function clone(scope: CallScope, record: unknown, options: CloneOpt
   checkChoice("clone()", "onMissing", options.onMissing, ["fail", "unlink"]);
   const { runtime } = scope;
   const { catalog } = runtime;
-  const root = new NamedRecord(runtime, record);
+  const root = await NamedRecord.of(scope, record, "clone");
   const action = `clone ${root.name}`;
   const destination = destinationOf(scope, options.into);
   const across = destination.dataSource === runtime.dataSource ? undefined : new Across(catalog, destination, action);

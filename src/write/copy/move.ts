@@ -57,7 +57,7 @@ async function moveOne(
   options: MoveOptions,
 ): Promise<ObjectLiteral> {
   const { catalog } = scope.runtime;
-  const record = new NamedRecord(scope.runtime, source);
+  const record = await NamedRecord.of(scope, source, "move");
   const to = catalog.metadataOf(target);
   const route = new Route(catalog, record.metadata, to, options);
   const action = `move ${record.name} to ${to.name}`;

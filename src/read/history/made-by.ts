@@ -1,0 +1,47 @@
+import { EntityVersion } from "../../../entities/entity-version";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import { type CallScope, reading } from "../../capture/entry/scope";
+import { type StoredActor, storedActor } from "../../model/actor";
+import { hasGeneratedKey, idSql, inSpan, spanOf } from "../../store/reuses";
+import { idOf } from "./record";
+
+/** The condition that a version under the alias `v` is by `actor`; `null` stands for nobody. */
+export async function madeBy(scope: CallScope, actor: unknown): Promise<Sql> {
+  const stored = namedActor(scope, actor);
+  if (!stored) return sql`v.actor_id IS NULL`;
+  const { type, id } = stored;
+  const ofType = type === null ? sql`v.actor_type IS NULL` : sql`v.actor_type = ${type}`;
+  return sql`${scope.runtime.dialect.actorIs(id)} AND ${ofType} AND ${await whileActorHadKey(scope, actor)}`;
+}
+
+/** An actor as versions name it. One that is a record can be given as a version of that record. */
+export function namedActor({ runtime }: CallScope, actor: unknown): StoredActor | null {
+  if (actor instanceof EntityVersion) return { type: actor.entityType, id: actor.entityId };
+  return storedActor(runtime.dataSource, runtime.catalog, actor);
+}
+
+/**
+ * Where an actor's key was generated again for another record: the condition that the version `v` is from the time in
+ * which this one had it. `{ type, id, all: true }` stands for all that had the key.
+ */
+export async function whileActorHadKey(scope: CallScope, actor: unknown): Promise<Sql> {
+  const { catalog, stores } = scope.runtime;
+  const stored = namedActor(scope, actor);
+  const model = stored?.type ? catalog.modelOfType(stored.type) : undefined;
+  const { type, all } = actor as { type?: unknown; all?: unknown };
+  if (!stored || !model || !hasGeneratedKey(model) || (type === stored.type && all === true)) return ALL_ROWS;
+
+  const anchor = actor instanceof EntityVersion ? idOf(actor) : undefined;
+  const span = await reading(scope, (db) => spanOf(db, model, stored.id, anchor));
+  if (!span.from && !span.until) return ALL_ROWS;
+  // An inherited copy stands for the version that it copies.
+  if (stores.length === 1) return inSpan(span, raw("CASE WHEN v.inherited THEN v.source_id ELSE v.id END"));
+  // Ids order the versions of one table only.
+  const timeOf = (id: string): Sql => sql`(SELECT created_at FROM (
+    SELECT created_at FROM ${model.store.sql} WHERE id = ${idSql(id)} LIMIT 1) reuse)`;
+  const bounds = [
+    ...(span.from ? [sql`v.created_at >= ${timeOf(span.from)}`] : []),
+    ...(span.until ? [sql`v.created_at < ${timeOf(span.until)}`] : []),
+  ];
+  return join(bounds, " AND ");
+}
