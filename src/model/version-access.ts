@@ -26,6 +26,10 @@ export interface VersionAccess {
    * scan the whole table for an actor who was busy long ago.
    */
   readonly alongActors: { hint: Sql; order: readonly string[] };
+  /** An aggregate over versions of one record: the id of the first or the last of those that meet `condition`. */
+  idAtEnd(end: "MIN" | "MAX", alias: string, condition?: Sql): Sql;
+  /** Where that can be: the condition that connections draw ids in blocks, so that a later version may have a lower one. */
+  readonly idsOutOfOrder?: Sql;
   /** Where a transaction's snapshot can hide a later version than `headId`: fails if there is one. */
   confirmHead?(db: Connection, headId: string): Promise<void>;
 }

@@ -1,6 +1,7 @@
 import { join, sql } from "../../base/sql/sql";
 import type { VersionAccess, VersionTable } from "../../model/version-access";
-import { idLiterals } from "../shared/version-access";
+import { extremeId, idLiterals } from "../shared/version-access";
+import { UNGUARDED } from "./safe-updates";
 
 /** MySQL locks every row that it scans, so each access names its index. */
 export function mysqlVersionAccess(table: VersionTable): VersionAccess {
@@ -11,12 +12,13 @@ export function mysqlVersionAccess(table: VersionTable): VersionAccess {
         STRAIGHT_JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = ids.wanted_id`;
       return {
         lock: (columns) => sql`SELECT ${columns} FROM ${joined} FOR UPDATE`,
-        update: (assignments) => sql`UPDATE ${joined} SET ${assignments}`,
-        delete: () => sql`DELETE v FROM ${joined}`,
+        update: (assignments) => sql`${UNGUARDED}UPDATE ${joined} SET ${assignments}`,
+        delete: () => sql`${UNGUARDED}DELETE v FROM ${joined}`,
       };
     },
     // Left to choose, MariaDB takes the same index but reads from one end of the record's entries, whatever the range.
     byRecord: sql` FORCE INDEX (${table.index("record")})`,
     alongActors: { hint: sql` FORCE INDEX (${table.index("actor")})`, order: ["v.id"] },
+    idAtEnd: extremeId,
   };
 }

@@ -1,6 +1,7 @@
 import { NOTHING, raw, sql } from "../../base/sql/sql";
 import type { VersionAccess, VersionTable } from "../../model/version-access";
 import { byIdList } from "../shared/version-access";
+import { literal } from "./syntax";
 
 export function postgresVersionAccess(table: VersionTable): VersionAccess {
   const byId: VersionAccess["byId"] = (ids) => byIdList(table.sql, ids, raw(" FOR UPDATE"));
@@ -9,6 +10,11 @@ export function postgresVersionAccess(table: VersionTable): VersionAccess {
     byRecord: NOTHING,
     // PostgreSQL takes no hint, so the order names the index.
     alongActors: { hint: NOTHING, order: ["v.actorId", "v.id"] },
+    // A sequence with a CACHE gives each connection a block of ids, so only the numbers order a record's versions.
+    idAtEnd: (end, alias, condition) =>
+      sql`(${raw(`${end}(ARRAY[${alias}.version, ${alias}.id])`)}${condition ? sql` FILTER (WHERE ${condition})` : NOTHING})[2]`,
+    idsOutOfOrder: raw(`EXISTS (SELECT FROM pg_catalog.pg_sequence
+      WHERE seqrelid = CAST(pg_get_serial_sequence(${literal(table.sql.text)}, 'id') AS regclass) AND seqcache > 1)`),
 
     // Above READ COMMITTED, a transaction sees no version that was added after its snapshot. Taking the number after
     // the head's turns that into the serialization failure which such transactions are prepared for.

@@ -14,3 +14,9 @@ export function byIdList(table: Sql, ids: readonly string[], locking: Sql): ById
     delete: () => sql`DELETE FROM ${table} AS v ${among}`,
   };
 }
+
+/** The form of `VersionAccess.idAtEnd()` for a database whose ids only ever increase. */
+export function extremeId(end: "MIN" | "MAX", alias: string, condition?: Sql): Sql {
+  const id = raw(`${alias}.id`);
+  return sql`${raw(end)}(${condition ? sql`CASE WHEN ${condition} THEN ${id} END` : id})`;
+}

@@ -24,7 +24,7 @@ export function ownVersions(model: Model, records: Records | undefined, alias: s
 /** A query for the `id` of each record's last version up to `point`, or of all. That may be a deletion. */
 function lastVersionIds(runtime: Runtime, model: Model, point: Point | undefined, records?: Records): Sql {
   const { store } = model;
-  return sql`SELECT MAX(past_each.id) AS id FROM ${store.sql} past_each
+  return sql`SELECT ${store.access.idAtEnd("MAX", "past_each")} AS id FROM ${store.sql} past_each
     WHERE ${ownVersions(model, records, "past_each")} AND ${point ? reached(runtime, store, point, "past_each") : ALL_ROWS}
     GROUP BY past_each.entity_id`;
 }
@@ -39,7 +39,7 @@ export async function loadLastVersions(
   if (entityIds.length === 0) return new Map();
   const ids = lastVersionIds(scope.runtime, model, point, entityIds);
   const query = andWhere(tableQuery(scope, model.store), sql`v.id IN (SELECT id FROM (${ids}) past_last)`);
-  const versions = await explained(scope, query.cache(false).getMany());
+  const versions = await explained(scope, query.getMany());
   return new Map(versions.map((version) => [version.entityId, version]));
 }
 

@@ -29,11 +29,26 @@ export function reached({ dialect, stores }: Runtime, store: VersionStore, point
   if (typeof point !== "string") return sql`${version}.created_at <= ${dialect.instant(point)}`;
   // The sum keeps a planner from walking down the primary key in search of the changeset.
   const lastId = sql`(SELECT MAX(id + 0) FROM ${rowsOfChangeset(store, point)})`;
-  if (stores.length === 1) return sql`${version}.id <= ${lastId}`;
+  const { idsOutOfOrder } = store.access;
+  const byId = sql`${version}.id <= ${lastId}`;
+  const inOwnTable = idsOutOfOrder
+    ? sql`CASE WHEN ${idsOutOfOrder} THEN ${reachedByTime(store, point, version)} ELSE ${byId} END`
+    : byId;
+  if (stores.length === 1) return inOwnTable;
   // Ids order the versions of one table. For a table that the changeset did not write to, there is only the time.
   const times = stores.map((each) => sql`SELECT MAX(created_at) AS ended FROM ${rowsOfChangeset(each, point)}`);
   const ended = sql`(SELECT MAX(ended) FROM (${join(times, " UNION ALL ")}) past_times)`;
-  return sql`COALESCE(${version}.id <= ${lastId}, ${version}.created_at <= ${ended})`;
+  return sql`COALESCE(${inOwnTable}, ${version}.created_at <= ${ended})`;
+}
+
+/** The changeset's own records are placed by their numbers, and others to the millisecond. */
+function reachedByTime(store: VersionStore, changesetId: string, version: Sql): Sql {
+  const own = rowsOfChangeset(store, changesetId);
+  const ended = sql`(SELECT MAX(created_at) FROM ${own})`;
+  const last = sql`(SELECT MAX(version) FROM ${store.sql} past_own WHERE changeset_id = ${changesetId}
+    AND entity_type = ${version}.entity_type AND entity_id = ${version}.entity_id)`;
+  return sql`CASE WHEN ${version}.created_at = ${ended} THEN COALESCE(${version}.version <= ${last}, TRUE)
+    ELSE ${version}.created_at < ${ended} END`;
 }
 
 /** Refuses a changeset of which history holds nothing. */

@@ -180,7 +180,8 @@ async function startingWithCreation({ db }: WriteScope, model: Model, entityIds:
   const table = model.store.sql;
   const rows = await db.rows<{ entity_id: string }>(sql`
     SELECT v.entity_id FROM (
-      SELECT MIN(own.id) AS id FROM ${table} own WHERE ${ownVersions(model, entityIds, "own")} GROUP BY own.entity_id
+      SELECT ${model.store.access.idAtEnd("MIN", "own")} AS id FROM ${table} own
+      WHERE ${ownVersions(model, entityIds, "own")} GROUP BY own.entity_id
     ) earliest JOIN ${table} v ON v.id = earliest.id
     WHERE v.event IN ('create', 'branch', 'fork')`);
   return new Set(rows.map((row) => row.entity_id));
