@@ -5,6 +5,7 @@ import { raw, sql } from "../../base/sql/sql";
 import { type ColumnMetadata, postgresParser } from "../../base/typeorm/metadata";
 import type { Codec, Present } from "../../model/codec";
 import { padDecimal, trimFraction, wallClock } from "../shared/value-text";
+import { underStandardOutput } from "./output-settings";
 import { literal, quote } from "./syntax";
 import { TYPE_IDS } from "./type-ids";
 
@@ -23,7 +24,12 @@ export function postgresCodec(dataSource: DataSource, column: ColumnMetadata): C
   const spatial = scalar === "geometry" || scalar === "geography";
 
   return {
-    store: (reference) => (zonedInside ? inUtc(`${reference}::text`) : storeSql(scalar, reference)),
+    store: (reference) =>
+      underStandardOutput(
+        column.isArray ? `${type}[]` : type,
+        zonedInside ? inUtc(`${reference}::text`) : storeSql(scalar, reference),
+        FLOAT.test(scalar) ? "jsonb" : "text",
+      ),
     extract: (state) => `(${state} ->> ${literal(column.databaseName)})::${cast}${collation}`,
     bind: (value) => sql`${value}`,
     localize:
