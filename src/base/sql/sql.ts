@@ -3,6 +3,9 @@ export class Parameter {
   constructor(readonly value: unknown) {}
 }
 
+/** A value of the application's own statement. It reaches the database just as it would without the plugin. */
+export class CallerParameter extends Parameter {}
+
 /** A piece of SQL whose values stay apart from its text. */
 export class Sql {
   constructor(readonly parts: readonly (string | Parameter | Sql)[]) {}
@@ -26,6 +29,16 @@ export class Sql {
     };
     visit(this);
     return [text, values];
+  }
+
+  /** A copy with what `replace` gives for each parameter. */
+  replacing(replace: (parameter: Parameter) => Parameter | Sql): Sql {
+    return new Sql(
+      this.parts.map((part) => {
+        if (typeof part === "string") return part;
+        return part instanceof Sql ? part.replacing(replace) : replace(part);
+      }),
+    );
   }
 
   /** The text of SQL that binds nothing. */

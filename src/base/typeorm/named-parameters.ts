@@ -1,5 +1,5 @@
 import type { DataSource, ObjectLiteral } from "typeorm";
-import { Parameter, raw, Sql } from "../sql/sql";
+import { CallerParameter, type Parameter, raw, Sql } from "../sql/sql";
 
 /** The prototypes of values that a DataSource's driver was seen to bind unchanged. Asking it each time is slow. */
 const unconverted = new WeakMap<DataSource, WeakSet<object>>();
@@ -8,11 +8,11 @@ const unconverted = new WeakMap<DataSource, WeakSet<object>>();
 export function bindAsDriver(dataSource: DataSource, value: unknown): Sql | Parameter {
   const kind: object = Object.getPrototypeOf(Object(value)) ?? Object.prototype;
   const known = unconverted.get(dataSource);
-  if (value === null || known?.has(kind)) return new Parameter(value);
+  if (value === null || known?.has(kind)) return new CallerParameter(value);
   const [text, values] = (dataSource.driver as any).escapeQueryWithParameters(":value", { value }, {});
   if (values.length === 0) return raw(text);
   if (values[0] === value) unconverted.set(dataSource, (known ?? new WeakSet()).add(kind));
-  return new Parameter(values[0]);
+  return new CallerParameter(values[0]);
 }
 
 /** Returns a function that turns a builder's SQL, with its `:name` parameters, into `Sql`. */
@@ -28,7 +28,9 @@ export function namedParameters(dataSource: DataSource, parameters: ObjectLitera
       parts.push(text.slice(done, index));
       done = index + whole.length;
       if (spread) {
-        (parameters[name] as unknown[]).forEach((item, place) => parts.push(place ? ", " : "", new Parameter(item)));
+        (parameters[name] as unknown[]).forEach((item, place) =>
+          parts.push(place ? ", " : "", new CallerParameter(item)),
+        );
       } else {
         let part = bound.get(name);
         if (!part) bound.set(name, (part = bindAsDriver(dataSource, parameters[name])));

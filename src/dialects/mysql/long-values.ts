@@ -2,7 +2,7 @@ import { types } from "node:util";
 import type { QueryResult } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
-import { join, Parameter, raw, Sql, sql } from "../../base/sql/sql";
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
 
 /** In bytes. Twice this, as escaping may make it, fits the smallest packet that a server accepts by default. */
 const PIECE = 2 ** 20;
@@ -45,20 +45,11 @@ async function sendLong(statement: Sql, values: readonly unknown[], size: number
     }
     references.set(value, typeof value === "string" ? sql`CONVERT(${variable} USING utf8mb4)` : variable);
   }
-  const result = await send(replacing(statement, references));
+  const result = await send(statement.replacing((parameter) => references.get(parameter.value) ?? parameter));
   await send(sql`SET ${join(variables.map((variable) => sql`${variable} = NULL`))}`);
   return result;
 }
 
 function sizeOf(value: unknown): number {
   return typeof value === "string" || types.isUint8Array(value) ? Buffer.byteLength(value) : 0;
-}
-
-function replacing({ parts }: Sql, references: ReadonlyMap<unknown, Sql>): Sql {
-  return new Sql(
-    parts.map((part) => {
-      if (part instanceof Sql) return replacing(part, references);
-      return (part instanceof Parameter && references.get(part.value)) || part;
-    }),
-  );
 }

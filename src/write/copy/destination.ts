@@ -1,7 +1,7 @@
 import type { DataSource, EntityManager } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import { invalidOption } from "../../base/options-check";
-import type { Connection } from "../../base/sql/connection";
+import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import { type CallScope, transact } from "../../capture/entry/scope";
 import { findRuntime, type Runtime } from "../../capture/runtime/runtime";
@@ -74,7 +74,7 @@ function plain(source: Runtime, dataSource: DataSource, outer: EntityManager): D
   const writerOn = ({ queryRunner }: EntityManager): Writer => {
     const query: Connection["query"] = (statement) =>
       queryRunner!.query(...statement.render(dialect.numbersParameters), true);
-    const db: Connection = { query, rows: async (statement) => (await query(statement)).records as never[] };
+    const db = connectionThrough(query);
     const nothingExpected = { has: () => false, keys: () => [], retried: false };
     return {
       db,
