@@ -10,7 +10,7 @@ export function explainSchemaFailure(runtime: Runtime, error: unknown): unknown 
 }
 
 function missingTable({ stores }: Runtime, cause: unknown): VersioningError | undefined {
-  const missing = stores.find(({ metadata }) => driverError(cause)?.message?.includes(metadata.tableName));
+  const missing = stores.find(({ metadata }) => messageOf(cause).includes(metadata.tableName));
   if (!missing) return undefined;
   return new VersioningError(
     "MISSING_TABLE",
@@ -22,7 +22,7 @@ function missingTable({ stores }: Runtime, cause: unknown): VersioningError | un
 
 function missingColumn({ catalog, dialect, stores }: Runtime, cause: unknown): VersioningError | undefined {
   const { query = "" } = cause as { query?: string };
-  const missing = dialect.missingColumn(driverError(cause)?.message ?? "");
+  const missing = dialect.missingColumn(messageOf(cause));
   for (const table of catalog.tables.filter(({ sql }) => query.includes(sql.text))) {
     const isStore = stores.some(({ metadata }) => metadata === table.metadata);
     const needed = isStore ? table.columns : table.watched ? table.tracked : [];
@@ -37,4 +37,8 @@ function missingColumn({ catalog, dialect, stores }: Runtime, cause: unknown): V
     );
   }
   return undefined;
+}
+
+function messageOf(error: unknown): string {
+  return (driverError(error) ?? (error as Error)).message ?? "";
 }

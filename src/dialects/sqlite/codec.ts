@@ -5,7 +5,8 @@ import { sql } from "../../base/sql/sql";
 import type { ColumnMetadata } from "../../base/typeorm/metadata";
 import type { Codec, Present } from "../../model/codec";
 import { wallClock } from "../shared/value-text";
-import { member } from "./syntax";
+import { driverTraits } from "./driver";
+import { member, unhexByParts } from "./syntax";
 
 type Affinity = "TEXT" | "BLOB" | "REAL" | "NUMERIC";
 
@@ -15,13 +16,19 @@ const SAFE = Number.MAX_SAFE_INTEGER;
 export function sqliteCodec(dataSource: DataSource, column: ColumnMetadata): Codec {
   const type = dataSource.driver.normalizeType(column);
   const affinity = affinityOf(type);
+  const { hasUnhex, safeIntegers } = driverTraits(dataSource);
   // A numeric column turns text of digits into a number, so there such text can only stand for a long integer.
   const numeric = affinity === "NUMERIC" || affinity === "REAL";
 
+  // TypeORM itself fails on a bigint in a column of the type Number.
+  const integer = safeIntegers && affinity !== "REAL" && column.type !== Number ? BigInt : Number;
+
   const toDriver = (value: Present): unknown => {
-    if (typeof value === "string") return numeric && /^-?\d{16,19}$/.test(value) ? Number(value) : value;
+    if (typeof value === "string") return numeric && /^-?\d{16,19}$/.test(value) ? integer(value) : value;
+    if (Number.isSafeInteger(value)) return integer(value as number);
     if (typeof value !== "object" || Array.isArray(value)) return value;
-    return "blob" in value ? Buffer.from(value.blob, "hex") : Number(value.integer ?? value.real);
+    if ("blob" in value) return Buffer.from(value.blob, "hex");
+    return "integer" in value ? integer(value.integer) : Number(value.real);
   };
 
   return {
@@ -46,7 +53,8 @@ export function sqliteCodec(dataSource: DataSource, column: ColumnMetadata): Cod
       if (/date|time|json/.test(type)) return value;
       const real = `CAST(replace(${tag("real")}, 'Infinity', '9e999') AS REAL)`;
       if (numeric) return `CAST(iif(${value} LIKE '{"real":"%"}', ${real}, ${value}) AS ${affinity})`;
-      const tagged = `coalesce(unhex(${tag("blob")}), CAST(${tag("integer")} AS INTEGER), ${real})`;
+      const blob = hasUnhex ? `unhex(${tag("blob")})` : unhexByParts(tag("blob"));
+      const tagged = `coalesce(${blob}, CAST(${tag("integer")} AS INTEGER), ${real})`;
       return `iif(${member(state, column.databaseName, "type")} = 'object', ${tagged}, ${value})`;
     },
     bind(value) {

@@ -30,3 +30,17 @@ export function member(state: string, key: string, part: "value" | "type" = "val
     ? `(SELECT ${part} FROM json_each(${state}) WHERE key = ${literal(key)})`
     : `${part === "value" ? "json_extract" : "json_type"}(${state}, ${literal(`$."${key}"`)})`;
 }
+
+const EVERY_BYTE = `X'${Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)).toString("hex")}'`;
+
+/** `unhex()` of lower-case digits, for releases that lack it: each byte is cut out of a blob that has them all. */
+export function unhexByParts(digits: string): string {
+  const digit = (place: number): string => `instr('0123456789abcdef', substr(digits, 2 * bytes.key + ${place}, 1))`;
+  const zeros = `'[' || rtrim(replace(hex(zeroblob(length(digits) / 2)), '00', '0,'), ',') || ']'`;
+  const joined = `group_concat(substr(${EVERY_BYTE}, 16 * ${digit(1)} + ${digit(2)} - 16, 1), '')`;
+  // OFFSET keeps the digits from being extracted again for each byte.
+  return (
+    `CASE WHEN ${digits} IS NOT NULL THEN (SELECT CAST(coalesce(${joined}, '') AS BLOB) ` +
+    `FROM (SELECT CAST(${digits} AS BLOB) AS digits LIMIT 1 OFFSET 0), json_each(${zeros}) bytes) END`
+  );
+}
