@@ -3,18 +3,22 @@ import { sql } from "../../base/sql/sql";
 import type { ColumnMetadata } from "../../base/typeorm/metadata";
 import type { Codec, Present } from "../../model/codec";
 import { dates } from "./dates";
-import { driverParsesJson, type DriverSettings, driverSettings } from "./driver-settings";
+import { driverParsesJson, type DriverSettings, driverSettings, isClassicDriver } from "./driver-settings";
 import { type Family, quoted, textOf } from "./family";
 import { bigIntegers, decimals, floats, smallIntegers } from "./numbers";
 import { member, quote } from "./syntax";
+import { throughTypeCast } from "./type-cast";
 
 export function mysqlCodec(dataSource: DataSource, column: ColumnMetadata): Codec {
+  const settings = driverSettings(dataSource.options);
+  if (isClassicDriver(dataSource)) settings.decimalNumbers = false;
   const {
     store = quoted,
     read = member,
     typed,
+    toDriver = (value) => value,
     ...family
-  } = familyOf(dataSource, column, driverSettings(dataSource.options));
+  } = familyOf(dataSource, column, settings);
   // The subquery finds nothing. It lends the text the column's collation, which metadata knows only if it was named.
   const collated = (text: string): string => {
     const { database, tableName } = dataSource.driver.parseTableName(column.entityMetadata);
@@ -28,7 +32,9 @@ export function mysqlCodec(dataSource: DataSource, column: ColumnMetadata): Code
     store: (name) => `IF(${name} IS NULL, 'null', ${store(name)})`,
     extract: (state) => (typed ?? collated)(read(state, column.databaseName)),
     bind: (value) => sql`${value}`,
-    toDriver: (value) => value,
+    toDriver: settings.typeCast
+      ? throughTypeCast(settings.typeCast, dataSource.driver.normalizeType(column), column, toDriver)
+      : toDriver,
     fromDriver: (value) => `${value as string}`,
     ...family,
   };

@@ -21,10 +21,27 @@ export function notingConflicts(statement: Statement): { statement: Statement; w
   return { statement: { ...statement, action: prepend!(raw(`${name} = ${value}, `)) }, warnings: keeps ? 1 : 2 };
 }
 
+/** mysql2 has the first two, and mysql the others. */
+interface ResultHeader {
+  info?: string;
+  warningStatus?: number;
+  message?: string;
+  warningCount?: number;
+}
+
 /** The caller is to see only the warnings of its own statement. */
 export function discountWarnings(result: QueryResult, count: number): void {
   if (count === 0) return;
-  const header = result.raw as { warningStatus: number; info: string };
-  header.warningStatus = Math.max(header.warningStatus - count, 0);
-  header.info = header.info.replace(/\d+$/, String(header.warningStatus));
+  const header = result.raw as ResultHeader;
+  const [counter, text] =
+    "message" in header ? (["warningCount", "message"] as const) : (["warningStatus", "info"] as const);
+  header[counter] = Math.max(header[counter]! - count, 0);
+  header[text] = header[text]?.replace(/\d+$/, String(header[counter]));
+}
+
+/** How many rows an insert was given. The server says so only if they are several, or come from a query. */
+export function incomingCount(result: QueryResult): number {
+  const { info, message } = result.raw as ResultHeader;
+  // As in "Records: 2  Duplicates: 1  Warnings: 0", in the server's language. mysql leaves a length byte before it.
+  return Number(/\d+/.exec(info ?? message?.slice(1) ?? "")?.[0] ?? 1);
 }

@@ -1,6 +1,8 @@
 import type { DataSource, DataSourceOptions } from "typeorm";
 
-/** The options of mysql2 that decide what a value becomes in JavaScript. */
+export type TypeCast = (field: object, next: () => unknown) => unknown;
+
+/** The options of the driver that decide what a value becomes in JavaScript. */
 export interface DriverSettings {
   /** Minutes ahead of UTC of the clock by which it reads and writes dates; `undefined` for the process's. */
   offset: number | undefined;
@@ -8,6 +10,7 @@ export interface DriverSettings {
   bigNumbers: "text" | "textIfUnsafe" | "number";
   decimalNumbers: boolean;
   jsonStrings: boolean;
+  typeCast: TypeCast | undefined;
 }
 
 interface Given {
@@ -17,6 +20,7 @@ interface Given {
   bigNumberStrings?: boolean;
   decimalNumbers?: boolean;
   jsonStrings?: boolean;
+  typeCast?: TypeCast | boolean;
 }
 
 export function driverSettings(options: DataSourceOptions): DriverSettings {
@@ -31,16 +35,26 @@ export function driverSettings(options: DataSourceOptions): DriverSettings {
       given.supportBigNumbers === false ? "number" : given.bigNumberStrings === false ? "textIfUnsafe" : "text",
     decimalNumbers: Boolean(given.decimalNumbers),
     jsonStrings: Boolean(given.jsonStrings),
+    typeCast: typeof given.typeCast === "function" ? given.typeCast : undefined,
   };
 }
 
 interface Driver {
   version?: string;
+  /** The package that TypeORM loaded. */
+  mysql?: object;
   pool?: { _allConnections?: { peek(): object | undefined } };
+}
+
+/** Whether the driver is the package `mysql`, which has neither `decimalNumbers` nor a parser for JSON. */
+export function isClassicDriver(dataSource: DataSource): boolean {
+  const { mysql } = dataSource.driver as Driver;
+  return mysql !== undefined && !("createPoolPromise" in mysql || "Charsets" in mysql);
 }
 
 /** MariaDB sends JSON as text with a mark that only newer releases of mysql2 read. MySQL's releases are below 10. */
 export function driverParsesJson(dataSource: DataSource): boolean {
+  if (isClassicDriver(dataSource)) return false;
   const { version = "", pool } = dataSource.driver as Driver;
   const connection = pool?._allConnections?.peek();
   return Number.parseInt(version) < 10 || !connection || "_mariadbExtendedMetadata" in connection;

@@ -15,7 +15,7 @@ const RECORDS_PER_READ = 100;
  * MariaDB reads the first comment and MySQL the second.
  */
 const UNCHECKED_DELETE = raw(
-  "/*M! SET STATEMENT foreign_key_checks = 0 FOR */ DELETE /*+ SET_VAR(foreign_key_checks = OFF) */",
+  "/*M! SET STATEMENT foreign_key_checks = 0, sql_safe_updates = 0 FOR */ DELETE /*+ SET_VAR(foreign_key_checks = OFF) */",
 );
 
 interface HeadRow extends Head {

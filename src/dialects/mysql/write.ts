@@ -8,9 +8,15 @@ import type { Expected, Written } from "../../model/dialect";
 import { type Statement, writeSql } from "../../model/statement";
 import type { Table } from "../../model/table";
 import { matchIncoming } from "../shared/incoming";
-import { writeReturningKeys } from "../shared/returning";
+import { type KeyEncoding, writeReturningKeys } from "../shared/returning";
 import { amongTuples } from "../shared/tuples";
-import { discountWarnings, notingConflicts } from "./conflicts";
+import { discountWarnings, incomingCount, notingConflicts } from "./conflicts";
+
+/** The returned rows are the application's, so they pass through its character set and its `typeCast`. */
+const IN_HEX: KeyEncoding = {
+  encode: (key) => `HEX(${key})`,
+  decode: (digits) => Buffer.from(String(digits), "hex").toString(),
+};
 
 /** MySQL has no RETURNING, so the written keys are worked out from the statement and checked against its count. */
 export async function writeOnMysql(db: Connection, statement: Statement, expected: Expected): Promise<Written> {
@@ -31,23 +37,23 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   }
   const { statement: noting, warnings } = overwrites ? notingConflicts(statement) : { statement, warnings: 0 };
   const written: Written = statement.returning
-    ? await writeReturningKeys(db, noting)
+    ? await writeReturningKeys(db, noting, IN_HEX)
     : { result: await db.query(writeSql(noting)), keys: [] };
   if (statement.returning && !overwrites) return written;
 
+  // In binary, so that it is never read a second time for its character set: reading it changes LAST_INSERT_ID().
   const [after] = await db.rows<Aftermath>(sql`
-    SELECT CAST(@versioning_met AS CHAR) AS met, CAST(LAST_INSERT_ID() AS CHAR) AS first,
+    SELECT CAST(CONVERT(@versioning_met USING utf8mb4) AS BINARY) AS met, CAST(LAST_INSERT_ID() AS CHAR) AS first,
       CAST(@@auto_increment_increment AS CHAR) AS step, CAST(@@innodb_autoinc_lock_mode AS CHAR) AS mode,
       VERSION() AS server,
       LAST_INSERT_ID(IF(LAST_INSERT_ID(), LAST_INSERT_ID(), @versioning_id)) AS restored`);
   if (after.met === null) throw unrecordable(table, "it overwrites too many rows at once. Split it");
   if (!after.server.includes("MariaDB")) discountWarnings(written.result, warnings);
-  const met = JSON.parse(`[${after.met.slice(1)}]`) as State[];
+  const met = JSON.parse(`[${after.met.toString().slice(1)}]`) as State[];
   const unexpectedRows = met.filter((key) => !expected.has(key) && !isJustGenerated(statement, after, key));
   if (statement.returning || unexpectedRows.length > 0) return { ...written, unexpectedRows };
 
-  const { affectedRows, info } = written.result.raw as { affectedRows: number; info?: string };
-  const inserted = overwrites ? Number(/\d+/.exec(info ?? "")?.[0] ?? 1) - met.length : affectedRows;
+  const inserted = overwrites ? incomingCount(written.result) - met.length : written.result.affected!;
   const found = await keysWhere(db, table, chain(candidates, generatedRows(statement, after, inserted)));
   const keys = found.filter((key) => !existing.has(table.keyText(key)));
   const rekeys = conflict?.overwrite.some((column) => table.primary.includes(column));
@@ -57,7 +63,7 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
 }
 
 interface Aftermath {
-  met: string | null;
+  met: Buffer | null;
   first: string;
   step: string;
   mode: string;

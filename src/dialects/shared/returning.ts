@@ -7,11 +7,22 @@ import { type Statement, writeSql } from "../../model/statement";
 
 const KEY = "versioning_key";
 
+/** How the JSON text of a key travels in a result. */
+export interface KeyEncoding {
+  encode(keySql: string): string;
+  decode(text: string): string;
+}
+
+const AS_IT_IS: KeyEncoding = { encode: (keySql) => keySql, decode: (text) => text };
+
 /** Learns the written rows' keys from RETURNING, and leaves the result as it would have been without. */
-export async function writeReturningKeys(db: Connection, statement: Statement): Promise<Written> {
-  const result = await db.query(alsoReturning(statement, raw(`${statement.table.keySql} AS ${KEY}`)));
+export async function writeReturningKeys(db: Connection, statement: Statement, encoding = AS_IT_IS): Promise<Written> {
+  const result = await db.query(alsoReturning(statement, raw(`${encoding.encode(statement.table.keySql)} AS ${KEY}`)));
   const keys: State[] = [];
-  return { keys, result: withoutColumn(result, KEY, statement, (text) => keys.push(JSON.parse(text) as State)) };
+  return {
+    keys,
+    result: withoutColumn(result, KEY, statement, (text) => keys.push(JSON.parse(encoding.decode(text)) as State)),
+  };
 }
 
 /** A statement's SQL, with `column` added to what it returns. */
