@@ -8,6 +8,7 @@ import {
 import { VersioningError } from "../errors";
 import { Parameter, type Sql } from "../sql/sql";
 import type { ColumnMetadata, RelationMetadata } from "./metadata";
+import { withoutDefaultCache } from "./uncached";
 
 /** One place where a query reads a table. */
 export interface TableUse {
@@ -115,7 +116,7 @@ export function redirectedBuilder(
   }
 
   const create = (on?: QueryRunner): any => new (Redirected as any)(standIn, on);
-  const standIn: DataSource = Object.create(dataSource, {
+  const standIn: DataSource = Object.create(withoutDefaultCache(dataSource), {
     createQueryBuilder: { value: (on?: QueryRunner) => Object.assign(create(on), { isLoader: true }) },
     createQueryRunner: { value: dataSource.createQueryRunner.bind(dataSource) },
   });

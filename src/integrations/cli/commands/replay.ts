@@ -30,7 +30,11 @@ export function addReplay(program: Command, connected: Connected): void {
         if (overwrite || cli.options.dryRun) {
           const tables: { entity: string; rowsNow: number; rowsInHistory: number }[] = [];
           for (const { entityName, metadata } of named ?? directory.models) {
-            const rowsNow = await dataSource.createQueryBuilder(metadata.target, "row").withDeleted().getCount();
+            const rowsNow = await dataSource
+              .createQueryBuilder(metadata.target, "row")
+              .withDeleted()
+              .cache(false)
+              .getCount();
             const rowsInHistory = await versions
               .asOf(metadata.target, at ?? END_OF_TIME, "row")
               .withDeleted()
