@@ -31,12 +31,20 @@ import {
   type RecordRef,
   type ResolvedRecord,
   findRecord,
+  type ResolveOptions,
   resolveSubject,
 } from "./read/history/record";
 import { search, type SearchOptions } from "./read/history/search";
 import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
 import { hasChanges } from "./read/history/unsaved";
-import { namedSubjectQuery, tableQuery } from "./read/history/version-query";
+import {
+  checkVisible,
+  guardedSubjectQuery,
+  guardedTableQuery,
+  wantedOf,
+  wantedOfChangeset,
+  wantedOfVersions,
+} from "./read/history/visibility";
 import type { When } from "./read/history/when";
 import type { BatchOptions } from "./write/batches";
 import { type BranchOptions, branchOrFork } from "./write/copy/branch";
@@ -139,8 +147,8 @@ export class VersionRepository {
     const { scope } = this;
     const query =
       subject === undefined
-        ? tableQuery(scope, scope.runtime.stores[0], alias)
-        : namedSubjectQuery(scope, subject, alias);
+        ? guardedTableQuery(scope, scope.runtime.stores[0], alias)
+        : guardedSubjectQuery(scope, subject, alias);
     return query as SelectQueryBuilder<EntityVersion<T>>;
   }
 
@@ -307,22 +315,27 @@ export class VersionRepository {
 
   /** A page of the transactions that changed versioned records, newest first. */
   async changesets(options?: ChangesetsOptions): Promise<ChangesetPage> {
+    await checkVisible(this.scope, { models: this.models(undefined) });
     return changesets(this.scope, options);
   }
 
   /** All that one transaction changed, in order; empty for an unknown id. */
   async changeset(id: string | Changeset, options?: { take?: number; skip?: number }): Promise<EntityVersion[]> {
+    await checkVisible(this.scope, wantedOfChangeset(this.scope, "changeset()", id));
     return changeset(this.scope, id, options);
   }
 
   /** Reverses one transaction, as a new one. Where that would destroy later changes, it lists them and writes nothing. */
   async undo(id: string | Changeset, options?: UndoOptions): Promise<UndoResult> {
+    await checkVisible(this.scope, { ...wantedOfChangeset(this.scope, "undo()", id), mode: "master" });
     return undo(this.scope, id, options);
   }
 
   /** Reports where the table of one entity, or of each, disagrees with its history. */
   async verify(entity?: EntityTarget<ObjectLiteral>, options?: VerifyOptions): Promise<VerifyResult> {
-    return verify(this.scope, this.models(entity), options);
+    const models = this.models(entity);
+    await checkVisible(this.scope, { models, allRows: true, mode: "master" });
+    return verify(this.scope, models, options);
   }
 
   /** Rebuilds the tables of some entities, or of all, from history. Safe to run again after an interruption. */
@@ -333,6 +346,7 @@ export class VersionRepository {
     const { scope } = this;
     const { catalog } = scope.runtime;
     const models = entities === undefined ? catalog.models : [entities].flat().map((each) => catalog.modelOf(each));
+    await checkVisible(scope, { models, allRows: true, mode: "master" });
     return replay(scope, models, options);
   }
 
@@ -345,17 +359,25 @@ export class VersionRepository {
   async search<T>(subject: EntityTarget<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
   async search<T>(subject: RecordRef<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
   async search(subject: unknown, options: SearchOptions): Promise<EntityVersion[]> {
-    return search(this.scope, await resolveSubject(this.scope, subject), options);
+    const resolved = await resolveSubject(this.scope, subject);
+    await checkVisible(this.scope, wantedOf(resolved));
+    return search(this.scope, resolved, options);
   }
 
   /** The version that a branch or a fork was made from; `null` for any other record. */
   async origin<T>(record: RecordRef<T>): Promise<EntityVersion<T> | null> {
-    return (await origin(this.scope, await this.resolve(record))) as EntityVersion<T> | null;
+    const resolved = await this.resolve(record);
+    const found = await origin(this.scope, resolved);
+    await checkVisible(this.scope, wantedOfVersions(resolved.model, found ? [found] : []));
+    return found as EntityVersion<T> | null;
   }
 
   /** The `branch` or `fork` version of each record that was made from this one, oldest first. */
   async offshoots<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
-    return (await offshoots(this.scope, await this.resolve(record))) as EntityVersion<T>[];
+    const resolved = await this.resolve(record);
+    const found = await offshoots(this.scope, resolved);
+    await checkVisible(this.scope, wantedOfVersions(resolved.model, found));
+    return found as EntityVersion<T>[];
   }
 
   /** Writes to `target` what `branch` has changed since their common version. With a conflict, writes nothing. */
@@ -451,12 +473,14 @@ export class VersionRepository {
     };
   }
 
-  private resolve(record: unknown, selectors?: unknown): Promise<ResolvedRecord> {
-    return findRecord(this.scope, record, { selectors });
+  private async resolve(record: unknown, selectors?: unknown, mode?: ResolveOptions["mode"]): Promise<ResolvedRecord> {
+    const resolved = await findRecord(this.scope, record, { selectors, mode });
+    await checkVisible(this.scope, { ...wantedOf(resolved), mode });
+    return resolved;
   }
 
   private resolveToWrite(record: unknown, selectors?: unknown): Promise<ResolvedRecord> {
-    return findRecord(this.scope, record, { selectors, mode: "master" });
+    return this.resolve(record, selectors, "master");
   }
 
   /** For a call that works on the record's row. `action` completes "Cannot … Post 7". */

@@ -86,10 +86,12 @@ export const postgresRowSecurity: RowSecurityDialect = {
     }));
   },
 
-  unrestricted: (models) => sql`NOT EXISTS (
-    SELECT FROM unnest(${namesOf(models.map(({ table }) => table))}::text[], ${namesOf(models.map(({ store }) => store))}::text[])
-      AS versioning_tables(name, store)
-    WHERE ${raw(HIDES_ROWS)} AND NOT row_security_active(to_regclass(store)))`,
+  // With no parameter and no `::`, which a query builder could take for one of the caller's.
+  unrestricted(models) {
+    const pairs = models.map(({ table, store }) => `(${literal(table.sql.text)}, ${literal(store.sql.text)})`);
+    return raw(`NOT EXISTS (SELECT FROM (VALUES ${pairs.join(", ")}) versioning_tables(name, store)
+      WHERE ${HIDES_ROWS} AND NOT row_security_active(to_regclass(store)))`);
+  },
 
   async hidesVersion(db, model, policies, versions) {
     const { table, store } = model;
@@ -107,7 +109,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
       SELECT 1 FROM ${store.sql} v, LATERAL (
         SELECT ${raw(completeState(model, "v"))} AS versioning_state, ${liveRow(model, tested)} AS versioning_live OFFSET 0
       ) versioning_states
-      WHERE v.entity_type = ${model.entityType} AND v.event <> 'redact' AND ${versions} AND (
+      WHERE v.entity_type = ${model.entityType} AND v.event NOT IN ('redact', 'reuse') AND ${versions} AND (
         (versioning_live IS NOT NULL OR ${raw([isDeleted, ...tested.map(stored)].join(" AND "))}) AND (
           SELECT ${raw(policies.select)} FROM jsonb_populate_record(NULL::${table.sql}, ${raw(pastRow)}) ${aliasOf(table)})
       ) IS NOT TRUE LIMIT 1`);

@@ -6,6 +6,7 @@ import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/ty
 import { type CallScope, explained } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { hasLimits, keptAmong } from "../../store/kept";
+import { checkVisibleOn } from "../history/visibility";
 import { ownVersions } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { entityRows, junctionRows, type Source } from "./state-rows";
@@ -78,7 +79,10 @@ export function allVersions(
     call: CALL,
     rowsOf,
     lacks: (each, column) => each === extended && isLacking(model, column),
-    send: (_runner, query) => explained(scope, query()),
+    async send(runner, query) {
+      await checkVisibleOn(scope, runner, [model]);
+      return explained(scope, query());
+    },
   });
   builder.select(alias ?? metadata.name).from(metadata.target, alias ?? metadata.name);
 

@@ -7,6 +7,7 @@ import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
+import { checkVisibleOn } from "../history/visibility";
 import { checkPoint, type Point, pointOf } from "../history/when";
 import { lastVersions, type Records } from "./in-force";
 import { filteredIds } from "./key-filter";
@@ -28,10 +29,14 @@ export function asOf(
   const { target, name } = catalog.metadataOf(entity);
   const point = pointOf(CALL, when);
   let checked = typeof point !== "string";
+  const modelsRead = new Set<Model>();
 
   const builder = redirectedBuilder(dataSource, manager.queryRunner, {
     call: CALL,
     rowsOf(use, query) {
+      const table = catalog.tableAt(use.path);
+      const model = table?.model ?? table?.link?.owner.parent.model;
+      if (model) modelsRead.add(model);
       const rows = new PastTables(runtime, point, query).rowsOf(use);
       return rows && { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
     },
@@ -39,7 +44,10 @@ export function asOf(
     async send(runner, query) {
       if (!checked) await reading({ runtime, manager: runner.manager }, (db) => checkPoint(db, runtime, point));
       checked = true;
-      return explained(scope, query());
+      const rows = await explained(scope, query());
+      // Only now is it known which tables the query joins.
+      await checkVisibleOn(scope, runner, [...modelsRead]);
+      return rows;
     },
   });
   return builder.select(alias ?? name).from<ObjectLiteral>(target, alias ?? name);

@@ -2,6 +2,7 @@ import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
+import { onlyIfVisible } from "../history/visibility";
 
 /** Versions of one entity whose states are to be read as rows. */
 export interface Source {
@@ -56,13 +57,14 @@ function select({ model, from, where = ALL_ROWS, extra = {} }: Source, selected:
     return sql`${raw(isKey ? queries.joinable(storedAs ?? column, value) : value)} AS ${column.sql}`;
   });
   const extras = Object.entries(extra);
+  const visible = onlyIfVisible([model]);
   const inner = extras.map(([name, value]) => sql`, ${value} AS ${raw(name)}`);
   // Any version may be a patch, whatever the entity's storage is today.
   return sql`SELECT ${join([...list, ...extras.map(([name]) => raw(`past_state.${name}`))])} FROM (
     SELECT past_version.state AS own, past_base.state AS base${join(inner, "")}
     FROM ${from} LEFT JOIN ${store.sql} past_base ON past_base.entity_type = ${entityType}
       AND past_base.entity_id = past_version.entity_id AND past_base.version = past_version.base_version
-    WHERE past_version.event <> 'delete' AND ${where}${raw(queries.fence)}) past_state${raw(joined)}`;
+    WHERE past_version.event <> 'delete' AND ${visible ? sql`${visible} AND ${where}` : where}${raw(queries.fence)}) past_state${raw(joined)}`;
 }
 
 /** SQL for a state that has the version's value of `key` under that name, whichever name it was stored under. */

@@ -10,6 +10,7 @@ import { keptAmong } from "../../store/kept";
 import { loadEntity } from "./live-record";
 import { madeBy, whileActorHadKey } from "./made-by";
 import { andWhere, fetchVersions, tableQuery } from "./version-query";
+import { checkVisible } from "./visibility";
 
 export interface ByActorOptions {
   /** Default: 100. */
@@ -40,6 +41,7 @@ export async function byActor(
   // Ids order the versions of one table. Between tables the time does, and then the table's place in the list.
   const lastPlace = last ? stores.indexOf(catalog.modelOfType(last.entityType)?.store ?? stores[0]) : 0;
   const isByActor = await madeBy(scope, actor);
+  await checkVisible(scope, { models: catalog.models, versions: isByActor });
   const lists: EntityVersion[][] = [];
   for (const [place, store] of stores.entries()) {
     const query = tableQuery(scope, store).where("v.version > 0 AND NOT v.inherited AND v.trashedAt IS NULL");

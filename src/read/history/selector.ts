@@ -7,6 +7,7 @@ import { MAX_VERSION } from "../../store/numbers";
 import { recordOfVersion, type ResolvedRecord } from "./record";
 import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, subjectQuery, type VersionQuery } from "./version-query";
+import { checkVisible, wantedOf } from "./visibility";
 
 /** A version number, a time (the version in force then), a version itself, a label, or an end of the history. */
 export type VersionSelector = number | Date | EntityVersion | { label: string } | "first" | "latest";
@@ -55,6 +56,7 @@ export async function neighbour(
   side: "previous" | "next",
 ): Promise<EntityVersion | null> {
   const record = await recordOfVersion(scope, version);
+  await checkVisible(scope, wantedOf(record));
   if (version.version === null) return null;
   const query = listedQuery(scope, record, false, side === "next" ? version.version : 0);
   if (side === "next") query.orderBy("v.version", "ASC");

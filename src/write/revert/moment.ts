@@ -8,6 +8,7 @@ import type { Model } from "../../model/model";
 import type { ResolvedRecord } from "../../read/history/record";
 import type { VersionSelector } from "../../read/history/selector";
 import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
+import { checkVisible } from "../../read/history/visibility";
 
 /** Events whose state a record with no earlier history is taken to have had all along. */
 const FOUND_AS_IS: VersionEvent[] = ["baseline", "snapshot"];
@@ -60,6 +61,9 @@ export class Moment {
     const { work, reached, relevant } = this;
     const found = new Map<string, EntityVersion | null>();
     for (const page of pagesOf(entityIds)) {
+      if ((await work.operation.restricted()).has(model.table)) {
+        await checkVisible(work, { models: [model], versions: sql`v.entity_id IN (${list(page)})` });
+      }
       const rows = await work.db.rows<{ reached: string | null; earliest: string }>(sql`
         SELECT ${raw(work.runtime.dialect.asText("reached"))} AS reached,
           ${raw(work.runtime.dialect.asText("earliest"))} AS earliest

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
 import type { EntityVersion } from "../../../../entities/entity-version";
 import type { VersionQuery } from "../../../read/history/version-query";
+import { guardedTableQuery } from "../../../read/history/visibility";
 import { batchesOf, type BatchOptions, type KeyPager } from "../../../write/batches";
 import { parseDate } from "../dates";
 import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
@@ -40,8 +41,9 @@ function queriesFor(
   entity?: string,
   key?: string,
 ): VersionQuery[] {
-  if (entity === undefined)
-    return directory.runtime.stores.map((store) => dataSource.createQueryBuilder(store.target, "v"));
+  const { runtime } = directory;
+  const scope = { runtime, manager: dataSource.manager };
+  if (entity === undefined) return runtime.stores.map((store) => guardedTableQuery(scope, store, "v"));
   return [
     versions.createQueryBuilder<unknown>(
       "v",

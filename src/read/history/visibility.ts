@@ -1,0 +1,98 @@
+import type { QueryRunner } from "typeorm";
+import type { EntityVersion } from "../../../entities/entity-version";
+import { VersioningError } from "../../base/errors";
+import { join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
+import { afterEachRead } from "../../base/typeorm/after-each-read";
+import { narrow } from "../../base/typeorm/narrow";
+import { type CallScope, reading } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import type { VersionStore } from "../../model/version-store";
+import { inSpan } from "../../store/reuses";
+import { changesetIdOf } from "./changesets";
+import { isEntityTarget, resolveRecord, type Subject } from "./record";
+import { namedSubjectQuery, tableQuery, type VersionQuery } from "./version-query";
+import { UUID } from "./when";
+
+// The version table knows nothing of an entity's row security. So a role that it restricts is given history only where
+// each version asked for is of a row that the role sees, or of a deleted one, and holds a state that the policies would
+// show. Where the version table has policies of its own, those decide instead.
+
+export interface Wanted {
+  models: readonly Model[];
+  /** A condition on the version `v`. Without it the call may read any version, too many to test them all. */
+  versions?: Sql;
+  /** The call compares history with the whole table, so no policy on the version table makes it right. */
+  allRows?: boolean;
+  mode?: "master" | "slave";
+}
+
+/** Throws if a call could show the role what row security hides. The server is asked each time. */
+export async function checkVisible(scope: CallScope, { models, versions, allRows, mode }: Wanted): Promise<void> {
+  const rowSecurity = scope.runtime.dialect.environment?.rowSecurity;
+  if (!rowSecurity || models.length === 0) return;
+  await reading(
+    scope,
+    async (db) => {
+      for (const { model, policies, historyHasPolicies } of await rowSecurity.restrictedModels(db, models)) {
+        if (historyHasPolicies && !allRows) continue;
+        if (versions && !(await rowSecurity.hidesVersion(db, model, policies, versions))) continue;
+        const remedy = allRows ? "" : `, or give "${model.store.metadata.tablePath}" policies of its own`;
+        throw new VersioningError(
+          "NOT_SUPPORTED",
+          `Cannot read this history of ${model.entityName}: it may hold rows that row security on ` +
+            `"${model.metadata.tablePath}" hides from this role. Use a role that row security does not restrict${remedy}.`,
+        );
+      }
+    },
+    mode,
+  );
+}
+
+/** What a call about one record, or a whole entity, may read. */
+export function wantedOf({ model, entityId, span }: Subject): Wanted {
+  if (entityId === undefined) return { models: [model] };
+  return { models: [model], versions: sql`v.entity_id = ${entityId} AND ${inSpan(span, raw("v.id"))}` };
+}
+
+/** What a call about one changeset may read. */
+export function wantedOfChangeset({ runtime }: CallScope, call: string, given: unknown): Wanted {
+  const id = changesetIdOf(call, given);
+  return { models: runtime.catalog.models, versions: UUID.test(id) ? sql`v.changeset_id = ${id}` : NO_ROWS };
+}
+
+/** For versions of one entity that a call has found by way of another record. */
+export function wantedOfVersions(model: Model, found: readonly EntityVersion[]): Wanted {
+  const ids = found.map(({ id }) => sql`${id}`);
+  return { models: ids.length > 0 ? [model] : [], versions: sql`v.id IN (${join(ids)})` };
+}
+
+/**
+ * A builder can become a subquery of any other, where nothing checks it. This condition then keeps it from finding
+ * anything that `checkVisible` would refuse.
+ */
+export function onlyIfVisible(models: readonly Model[]): Sql | undefined {
+  return models[0]?.table.dialect.environment?.rowSecurity.unrestricted(models);
+}
+
+/** `checkVisible` for a builder, on the runner that runs it. */
+export function checkVisibleOn({ runtime }: CallScope, runner: QueryRunner, models: readonly Model[]): Promise<void> {
+  return checkVisible({ runtime, manager: runner.manager }, { models });
+}
+
+/** A builder over a whole version table, to be handed to the application. */
+export function guardedTableQuery(scope: CallScope, store: VersionStore, alias: string): VersionQuery {
+  const models = scope.runtime.catalog.models.filter((model) => model.store === store);
+  return guarded(scope, tableQuery(scope, store, alias), models);
+}
+
+/** Likewise over the versions of one entity or record. */
+export function guardedSubjectQuery(scope: CallScope, subject: unknown, alias: string): VersionQuery {
+  const { runtime } = scope;
+  const model = isEntityTarget(subject) ? runtime.catalog.modelOf(subject) : resolveRecord(runtime, subject).model;
+  return guarded(scope, namedSubjectQuery(scope, subject, alias), [model]);
+}
+
+function guarded(scope: CallScope, query: VersionQuery, models: readonly Model[]): VersionQuery {
+  const condition = onlyIfVisible(models);
+  return condition ? afterEachRead(narrow(query, condition), (runner) => checkVisibleOn(scope, runner, models)) : query;
+}
