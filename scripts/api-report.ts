@@ -1,12 +1,17 @@
 // Compares the public API of the build with api-report.md, or with --write updates that file.
+// Either way it fails if the build has lost or narrowed anything that a release offered.
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createTwoFilesPatch } from "diff";
 import { format, resolveConfig } from "prettier";
 import ts from "typescript";
+import { apiLosses } from "./api-losses";
 
 const ROOT = join(__dirname, "..");
 const REPORT = join(ROOT, "api-report.md");
+/** The commits that were released. Their reports are read from git, where no later change can touch them. */
+const RELEASES = ["97d4b1b"];
 
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const entries = Object.entries<{ types?: string }>(manifest.exports).flatMap(([subpath, { types }]) =>
@@ -66,10 +71,21 @@ function section({ name, path }: { name: string; path: string }): string {
   return `## ${name}\n\n${block(exported, true)}${rest}`;
 }
 
+function checkReleases(report: string): void {
+  for (const commit of RELEASES) {
+    const released = execFileSync("git", ["show", `${commit}:api-report.md`], { cwd: ROOT, encoding: "utf8" });
+    const losses = apiLosses(released, report);
+    if (losses.length === 0) continue;
+    console.error(`Programs written against ${commit} must keep working, but:\n  ${losses.join("\n  ")}`);
+    process.exitCode = 1;
+  }
+}
+
 async function main(): Promise<void> {
   const head = "# Public API\n\nWritten by `npm run api:report` and checked by `npm run api:check`.\n";
   const text = [head, ...entries.map(section)].join("\n");
   const report = await format(text, { ...(await resolveConfig(REPORT)), filepath: REPORT });
+  checkReleases(report);
   if (process.argv.includes("--write")) return writeFileSync(REPORT, report);
 
   const committed = readFileSync(REPORT, "utf8");
