@@ -1,10 +1,11 @@
 // Writes test/store/samples/format-N.<database>.sql: a small database with every kind of version that this build stores.
+// Beside it go the triggers that this build installs on that database.
 // Run it when the format gets a new number. The samples of a released format stay as they are, hence --overwrite.
 // Needs `npm run build` first, and TEST_POSTGRES_URL and TEST_MARIADB_URL.
 import "reflect-metadata";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { DataSource } from "typeorm";
+import { DataSource, type DataSourceOptions } from "typeorm";
 import {
   EntityVersion,
   VersionRepository,
@@ -78,10 +79,19 @@ async function inserts(kind: DatabaseKind, dataSource: DataSource): Promise<stri
   return statements;
 }
 
+/** A list, since a trigger's body has semicolons of its own. */
+async function triggers(options: DataSourceOptions): Promise<string> {
+  const dataSource = await new DataSource(withVersioning(options, { capture: "triggers" })).initialize();
+  const { install } = new VersionRepository(dataSource).triggerSql();
+  await dataSource.destroy();
+  return `${JSON.stringify(install, null, 2)}\n`;
+}
+
 async function make(kind: DatabaseKind): Promise<void> {
   const database = throwawayDatabase(kind, 1);
   await database.create();
-  const dataSource = new DataSource(withVersioning({ ...database.options(), entities: entitiesOn(kind) }));
+  const options = { ...database.options(), entities: entitiesOn(kind) };
+  const dataSource = new DataSource(withVersioning(options));
   try {
     await dataSource.initialize();
     const { upQueries } = await dataSource.driver.createSchemaBuilder().log();
@@ -93,6 +103,7 @@ async function make(kind: DatabaseKind): Promise<void> {
     const flag = process.argv.includes("--overwrite") ? "w" : "wx";
     writeFileSync(path, statements.map((statement) => `${statement};\n`).join(""), { flag });
     console.log(`Wrote ${path}.`);
+    if (kind !== "mariadb") writeFileSync(path.replace(/sql$/, "triggers.json"), await triggers(options), { flag });
   } finally {
     if (dataSource.isInitialized) await dataSource.destroy();
     await database.drop();
