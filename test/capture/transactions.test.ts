@@ -300,8 +300,10 @@ describeEachCapture("transactions and context", (db) => {
         "is not committed by a transaction that swallows the error of %s",
         async (_, write) => {
           const { dataSource } = await db.connect(blogEntities, { table: { name: "absent" } });
-          const swallow = (m: EntityManager) => expect(write(m)).rejects.toMatchObject({ code: "MISSING_TABLE" });
+          let swallowed: unknown;
+          const swallow = (m: EntityManager) => write(m).catch((error) => void (swallowed = error));
           expect(await recordedBy(() => dataSource.transaction(swallow).catch(() => undefined))).toEqual([]);
+          expect(swallowed).toMatchObject({ code: "MISSING_TABLE" });
         },
       );
     }
