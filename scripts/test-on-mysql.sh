@@ -30,4 +30,4 @@ until grep -q "mysqld: ready for connections" "$folder/mysql.err"; do
   sleep 0.5
 done
 
-TEST_MARIADB_URL=mysql://root@127.0.0.1:$port/mysql TEST_DATABASES=mariadb npm test -- "$@"
+TEST_MARIADB_URL=mysql://root@127.0.0.1:$port/mysql TEST_DATABASES=mariadb npm run test:all -- "$@"

@@ -3,7 +3,13 @@ import { delimiter, dirname, join, relative, resolve } from "node:path";
 import { ModuleKind, ScriptTarget, transpileModule } from "typescript";
 
 const ROOT = resolve(__dirname, "../..");
-const compilerOptions = { module: ModuleKind.CommonJS, target: ScriptTarget.ES2022, useDefineForClassFields: false };
+const compilerOptions = {
+  module: ModuleKind.CommonJS,
+  target: ScriptTarget.ES2022,
+  useDefineForClassFields: false,
+  experimentalDecorators: true,
+  emitDecoratorMetadata: true,
+};
 
 export const TYPEORM = dirname(require.resolve("typeorm"));
 

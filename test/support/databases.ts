@@ -72,9 +72,12 @@ export function describeEachDatabase(
   }
 }
 
+/** For `better-sqlite3`. No test pulls the plug on the machine. */
+const NO_FSYNC = { prepareDatabase: (db: { pragma(text: string): unknown }) => void db.pragma("synchronous = OFF") };
+
 function testDatabase(kind: DatabaseKind, database: ThrowawayDatabase, dataSources: DataSource[]): TestDatabase {
   const merge = (entities: Entities, overrides?: Overrides) =>
-    ({ ...database.options(), entities, ...overrides }) as DataSourceOptions;
+    ({ ...database.options(), ...(kind === "sqlite" && NO_FSYNC), entities, ...overrides }) as DataSourceOptions;
   const empty = () => database.empty(dataSources.some((dataSource) => dataSource.isInitialized));
   function initialize(options: DataSourceOptions): Promise<DataSource> {
     const dataSource = new DataSource(options);

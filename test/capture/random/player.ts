@@ -5,7 +5,7 @@ import { blog } from "../../fixtures/team-posts";
 import { checkHistory, eventBetween, type Moment, observe, recordName } from "../../support/history-check";
 import { type Block, type Operation, perform, type Step } from "./operations";
 
-/** MODEL_RUNS and MODEL_SEED make a longer or another run: `MODEL_RUNS=2000 MODEL_SEED=7 npm test -- test/capture/random`. */
+/** MODEL_RUNS and MODEL_SEED make a longer or another run: `MODEL_RUNS=2000 MODEL_SEED=7 npx jest capture/random`. */
 export function runsOf(quick: number): fc.Parameters<any> {
   return { numRuns: Number(process.env.MODEL_RUNS ?? quick), seed: Number(process.env.MODEL_SEED ?? 20) };
 }

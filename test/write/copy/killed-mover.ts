@@ -1,7 +1,7 @@
 // Moves the orders of the batch "killed", five to a transaction, and dies between the second insert and its delete.
 import "reflect-metadata";
 import { DataSource } from "typeorm";
-import { VersionRepository, withVersioning } from "../../../src";
+import { VersionRepository, withVersioning } from "typeorm-versioned";
 import { ArchivedOrder, Order, orders } from "./orders";
 
 async function main(): Promise<void> {

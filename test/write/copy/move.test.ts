@@ -1,11 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { In, LessThan, Like } from "typeorm";
 import { type Progress, type RecordCopied, VersionRepository, withVersionContext } from "typeorm-versioned";
-import { describeEachDatabase, typeormMajor } from "../../support/databases";
+import { describeEachDatabase } from "../../support/databases";
 import { rawRows } from "../../support/table-dump";
 import { Fixture, ids, tally } from "./fixture";
 import {
@@ -306,23 +303,6 @@ describeEachDatabase("move()", (db) => {
         { live: [0], archived: [] },
       ]);
     });
-  }
-
-  // The child process loads TypeORM 1 whichever release the tests run on.
-  if (typeormMajor === 1) {
-    it("leaves each row in exactly one table when the process is killed", async () => {
-      await batchOf("killed", 8);
-      const program = [
-        "-r",
-        "ts-node/register/transpile-only",
-        join(__dirname, "killed-mover.ts"),
-        JSON.stringify(db.options()),
-      ];
-      const [, signal] = await once(spawn(process.execPath, program, { stdio: "inherit" }), "exit");
-      expect(signal).toBe("SIGKILL");
-      expect(await totals("killed")).toEqual({ live: [5, 6, 7], archived: [0, 1, 2, 3, 4] });
-      expect(await on.versions.move(Order, ArchivedOrder, { where: { batch: "killed" } })).toEqual({ moved: 3 });
-    }, 120_000);
   }
 
   describe("of rows that refer to each other", () => {

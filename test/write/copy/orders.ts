@@ -11,7 +11,7 @@ import {
   PrimaryGeneratedColumn,
   type Relation,
 } from "typeorm";
-import { Versioned } from "../../../src";
+import { Versioned } from "typeorm-versioned";
 
 @Entity()
 export class Label {

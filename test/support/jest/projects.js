@@ -1,0 +1,63 @@
+// The pieces of which the three Jest configurations are made: everything, the quick part, and the rest.
+const os = require("node:os");
+const path = require("node:path");
+
+// TYPEORM_PATH names the folder of another 0.3 release, to check the oldest one that the peer range admits.
+const olderTypeorm = path.resolve(process.env.TYPEORM_PATH || path.dirname(require.resolve("typeorm-0.3")));
+
+const rootDir = path.join(__dirname, "../../..");
+
+/** Random, kill, child-process and big-data tests. */
+const LONG = "\\.long\\.test\\.ts$";
+
+/** These load neither TypeORM's query runners nor a database. */
+const WITHOUT_DATABASE = "<rootDir>/test/(api/(docs/|types/|released-api)|read/diff|integrations/cli-dates)";
+
+// TEST_SHORT runs these on TypeORM 1.x alone. They test mostly the plugin's own SQL, and take a third of the time.
+const SLOW_ON_OLDER_TYPEORM = [
+  "<rootDir>/test/(capture/(random|triggers)|write/copy|integrations)/",
+  "<rootDir>/test/capture/(policy|events|concurrency/(races|faults))",
+  "<rootDir>/test/(dialects/(partitions|replica)|store/storage|read/(blame|changesets))",
+  "<rootDir>/test/write/(retention|snapshots|merge|redact|references|schema-changes|repair|undo)",
+];
+
+function project(displayName, { modules = {}, ignore = [], ...settings } = {}) {
+  return {
+    displayName,
+    rootDir,
+    testEnvironment: "node",
+    // Looking up a global is slow inside Jest's sandbox.
+    sandboxInjectedGlobals: ["Array", "Boolean", "JSON", "Map", "Math", "Number", "Object", "Promise", "Set", "String"],
+    setupFilesAfterEnv: ["<rootDir>/test/support/release-storages.ts"],
+    testMatch: ["<rootDir>/test/**/*.test.ts"],
+    testPathIgnorePatterns: ["/node_modules/", ...ignore],
+    modulePathIgnorePatterns: ["<rootDir>/dist/"],
+    transform: { "\\.ts$": ["ts-jest", { tsconfig: "<rootDir>/tsconfig.jest.json" }] },
+    moduleNameMapper: {
+      "^typeorm-versioned$": "<rootDir>/src/index.ts",
+      "^typeorm-versioned/(nestjs|viewer)$": "<rootDir>/src/integrations/$1/index.ts",
+      ...modules,
+    },
+    ...settings,
+  };
+}
+
+const onOlderTypeorm = project("typeorm-0.3", {
+  modules: { "^typeorm$": olderTypeorm, "^typeorm/(.*)$": `${olderTypeorm}/$1` },
+  ignore: [WITHOUT_DATABASE, ...(process.env.TEST_SHORT ? SLOW_ON_OLDER_TYPEORM : [])],
+});
+
+/** @returns {import("jest").Config} */
+function configuration(...projects) {
+  return {
+    rootDir,
+    globalSetup: "<rootDir>/test/support/global-setup.ts",
+    globalTeardown: "<rootDir>/test/support/global-teardown.ts",
+    // Tests wait for databases, so each core gets a worker; more than four would use up a server's connections.
+    maxWorkers: Math.min(os.availableParallelism(), 4),
+    testTimeout: 30_000,
+    projects,
+  };
+}
+
+module.exports = { configuration, LONG, onOlderTypeorm, project, WITHOUT_DATABASE };
