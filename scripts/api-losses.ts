@@ -92,7 +92,7 @@ class Comparison {
     }
     if (was.flags & ts.SymbolFlags.Type) {
       const [before, now] = [was, is].map((symbol) => checker.getDeclaredTypeOfSymbol(symbol));
-      losses.push(...this.#types(before, now, "either"));
+      losses.push(...this.#types(before, now, was.flags & ts.SymbolFlags.Class ? "out" : "either"));
     }
     return losses.map((loss) => was.name + loss);
   }
