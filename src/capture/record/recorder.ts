@@ -124,7 +124,8 @@ async function asPatches(
   const states = await storedStates(db, store, keys, true);
   const bases = new Map(keys.map(({ entityId, version }, index) => [entityId, { version, state: states[index] }]));
   return versions.map((each) => {
-    const stored = patchOn(bases.get(each.entityId), each.version!, each.state);
+    // A baseline is stored whole, as the recorders in SQL store it.
+    const stored = patchOn(each.event === "baseline" ? undefined : bases.get(each.entityId), each.version!, each.state);
     if (stored.baseVersion === null) bases.set(each.entityId, { version: each.version!, state: each.state });
     return { ...each, ...stored };
   });
