@@ -35,12 +35,12 @@ const EVERY_BYTE = `X'${Buffer.from(Array.from({ length: 256 }, (_, byte) => byt
 
 /** `unhex()` of lower-case digits, for releases that lack it: each byte is cut out of a blob that has them all. */
 export function unhexByParts(digits: string): string {
-  const digit = (place: number): string => `instr('0123456789abcdef', substr(digits, 2 * bytes.key + ${place}, 1))`;
-  const zeros = `'[' || rtrim(replace(hex(zeroblob(length(digits) / 2)), '00', '0,'), ',') || ']'`;
-  const joined = `group_concat(substr(${EVERY_BYTE}, 16 * ${digit(1)} + ${digit(2)} - 16, 1), '')`;
-  // OFFSET keeps the digits from being extracted again for each byte.
-  return (
-    `CASE WHEN ${digits} IS NOT NULL THEN (SELECT CAST(coalesce(${joined}, '') AS BLOB) ` +
-    `FROM (SELECT CAST(${digits} AS BLOB) AS digits LIMIT 1 OFFSET 0), json_each(${zeros}) bytes) END`
+  // "1f" becomes "1,15,", for a JSON array.
+  const numbers = [..."0123456789abcdef"].reduce(
+    (text, digit, value) => `replace(${text}, '${digit}', '${value},')`,
+    digits,
   );
+  const bytes = `SELECT sum(value * iif(key % 2, 1, 16)) AS byte FROM json_each('[' || rtrim(${numbers}, ',') || ']') GROUP BY key / 2 ORDER BY key / 2`;
+  const joined = `coalesce(group_concat(substr(${EVERY_BYTE}, byte + 1, 1), ''), '')`;
+  return `CASE WHEN ${digits} IS NOT NULL THEN (SELECT CAST(${joined} AS BLOB) FROM (${bytes})) END`;
 }
