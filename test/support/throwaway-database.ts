@@ -2,7 +2,6 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { createConnection } from "mysql2/promise";
 import { Client } from "pg";
 import { DataSource, type DataSourceOptions } from "typeorm";
 import { type DatabaseKind, isMysql } from "./database-kinds";
@@ -82,6 +81,8 @@ function mariadb(name: string, type: "mysql" | "mariadb"): ThrowawayDatabase {
   const server = () => serverOptions("TEST_MARIADB_URL", 3306);
   async function query(sql: string) {
     const { host, port, username, password } = server();
+    // Loaded on first use: each test file loads its modules anew, and most runs leave MariaDB out.
+    const { createConnection } = await import("mysql2/promise");
     const connection = await createConnection({ host, port, user: username, password, multipleStatements: true });
     try {
       return (await connection.query(sql))[0];
