@@ -38,6 +38,7 @@ export type { JsonValue } from "./read/diff/json-value";
 export { diffStylesheet } from "./read/diff/stylesheet";
 export { type DiffOptions, VersionDiff } from "./read/diff/version-diff";
 export type { DiffMark } from "./read/diff/word-marks";
+export { DataLossError, type Loss } from "./base/data-loss";
 export { VersioningError, type VersioningErrorCode } from "./base/errors";
 export type { RecordCopied, VersionEvents, VersionListener, VersionsRemoved } from "./capture/runtime/listeners";
 export type { ByActorOptions } from "./read/history/actors";

@@ -3,6 +3,7 @@ import { types } from "node:util";
 /** Why a call failed. The codes are stable; docs/errors.md explains each. */
 export type VersioningErrorCode =
   | "CONFLICT"
+  | "DATA_LOSS"
   | "FOREIGN_VERSION"
   | "FORMAT_TOO_NEW"
   | "INVALID_ARGUMENT"

@@ -11,6 +11,8 @@ export interface LockedVersion {
   version: number;
   baseVersion: number | null;
   event: string;
+  changesetId: string;
+  inherited: boolean;
   pinned: boolean;
   trashed: boolean;
 }
@@ -23,7 +25,7 @@ export async function lockVersions(
 ): Promise<LockedVersion[]> {
   const columns = raw(
     `${store.dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.event, v.pinned, ` +
-      `v.trashed_at IS NOT NULL AS trashed`,
+      `v.changeset_id, v.inherited, v.trashed_at IS NOT NULL AS trashed`,
   );
   const locked: LockedVersion[] = [];
   for (const page of pagesOf(new Set(ids))) {
@@ -34,6 +36,8 @@ export async function lockVersions(
         version: Number(row.version),
         baseVersion: row.base_version === null ? null : Number(row.base_version),
         event: row.event as string,
+        changesetId: row.changeset_id as string,
+        inherited: Number(row.inherited) === 1,
         pinned: Number(row.pinned) === 1,
         trashed: Number(row.trashed) === 1,
       });

@@ -5,6 +5,7 @@ import { readAll } from "../../base/sql/union";
 import type { Model } from "../../model/model";
 import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
 import { versionsOf } from "../../store/numbers";
+import { noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
 import { lockVersions } from "../../store/version-rows";
 import type { Runtime } from "../runtime/runtime";
@@ -82,6 +83,7 @@ export async function removeExpired(
   const locked = await lockVersions(operation.db, model.store, ids);
   const references = await referencesTo(operation.db, operation.runtime.catalog, model, locked);
   const leaving = locked.filter(({ id, pinned }) => !pinned && !references.has(id));
+  await noteRemoval(operation.db, operation.runtime.catalog, model.store, leaving);
   await removeVersions(operation.db, model, leaving, heads);
   announceRemoved(operation, "pruned", model.entityType, leaving);
   return leaving.length;

@@ -20,6 +20,7 @@ const CODES: Partial<Record<VersioningErrorCode, number>> = {
   RECORD_NOT_FOUND: EXIT.notFound,
   VERSION_NOT_FOUND: EXIT.notFound,
   CONFLICT: EXIT.disagreement,
+  DATA_LOSS: EXIT.disagreement,
   MISSING_RELATION: EXIT.disagreement,
   STILL_REFERENCED: EXIT.disagreement,
   UNIQUE_CONFLICT: EXIT.disagreement,

@@ -10,6 +10,7 @@ export async function selectVersion(
   versions: VersionRepository,
   record: ShownRecord,
   text: string,
+  { toRestore = false } = {},
 ): Promise<EntityVersion> {
   const [, prefix, rest = text] = /^(version|label|at):(.+)$/s.exec(text) ?? [];
   const get = async (selector?: VersionSelector) =>
@@ -26,6 +27,8 @@ export async function selectVersion(
     const cause = `it selects version ${other.version} of ${record.name}, and is the label of version ${labelled.version}`;
     throw new VersioningError("INVALID_ARGUMENT", `"${text}" is ambiguous: ${cause}. Write ${choice}.`);
   }
+  // That refuses a time in a gap of the history, for which `get()` gives the version before it.
+  if (toRestore && other && selector instanceof Date) await versions.preview(record.ref, selector);
   const found = labelled ?? other;
   if (found) return found;
 

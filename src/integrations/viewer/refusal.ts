@@ -1,3 +1,4 @@
+import { DataLossError } from "../../base/data-loss";
 import { VersioningError, type VersioningErrorCode } from "../../base/errors";
 
 /** Ends a request with an error page. Its message is shown to the visitor. */
@@ -30,6 +31,10 @@ const STATUSES: Partial<Record<VersioningErrorCode, number>> = {
 /** What the visitor is told of an error, or `undefined` if it is the server's own and may hold secrets. */
 export function refusalFor(error: unknown): Refusal | undefined {
   if (error instanceof Refusal) return error;
+  // Its message names rows that `authorize` was not asked about.
+  if (error instanceof DataLossError) {
+    return new Refusal(409, "This would destroy data that history cannot bring back. The command line can list it.");
+  }
   const status = error instanceof VersioningError && STATUSES[error.code];
   return status ? new Refusal(status, error.message) : undefined;
 }

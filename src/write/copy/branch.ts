@@ -4,9 +4,9 @@ import { type CallScope, transact, type WriteScope } from "../../capture/entry/s
 import { valuesToRow } from "../../model/dehydrate";
 import { loadEntity, lockRow } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { needVersion, type VersionSelector } from "../../read/history/selector";
-import { Moment } from "../revert/moment";
+import type { VersionSelector } from "../../read/history/selector";
 import { checkPastPlan, pastRows } from "../revert/past-rows";
+import { childVersions, versionToRestore } from "../revert/version-to-restore";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
 import { Planner } from "../rows/relation-plan";
@@ -43,12 +43,16 @@ export async function branchOrFork(
   const make = async (work: WriteScope): Promise<ObjectLiteral> => {
     const { db, operation } = work;
     const live = await lockRow(work, table, model.rowOfId(entityId), model.key);
-    const version = await needVersion(work, record, selector);
+    const version = await versionToRestore(work, record, selector, { withChildren: plan.steps.length > 0 });
     const action = `${event} ${model.describe(entityId)} at ${version.version ? `version ${version.version}` : "a draft"}`;
     const graph = new RowGraph();
     graph.add(table, { row: { ...live, ...restoredState(model, version) }, version }, plan);
     if (plan.steps.length > 0) {
-      const read = pastRows(work, await Moment.of(work, record, selector, version, action), new LiveRows(db, catalog));
+      const read = pastRows(
+        work,
+        await childVersions(work, record, selector, version, action),
+        new LiveRows(db, catalog),
+      );
       await graph.follow(async (step, parents) =>
         (await read(step, parents)).filter(({ row }) => !isSoftDeleted(step.table, row)),
       );

@@ -19,6 +19,7 @@ import { changedFields, modelOfEntity } from "../../read/history/unsaved";
 import { andWhere, fetchVersions, subjectQuery, type VersionQuery } from "../../read/history/version-query";
 import { readStates } from "../../store/table-rows";
 import { deleteVersions, lockVersions } from "../../store/version-rows";
+import { checkLosses } from "../rows/consequences";
 import { putRow } from "../rows/put-row";
 import { restoredState } from "../rows/restored-state";
 
@@ -119,7 +120,9 @@ export async function publish(
       const { comment, metadata, label } = stored;
       work.operation.intend(model, entityId, { comment: options.comment ?? comment, metadata, label });
       const action = `publish a draft of ${model.describe(entityId)}`;
-      await putRow(work, table, live, restoredState(model, stored, fields), action);
+      const wanted = restoredState(model, stored, fields);
+      await checkLosses(work, [{ table, live, wanted }], { action, force: options.force });
+      await putRow(work, table, live, wanted, action);
       await deleteVersions(work.db, store, [stored]);
     }
     return { ok, conflicts, entity: (await loadEntity(work, table, model.keyOfId(entityId)))! };

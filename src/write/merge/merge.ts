@@ -15,6 +15,7 @@ import { readable } from "../../read/history/loaded-versions";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion } from "../../read/history/selector";
 import { differing, sameStored } from "../../store/patches";
+import { checkLosses } from "../rows/consequences";
 import { putRow } from "../rows/put-row";
 import { commonVersion } from "./common-version";
 import { mergeableFields, type MergeConflict, mergeField, type MergeResolution, resolvedRow } from "./merge-fields";
@@ -77,6 +78,8 @@ export async function merge(
       const source = await versionOfRow(work, branch, theirs, fields);
       if (Object.keys(differing(wanted, ours)).length > 0) {
         work.operation.intend(model, entityId, { event: "merge", sourceId: source.id, force: true });
+        const remedy = `Change those rows first, or name the field that they refer to in "except"`;
+        await checkLosses(work, [{ table: model.table, live: ours, wanted }], { action, remedy });
         await putRow(work, model.table, ours, wanted, action);
       } else await recordAsItIs(work, target, ours, "merge", source.id);
     }

@@ -8,12 +8,12 @@ import { type LiveRows, renamed } from "../rows/live-rows";
 import { describeRelation, isOfClass, type Plan, type Step } from "../rows/relation-plan";
 import { restoredState } from "../rows/restored-state";
 import { type Found, isComplete, type ReadStep } from "../rows/row-graph";
-import type { Moment } from "./moment";
+import type { ReadVersions } from "./version-to-restore";
 
 const inKeyOrder = new Intl.Collator("en", { numeric: true });
 
 /** Finds children as they were at a moment. Rows that have no history are taken as they are now. */
-export function pastRows(work: WriteScope, moment: Moment, rows: LiveRows): ReadStep {
+export function pastRows(work: WriteScope, versionsThen: ReadVersions, rows: LiveRows): ReadStep {
   return async (step, parents) => {
     const { table, relation, near, far } = step;
     const { model } = table;
@@ -22,7 +22,7 @@ export function pastRows(work: WriteScope, moment: Moment, rows: LiveRows): Read
 
     const live = new Map(present.map((row) => [model.idOf(row), row]));
     const ids = [...new Set([...live.keys(), ...(await everChildren(work, model, step, parents))])];
-    const versions = await moment.versions(model, ids);
+    const versions = await versionsThen(model, ids);
     const wanted = new Set(parents.map((row) => table.keyText(row, near)));
     const belonged = ids.sort(inKeyOrder.compare).filter((id) => {
       const state = versions.has(id) ? versions.get(id)?.state : live.get(id);

@@ -1,17 +1,20 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
+import { grouped } from "../../base/grouped";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import type { ResolvedRecord } from "../../read/history/record";
 import { differing } from "../../store/patches";
-import { LiveRows } from "../rows/live-rows";
+import { checkLosses } from "../rows/consequences";
+import { deleteDateOf, isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues } from "../rows/obstacles";
 import type { Plan } from "../rows/relation-plan";
 import { rewriteRows } from "../rows/rewrite-rows";
 import { type GraphRow, RowGraph } from "../rows/row-graph";
 import type { Rewrite } from "../rows/vacate";
-import type { Moment } from "./moment";
+import { softDeleteRows } from "../rows/write-rows";
 import { pastRows } from "./past-rows";
+import type { ReadVersions } from "./version-to-restore";
 
 /** A record's revert that takes its children along. */
 export interface FamilyRevert {
@@ -21,23 +24,24 @@ export interface FamilyRevert {
   live: State | undefined;
   wanted: State;
   plan: Plan;
-  moment: Moment;
+  versionsThen: ReadVersions;
   /** For the children's versions. */
   intent: Intent;
   action: string;
+  force?: boolean;
   /** What reverting a child to a version writes. */
   wantedOf(record: ResolvedRecord, version: EntityVersion, live: State | undefined): Promise<State>;
 }
 
 /** Writes a record and restores, re-creates or removes its children. Returns whether a child changed. */
 export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise<boolean> {
-  const { record, version, live, wanted, plan, moment, action } = job;
+  const { record, version, live, wanted, plan, versionsThen, action } = job;
   const { operation, runtime } = work;
   const rows = new LiveRows(work.db, runtime.catalog, runtime.dialect.lock("values"));
   const past = new RowGraph();
   past.add(record.model.table, { row: { ...version.state, ...live, ...wanted }, live }, plan);
-  await past.follow(pastRows(work, moment, rows));
-  const { added, adopted } = await childrenSince(past, rows, moment);
+  await past.follow(pastRows(work, versionsThen, rows));
+  const { added, soft, adopted } = await childrenSince(past, rows, versionsThen);
 
   const children: Rewrite[] = [];
   for (const node of [...past.rows, ...adopted].filter((each) => each.version)) {
@@ -50,13 +54,24 @@ export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise
     children.push({ table, live: node.live, wanted: changes });
     operation.intend(child.model, child.entityId, { ...job.intent, sourceId: node.version!.id });
   }
-  for (const { table, row } of added) {
-    children.push({ table, live: row });
-    operation.intend(table.model!, table.model!.idOf(row), job.intent);
+  const toSoftDelete = added.filter(({ table, row }) => soft.has(row) && !isSoftDeleted(table, row));
+  for (const { table, row } of added.filter((node) => !soft.has(node.row) || !isSoftDeleted(node.table, node.row))) {
+    if (!soft.has(row)) children.push({ table, live: row });
+    operation.intend(table.model!, table.model!.idOf(row), { ...job.intent, event: undefined });
   }
   const own = { table: record.model.table, live, wanted: live ? differing(wanted, live) : wanted };
-  await rewriteRows(work, [own, ...children], { action, remedy });
-  return children.length > 0;
+  const consequences = await checkLosses(work, [own, ...children], job);
+  // First, since a unique index may leave out the soft-deleted rows.
+  for (const [table, group] of grouped(toSoftDelete, (node) => node.table)) {
+    await softDeleteRows(
+      operation,
+      table,
+      deleteDateOf(table)!,
+      group.map(({ row }) => row),
+    );
+  }
+  await rewriteRows(work, [own, ...children], { action, remedy, consequences });
+  return children.length + toSoftDelete.length > 0;
 }
 
 function remedy(fields: string): string {
@@ -65,34 +80,38 @@ function remedy(fields: string): string {
 
 /**
  * The present children of a past family that were not in it. `added` did not exist then, while `adopted` had another
- * parent: the `row` of each is that parent's key.
+ * parent: the `row` of each is that parent's key. `soft` has the rows of the added ones whose relation asks for
+ * soft deletion.
  */
 async function childrenSince(
   past: RowGraph,
   rows: LiveRows,
-  moment: Moment,
-): Promise<{ added: GraphRow[]; adopted: Set<GraphRow> }> {
+  versionsThen: ReadVersions,
+): Promise<{ added: GraphRow[]; soft: Set<State>; adopted: Set<GraphRow> }> {
   const present = new RowGraph();
-  const [absent, adopted] = [new Set<State>(), new Set<GraphRow>()];
+  const [absent, soft, adopted] = [new Set<State>(), new Set<State>(), new Set<GraphRow>()];
   for (const { table, live, plans } of past.rows) {
     for (const plan of live ? plans : []) present.add(table, { row: { ...live } }, plan);
   }
   await present.follow(async (step, parents) => {
     const { table, far, key } = step;
     const model = table.model!;
+    const sides = [step.relation, step.relation.inverseRelation];
+    const isSoft = deleteDateOf(table) && sides.some((side) => side?.orphanedRowAction === "soft-delete");
     const others = (await rows.along(step, parents)).filter((row) => !past.get(table, row));
-    const versions = await moment.versions(
+    const versions = await versionsThen(
       model,
       others.map((row) => model.idOf(row)),
     );
     for (const live of others) {
       const version = versions.get(model.idOf(live));
       if (version === null) absent.add(live);
+      if (version === null && isSoft) soft.add(live);
       if (!version || far !== key.columns || far.some(({ name }) => !(name in version.state))) continue;
       const row = Object.fromEntries(far.map(({ name }) => [name, version.state[name]]));
       adopted.add({ table, row, version, live, depth: 1, plans: [], references: [] });
     }
     return others.filter((row) => absent.has(row)).map((row) => ({ row }));
   });
-  return { adopted, added: present.rows.filter(({ row }) => absent.has(row)) };
+  return { soft, adopted, added: present.rows.filter(({ row }) => absent.has(row)) };
 }

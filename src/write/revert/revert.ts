@@ -10,16 +10,17 @@ import { toEntity } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import { loadEntity, lockRow } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { findVersion, needVersion, type VersionSelector } from "../../read/history/selector";
+import { findVersion, type VersionSelector } from "../../read/history/selector";
 import { sameStored } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import { discardLater } from "../retention/erase";
+import { checkLosses } from "../rows/consequences";
 import { putRow } from "../rows/put-row";
 import { Planner } from "../rows/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
-import { Moment } from "./moment";
 import { checkPastPlan } from "./past-rows";
 import { type FamilyRevert, revertFamily } from "./revert-children";
+import { childVersions, versionToRestore } from "./version-to-restore";
 
 export interface PreviewOptions<T = unknown> {
   /** Restore only these fields. */
@@ -36,6 +37,8 @@ export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
   record?: boolean;
   /** Erases the record's versions after the one reverted to. */
   discardLater?: boolean;
+  /** Go on even where that destroys what history cannot bring back. */
+  force?: boolean;
 }
 
 type Options = Omit<RevertOptions, "fields"> & { fields?: readonly string[] };
@@ -46,8 +49,17 @@ export async function revert(
   selector: VersionSelector,
   options: Options = {},
 ): Promise<ObjectLiteral> {
-  checkOptionNames("revert()", options, ["fields", "values", "relations", "comment", "record", "discardLater"]);
-  for (const name of ["record", "discardLater"] as const) checkChoice("revert()", name, options[name], [true, false]);
+  checkOptionNames("revert()", options, [
+    "fields",
+    "values",
+    "relations",
+    "comment",
+    "record",
+    "discardLater",
+    "force",
+  ]);
+  for (const name of ["record", "discardLater", "force"] as const)
+    checkChoice("revert()", name, options[name], [true, false]);
   const { model, entityId } = record;
   const plan = new Planner(scope.runtime.catalog).plan(model.metadata, options.relations);
   checkPastPlan(plan, "revert");
@@ -55,19 +67,21 @@ export async function revert(
     scope,
     async (work) => {
       const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
-      const version = await needVersion(work, record, selector);
+      const withChildren = plan.steps.length > 0;
+      const version = await versionToRestore(work, record, selector, { withChildren });
       const wanted = await revertedRow(work, record, version, live, options);
       const action = actionOf(record, version);
       const intent: Intent = { event: "revert", skip: options.record === false };
       for (const { name } of plan.unlinked) delete wanted[name];
-      const moment = plan.steps.length > 0 && (await Moment.of(work, record, selector, version, action));
+      const versionsThen = withChildren && (await childVersions(work, record, selector, version, action));
       if (options.discardLater) await discardLater(work, record, version);
       let childChanged = false;
-      if (moment) {
+      if (versionsThen) {
         const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(work, ...child, {});
-        const family = { record, version, live, wanted, plan, moment, intent, wantedOf };
-        childChanged = await revertFamily(work, { ...family, action });
+        const family = { record, version, live, wanted, plan, versionsThen, intent, wantedOf };
+        childChanged = await revertFamily(work, { ...family, action, force: options.force });
       } else {
+        await checkLosses(work, [{ table: model.table, live, wanted }], { action, force: options.force });
         await putRow(work, model.table, live, wanted, action);
       }
       // Even an unchanged record gets a version where that marks the moment of its children's revert, or where the
@@ -92,7 +106,7 @@ export async function preview(
   checkOptionNames("preview()", options, ["fields", "values"]);
   const { model, entityId } = record;
   const { table } = model;
-  const version = await needVersion(scope, record, selector);
+  const version = await versionToRestore(scope, record, selector);
   const columns = table.columns.filter((column) => column.metadata.isSelect || model.columns.includes(column));
   const [live] = await reading(scope, async (db) => {
     const rows = await readByKeys(db, table, [model.rowOfId(entityId)], { by: model.key, columns });

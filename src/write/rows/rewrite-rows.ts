@@ -4,6 +4,7 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Table } from "../../model/table";
+import type { Consequences } from "./consequences";
 import {
   checkRequired,
   checkTargets,
@@ -23,6 +24,7 @@ export interface RewriteJob {
   /** Completes "Cannot …" in an error. */
   action: string;
   remedy: Remedy;
+  consequences: Consequences;
 }
 
 type Write = Rewrite & { wanted: State };
@@ -31,6 +33,7 @@ type Write = Rewrite & { wanted: State };
 export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[], job: RewriteJob): Promise<void> {
   const { operation } = work;
   const writes = rewrites.filter((each): each is Write => each.wanted !== undefined);
+  recordDependents(work, job.consequences);
   const [lost, gained] = linkChanges(work, rewrites);
   for (const [link, rows] of lost) await deleteRows(operation, link.junction, rows, keyOfLink(link));
 
@@ -40,7 +43,7 @@ export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[]
     rewrites.flatMap((each) => (each.live ? [[present.add(each.table, { row: each.live }), each]] : [])),
   );
   present.connect();
-  const needed = new Set(present.rows.filter((node) => nodes.get(node)!.wanted));
+  const needed = new Set(present.rows.filter((node) => nodes.get(node)!.wanted ?? job.consequences.deleteLast));
   for (const node of needed) for (const { to } of node.references) needed.add(to);
   const late = [...needed].filter((node) => !nodes.get(node)!.wanted);
   const early = present.rows.filter((node) => !needed.has(node));
@@ -58,6 +61,16 @@ export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[]
       ? group.reduce((all, { wanted }) => Object.assign(all, wanted), {})
       : undefined;
     await placeInTree(operation, table, group.map(futureOf), written);
+  }
+}
+
+/** History can bring back what a cascade takes only from a version, which `auto`, `when` or `minor` might not make. */
+function recordDependents({ operation, runtime }: WriteScope, { dependents }: Consequences): void {
+  for (const { table, row } of runtime.records(operation.context) ? dependents : []) {
+    const { model } = table;
+    if (model?.covers(row) && !operation.intentFor(model, model.idOf(row))) {
+      operation.intend(model, model.idOf(row), { force: true });
+    }
   }
 }
 

@@ -10,6 +10,8 @@ import { keyText, type Table } from "../../model/table";
 
 // These write stored values as they are, through capture but past transformers and listeners.
 
+const NOW = raw("CURRENT_TIMESTAMP");
+
 /** The part of an operation that writing needs. */
 export type Writer = Pick<Operation, "db" | "run" | "insert"> & { runtime: Pick<Operation["runtime"], "catalog"> };
 
@@ -43,11 +45,26 @@ export async function updateRow(operation: Operation, table: Table, key: State, 
     if (!column.isComputed && values[column.name] !== undefined) assigned.set(column, column.bind(values[column.name]));
   }
   if (assigned.size === 0) return;
+  await assign(operation, table, withBookkeeping(table, assigned), [key]);
+}
+
+/** Sets the delete date of rows as TypeORM's `softDelete()` would. */
+export async function softDeleteRows(
+  operation: Writer,
+  table: Table,
+  column: Column,
+  keys: readonly State[],
+): Promise<void> {
+  const assigned = withBookkeeping(table, new Map([[column, NOW]]));
+  for (const page of pagesOf(keys)) await assign(operation, table, assigned, page);
+}
+
+function withBookkeeping(table: Table, assigned: Map<Column, Sql>): Map<Column, Sql> {
   for (const column of table.columns.filter((each) => !assigned.has(each))) {
     if (column.metadata.isVersion) assigned.set(column, sql`${column.sql} + 1`);
-    if (column.metadata.isUpdateDate) assigned.set(column, raw("CURRENT_TIMESTAMP"));
+    if (column.metadata.isUpdateDate) assigned.set(column, NOW);
   }
-  await assign(operation, table, assigned, [key]);
+  return assigned;
 }
 
 /** Gives each of several rows values of its own, a page in one statement. The update date and the version column stay as they are. */

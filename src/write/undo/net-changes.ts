@@ -14,9 +14,15 @@ export interface NetChange {
   entityId: string;
   before: EntityVersion | null;
   after: EntityVersion | null;
+  /** Its first and its last version in the changeset. */
+  first: EntityVersion;
+  last: EntityVersion;
+  /** Whether its key went from one row to another, so that only the primary key tells which row is meant. */
+  byPrimaryKey?: boolean;
 }
 
 interface Fold {
+  first: EntityVersion;
   last: EntityVersion;
   /** The earliest known value of each key; `null` for a record that did not exist. */
   earliest: State | null;
@@ -43,17 +49,20 @@ export async function netChanges(work: WriteScope, changesetId: string): Promise
       more = page.length === PAGE_SIZE;
     }
   }
-  return [...folds.values()].map(({ last, earliest }) => ({
+  return [...folds.values()].map(({ first, last, earliest }) => ({
     model: modelOfVersion(work.runtime, last),
     entityId: last.entityId,
     before: earliest && (Object.create(last, { state: { value: { ...last.state, ...earliest } } }) as EntityVersion),
     after: last.event === "delete" ? null : last,
+    first,
+    last,
   }));
 }
 
 function fold(known: Fold | undefined, last: EntityVersion): Fold {
   if (known?.settled) return { ...known, last };
-  if (last.event === "delete") return { last, earliest: { ...last.state, ...known?.earliest }, settled: true };
-  if (last.previous) return { last, earliest: { ...last.previous, ...known?.earliest }, settled: false };
-  return { last, earliest: known?.earliest ?? null, settled: true };
+  const first = known?.first ?? last;
+  if (last.event === "delete") return { first, last, earliest: { ...last.state, ...known?.earliest }, settled: true };
+  if (last.previous) return { first, last, earliest: { ...last.previous, ...known?.earliest }, settled: false };
+  return { first, last, earliest: known?.earliest ?? null, settled: true };
 }

@@ -1,5 +1,6 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { agree, departures, fieldsWith } from "../rows/agreement";
+import { holdsDefault } from "../rows/unkept";
 import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
@@ -13,12 +14,21 @@ export interface Reversal {
   conflicts: string[];
 }
 
-export function reversalOf(change: NetChange, live: State | undefined, action: string): Reversal {
+/** `isLatest` tells that the record has no version after the changeset. */
+export function reversalOf(change: NetChange, live: State | undefined, isLatest: boolean, action: string): Reversal {
   const { model, before, after } = change;
   const { table } = model;
   if (!before) {
     if (!after || !live) return { conflicts: [] };
-    return { rewrite: { table, live }, conflicts: fieldsWith(model, departures(model, after, live)) };
+    // A field that is newer than the changeset has no value there to compare with, but it began with its default.
+    const filledIn = model.fields.filter(
+      (field) =>
+        !isLatest &&
+        field.keys.some((key) => !(key in after.state || model.minor.has(key))) &&
+        !holdsDefault(field, live),
+    );
+    const edited = [...departures(model, after, live), ...filledIn.flatMap(({ keys }) => keys)];
+    return { rewrite: { table, live }, conflicts: fieldsWith(model, edited) };
   }
 
   const then = wholeRow(model, before, action);

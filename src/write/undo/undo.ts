@@ -1,24 +1,32 @@
+import type { State } from "../../../entities/state";
+import type { Loss } from "../../base/data-loss";
+import { VersioningError } from "../../base/errors";
 import { grouped } from "../../base/grouped";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
+import { pagesOf } from "../../base/sql/pages";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
 import { changesetIdOf } from "../../read/history/changesets";
 import { checkPoint, noSuchChangeset, UUID } from "../../read/history/when";
+import { isPartial } from "../../store/partial-changesets";
+import { type Consequences, consequencesOf, entityIdOf } from "../rows/consequences";
 import { LiveRows } from "../rows/live-rows";
 import { rewriteRows } from "../rows/rewrite-rows";
 import type { Rewrite } from "../rows/vacate";
-import { dependents } from "./dependents";
-import { netChanges } from "./net-changes";
-import { reversalOf } from "./reversal";
+import { joinKeyChanges } from "./key-changes";
+import { halfMoves } from "./moves";
+import { type NetChange, netChanges } from "./net-changes";
+import { type Reversal, reversalOf } from "./reversal";
 
 export interface UndoOptions {
-  /** Overwrite what has changed since. */
+  /** Overwrite what has changed since, and give up what history cannot bring back. */
   force?: boolean;
-  /** Only look for conflicts. */
+  /** Only look for conflicts and losses. */
   dryRun?: boolean;
   comment?: string;
 }
 
-/** A record that has changed since, in a way that the undo would destroy. */
+/** A record with later changes, or with data that is not in history, which the undo would destroy. */
 export interface UndoConflict {
   entityType: string;
   entityId: string;
@@ -32,6 +40,8 @@ export interface UndoResult {
   changesetId: string | null;
   /** With `force`, those that were overwritten. */
   conflicts: UndoConflict[];
+  /** The part of the conflicts that undoing the undo would not bring back. Absent if there is none. */
+  losses?: Loss[];
 }
 
 /** Reverses one changeset, as a new one. */
@@ -46,30 +56,41 @@ export async function undo(scope: CallScope, changeset: unknown, options: UndoOp
   const reverse = async (work: WriteScope): Promise<UndoResult> => {
     const { operation, runtime } = work;
     await checkPoint(work.db, runtime, id);
-    const { rewrites, conflicts } = await plan(work, id, action);
+    await checkWhole(work, id, action);
+    const { rewrites, consequences, conflicts, losses } = await plan(work, id, action);
     const ok = conflicts.length === 0 || options.force === true;
-    if (!ok || options.dryRun || rewrites.length === 0) return { ok, changesetId: null, conflicts };
+    const result: UndoResult = { ok, changesetId: null, conflicts, ...(losses.length > 0 && { losses }) };
+    if (!ok || options.dryRun || rewrites.length === 0) return result;
     for (const { table, live, wanted } of rewrites) {
-      operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { event: "revert", metadata: { undoes: id } });
+      // These are two records where the key is edited back.
+      for (const row of [live ?? wanted!, { ...live, ...wanted }]) {
+        operation.intend(table.model!, table.model!.idOf(row), { event: "revert", metadata: { undoes: id } });
+      }
     }
-    await rewriteRows(work, rewrites, { action, remedy });
-    return {
-      ok,
-      changesetId: runtime.records(operation.context) ? operation.transaction.changesetId : null,
-      conflicts,
-    };
+    await rewriteRows(work, rewrites, { action, remedy, consequences });
+    return { ...result, changesetId: runtime.records(operation.context) ? operation.transaction.changesetId : null };
   };
   return transact(scope, reverse, options);
 }
 
+async function checkWhole({ db, runtime }: WriteScope, id: string, action: string): Promise<void> {
+  if (!(await isPartial(db, runtime.catalog, id))) return;
+  throw new VersioningError(
+    "VERSION_NOT_FOUND",
+    `Cannot ${action}: some of its versions have been pruned or erased, so only a part of it could be reversed. ` +
+      `revert() its records one by one.`,
+  );
+}
+
+interface UndoPlan {
+  rewrites: Rewrite[];
+  consequences: Consequences;
+  conflicts: UndoConflict[];
+  losses: Loss[];
+}
+
 /** Locks the changeset's records, and works out what to write. */
-async function plan(
-  work: WriteScope,
-  id: string,
-  action: string,
-): Promise<{ rewrites: Rewrite[]; conflicts: UndoConflict[] }> {
-  const { catalog, dialect } = work.runtime;
-  const rows = new LiveRows(work.db, catalog, dialect.lock("keys"));
+async function plan(work: WriteScope, id: string, action: string): Promise<UndoPlan> {
   const rewrites: Rewrite[] = [];
   const conflicts = new Map<string, UndoConflict>();
   const note = (entityType: string, entityId: string, fields: string[]): void => {
@@ -78,19 +99,45 @@ async function plan(
     if (all.size > 0) conflicts.set(record, { entityType, entityId, fields: [...all] });
   };
 
-  for (const [model, changes] of grouped(await netChanges(work, id), (change) => change.model)) {
-    const keys = changes.map(({ entityId }) => model.rowOfId(entityId));
-    const live = new Map((await rows.find(model.table, keys, model.key)).map((row) => [model.idOf(row), row]));
-    for (const change of changes) {
-      const reversal = reversalOf(change, live.get(change.entityId), action);
-      if (reversal.rewrite) rewrites.push(reversal.rewrite);
-      note(model.entityType, change.entityId, reversal.conflicts);
+  const changes = await netChanges(work, id);
+  for (const [model, group] of grouped(changes, (change) => change.model)) {
+    for (const { rewrite, conflicts: fields } of await reversalsOf(work, model, joinKeyChanges(model, group), action)) {
+      if (!rewrite) continue;
+      rewrites.push(rewrite);
+      note(model.entityType, model.idOf(rewrite.live ?? rewrite.wanted!), fields);
     }
   }
-  for (const { table, row, field } of await dependents(work, rewrites)) {
-    const { model } = table;
-    const key = model?.key.every(({ name }) => name in row) ? model.key : table.primary;
-    note(table.entityType, table.keyText(row, key), [field]);
+  const consequences = await consequencesOf(work, rewrites);
+  const losses = [...(rewrites.length > 0 ? await halfMoves(work, changes) : []), ...consequences.losses];
+  for (const { table, row, field } of consequences.dependents) note(table.entityType, entityIdOf(table, row), [field]);
+  for (const { entityType, entityId, fields } of losses) {
+    if (!conflicts.has(JSON.stringify([entityType, entityId]))) note(entityType, entityId, fields);
   }
-  return { rewrites, conflicts: [...conflicts.values()] };
+  return { rewrites, consequences, conflicts: [...conflicts.values()], losses };
+}
+
+async function reversalsOf(work: WriteScope, model: Model, changes: NetChange[], action: string): Promise<Reversal[]> {
+  const { table, store, entityType } = model;
+  const rows = new LiveRows(work.db, work.runtime.catalog, table.dialect.lock("keys"));
+  const reversals: Reversal[] = [];
+  for (const [by, group] of grouped(changes, ({ byPrimaryKey }) => (byPrimaryKey ? table.primary : model.key))) {
+    const keyOf = ({ byPrimaryKey, entityId, before, after }: NetChange): State =>
+      byPrimaryKey ? (after ?? before)!.state : model.rowOfId(entityId);
+    const live = new Map((await rows.find(table, group.map(keyOf), by)).map((row) => [table.keyText(row, by), row]));
+    for (const page of pagesOf(group)) {
+      const lacking = page.filter(
+        ({ before, after }) => !before && after && model.keys.some((key) => !(key in after.state)),
+      );
+      const heads = await store.heads(
+        work.db,
+        entityType,
+        lacking.map(({ entityId }) => entityId),
+      );
+      for (const change of page) {
+        const isLatest = heads.get(change.entityId)?.id === change.last.id;
+        reversals.push(reversalOf(change, live.get(table.keyText(keyOf(change), by)), isLatest, action));
+      }
+    }
+  }
+  return reversals;
 }

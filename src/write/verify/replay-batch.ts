@@ -2,16 +2,16 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { grouped } from "../../base/grouped";
 import { pagesOf } from "../../base/sql/pages";
-import { sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
-import { loadLastVersions, ownVersions } from "../../read/as-of/in-force";
-import type { Point } from "../../read/history/when";
+import { loadLastVersions } from "../../read/as-of/in-force";
+import type { Moment, PastState } from "../../read/as-of/moment";
 import { readByKeys } from "../../store/table-rows";
 import { agree, departures } from "../rows/agreement";
+import { checkLosses } from "../rows/consequences";
 import { LiveRows } from "../rows/live-rows";
 import { absentTargets } from "../rows/obstacles";
 import { rewriteRows } from "../rows/rewrite-rows";
@@ -24,8 +24,9 @@ import { disagreements, recordDisagreements } from "./disagreements";
 export interface Replay {
   models: readonly Model[];
   /** `undefined` for now. */
-  point: Point | undefined;
+  moment: Moment | undefined;
   overwrite: boolean;
+  force: boolean;
 }
 
 /** A record's locked row, and its version then: `null` if it did not exist, `undefined` if history cannot tell. */
@@ -33,6 +34,8 @@ export interface RecordAtPoint {
   entityId: string;
   live: State | undefined;
   version: EntityVersion | null | undefined;
+  /** Whether it cannot tell because versions were pruned or erased. */
+  isRemoved: boolean;
 }
 
 /** What one pass over the records of an entity does. */
@@ -43,13 +46,13 @@ export interface Pass {
   postponed: readonly Link[];
 }
 
-const ACTION = "replay history";
+export const ACTION = "replay history";
 const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then replay again`;
 
 /** Locks records, and reads what they were. */
 export async function recordsAtPoint(
   work: WriteScope,
-  { point }: Replay,
+  { moment }: Replay,
   model: Model,
   entityIds: string[],
 ): Promise<RecordAtPoint[]> {
@@ -59,16 +62,20 @@ export async function recordsAtPoint(
   const live = new Map(rows.map((row) => [model.idOf(row), row]));
   const records: RecordAtPoint[] = [];
   for (const page of pagesOf(entityIds)) {
-    const versions = await loadLastVersions(work, model, page, point);
-    const unreached = page.filter((id) => !versions.has(id));
-    const createdLater = await startingWithCreation(work, model, unreached);
+    const states = await (moment ? moment.states(work, model, page) : latestStates(work, model, page));
     for (const entityId of page) {
-      const version = versions.get(entityId);
-      const isAbsent = version ? version.event === "delete" : createdLater.has(entityId);
-      records.push({ entityId, live: live.get(entityId), version: isAbsent ? null : version });
+      const { kind, version } = states.get(entityId) ?? {};
+      const isAbsent = kind === "createdLater" || (kind === "inForce" && version!.event === "delete");
+      const then = isAbsent ? null : kind === "inForce" ? version : undefined;
+      records.push({ entityId, live: live.get(entityId), version: then, isRemoved: kind === "removed" });
     }
   }
   return records;
+}
+
+async function latestStates(work: WriteScope, model: Model, entityIds: string[]): Promise<Map<string, PastState>> {
+  const versions = await loadLastVersions(work, model, entityIds);
+  return new Map([...versions].map(([entityId, version]) => [entityId, { kind: "inForce", version }]));
 }
 
 /** Makes some records what they were, with those that they cannot do without. Returns how many rows it wrote. */
@@ -82,6 +89,32 @@ export async function replayBatch(
   const { operation } = work;
   const all = await recordsAtPoint(work, replay, model, entityIds);
   const records = all.filter(({ version }) => (removes ? version === null : version));
+  const rewrites = await planBatch(work, replay, model, records, postponed);
+  const consequences = await checkLosses(work, rewrites, { action: ACTION, force: replay.force });
+
+  // These writes are measured against history, and not against rows that may have been lost or damaged.
+  for (const { table, live, wanted } of rewrites) {
+    operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { skip: true });
+  }
+  await rewriteRows(work, rewrites, { action: ACTION, remedy, consequences });
+  await operation.flush();
+  if (replay.moment && postponed.length === 0 && work.runtime.records(operation.context)) {
+    for (const page of pagesOf(records.map(({ entityId }) => entityId))) {
+      const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
+      await recordDisagreements(work, model, found, { event: "revert" });
+    }
+  }
+  return rewrites.length;
+}
+
+/** What to write for these records, and for those that they cannot do without. */
+export async function planBatch(
+  work: WriteScope,
+  replay: Replay,
+  model: Model,
+  records: readonly RecordAtPoint[],
+  postponed: readonly Link[],
+): Promise<Rewrite[]> {
   const seen = new Map(replay.models.map((each) => [each, new Set<string>()]));
   for (const { entityId } of records) seen.get(model)!.add(entityId);
 
@@ -92,27 +125,13 @@ export async function replayBatch(
       const fresh = [...new Set(ids)].filter((id) => !known.has(id));
       for (const id of fresh) known.add(id);
       // Their links are left to their own batch, which keeps one record from drawing in a whole network.
-      const drawn = (await recordsAtPoint(work, replay, other, fresh)).flatMap((f) =>
-        rewriteOf(replay, other, f, other.links),
+      const drawn = (await recordsAtPoint(work, replay, other, fresh)).flatMap((record) =>
+        rewriteOf(replay, other, record, other.links),
       );
       if (drawn.length > 0) rounds.push(drawn);
     }
   }
-
-  // These writes are measured against history, and not against rows that may have been lost or damaged.
-  const rewrites = rounds.flat();
-  for (const { table, live, wanted } of rewrites) {
-    operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { skip: true });
-  }
-  await rewriteRows(work, rewrites, { action: ACTION, remedy });
-  await operation.flush();
-  if (replay.point && postponed.length === 0 && work.runtime.records(operation.context)) {
-    for (const page of pagesOf(records.map(({ entityId }) => entityId))) {
-      const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
-      await recordDisagreements(work, model, found, { event: "revert" });
-    }
-  }
-  return rewrites.length;
+  return rounds.flat();
 }
 
 function rewriteOf(
@@ -172,17 +191,4 @@ async function obstacles({ db }: WriteScope, replay: Replay, rewrites: Rewrite[]
     }
   }
   return found;
-}
-
-/** Those of these records whose history starts with their creation. The others may have been there before it. */
-async function startingWithCreation({ db }: WriteScope, model: Model, entityIds: string[]): Promise<Set<string>> {
-  if (entityIds.length === 0) return new Set();
-  const table = model.store.sql;
-  const rows = await db.rows<{ entity_id: string }>(sql`
-    SELECT v.entity_id FROM (
-      SELECT ${model.store.access.idAtEnd("MIN", "own")} AS id FROM ${table} own
-      WHERE ${ownVersions(model, entityIds, "own")} GROUP BY own.entity_id
-    ) earliest JOIN ${table} v ON v.id = earliest.id
-    WHERE v.event IN ('create', 'branch', 'fork')`);
-  return new Set(rows.map((row) => row.entity_id));
 }

@@ -1,18 +1,31 @@
+import { DataLossError, type Loss } from "../../base/data-loss";
 import { VersioningError } from "../../base/errors";
 import { checkChoice } from "../../base/options-check";
-import { type CallScope, reading, transact } from "../../capture/entry/scope";
+import { type CallScope, transact } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
-import { checkPoint, pointOf, type When } from "../../read/history/when";
+import { Moment } from "../../read/as-of/moment";
+import { pointOf, type When } from "../../read/history/when";
 import { batchesOf, type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
 import { departures } from "../rows/agreement";
 import { entriesBeyond } from "../rows/write-rows";
-import { type Pass, type RecordAtPoint, recordsAtPoint, type Replay, replayBatch } from "./replay-batch";
+import { ACTION, type Pass, type RecordAtPoint, recordsAtPoint, type Replay, replayBatch } from "./replay-batch";
+import { replayLosses } from "./replay-check";
 
 export interface ReplayOptions extends BatchOptions {
   /** Default: now. */
   at?: When;
   /** Change and delete rows that are there. Without it, the tables may hold only rows that the replay would write. */
   overwrite?: boolean;
+  /** Give up what history cannot bring back, and leave the records whose state then is no longer known. */
+  force?: boolean;
+  /** Only look for such losses. */
+  dryRun?: boolean;
+}
+
+export interface ReplayResult {
+  written: number;
+  /** Of a dry run. Absent if there is none. */
+  losses?: Loss[];
 }
 
 /** Rebuilds tables from history. */
@@ -20,15 +33,20 @@ export async function replay(
   scope: CallScope,
   chosen: readonly Model[],
   options: ReplayOptions = {},
-): Promise<{ written: number }> {
-  checkBatchOptions("replay()", options, ["at", "overwrite"]);
-  checkChoice("replay()", "overwrite", options.overwrite, [true, false]);
-  const { at, overwrite = false } = options;
+): Promise<ReplayResult> {
+  checkBatchOptions("replay()", options, ["at", "overwrite", "force", "dryRun"]);
+  for (const name of ["overwrite", "force", "dryRun"] as const)
+    checkChoice("replay()", name, options[name], [true, false]);
+  const { at, overwrite = false, force = false, dryRun } = options;
   const point = at === undefined ? undefined : pointOf("replay()", at);
-  if (point) await reading(scope, (db) => checkPoint(db, scope.runtime, point), "master");
+  const moment = point === undefined ? undefined : await transact(scope, (work) => Moment.at(work, point));
   const models = parentsFirst(chosen);
-  const job = { models, point, overwrite };
+  const job = { models, moment, overwrite, force };
   for (const model of overwrite ? [] : models) await checkEmpty(scope, job, model, options);
+  const losses = dryRun || !force ? await replayLosses(scope, job, options) : [];
+  if (dryRun) return { written: 0, ...(losses.length > 0 && { losses }) };
+  if (losses.length > 0)
+    throw new DataLossError(ACTION, losses, "Choose a later moment, or pass force: true to accept that");
 
   // Rows first, then the links that had to wait for rows, then removals with children first.
   const stages: (() => Promise<void>)[][] = [[], [], []];

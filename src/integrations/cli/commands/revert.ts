@@ -9,6 +9,7 @@ import { versionJson } from "../version-output";
 interface RevertOptions {
   fields?: string;
   values?: Record<string, unknown>;
+  force?: boolean;
 }
 
 export function addRevert(program: Command, connected: Connected): void {
@@ -20,6 +21,7 @@ export function addRevert(program: Command, connected: Connected): void {
     .argument("<version>", VERSION)
     .option("--fields <fields>", "only these fields, separated by commas")
     .option("--values <json>", "values to write in place of the stored ones, as a JSON object", jsonObject)
+    .option("--force", "give up what history cannot bring back")
     .addOption(comment())
     .addOption(actor())
     .addOption(dryRun())
@@ -32,7 +34,7 @@ export function addRevert(program: Command, connected: Connected): void {
       connected(async (cli, entity: string, key: string, selector: string, given: RevertOptions) => {
         const { directory, versions } = cli;
         const record = directory.record(entity, key);
-        const version = await selectVersion(versions, record, selector);
+        const version = await selectVersion(versions, record, selector, { toRestore: true });
         const options = {
           fields: given.fields?.split(",").map((field) => directory.field(record.model, field.trim())),
           values: given.values,
@@ -49,7 +51,7 @@ export function addRevert(program: Command, connected: Connected): void {
           throw new VersioningError("CONFLICT", `${record.name} changed while you were asked. Run the command again.`);
         }
 
-        await cli.write(() => versions.revert(record.ref, version, options));
+        await cli.write(() => versions.revert(record.ref, version, { ...options, force: given.force }));
         const latest = await selectVersion(versions, record, "latest");
         await cli.report(versionJson(latest), (screen) =>
           screen.line(

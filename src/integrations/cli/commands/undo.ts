@@ -5,6 +5,7 @@ import { counted } from "../../presentation/wording";
 import { actor, comment, type Connected, dryRun, examples, yes } from "../define";
 import { EXIT } from "../exit-codes";
 import type { CommandContext } from "../command-context";
+import { printLosses } from "../losses";
 import { printTable } from "../table";
 import { type Screen, styled } from "../terminal";
 import { printRecords, versionJson } from "../version-output";
@@ -17,7 +18,7 @@ export function addUndo(program: Command, connected: Connected): void {
     .command("undo")
     .description("reverse one changeset, as a new one")
     .argument("<changeset>", "its id, as the log shows it")
-    .option("--force", "also overwrite fields that have changed since")
+    .option("--force", "also overwrite later changes, and give up what history cannot bring back")
     .addOption(comment())
     .addOption(actor())
     .addOption(dryRun())
@@ -31,14 +32,17 @@ export function addUndo(program: Command, connected: Connected): void {
         const trial = await versions.undo(id, { dryRun: true });
         if (!trial.ok && !force) return refuse(cli, trial);
 
-        const { conflicts } = trial;
-        const agreed = await cli.confirm({ count: total, items: listed.map(versionJson), conflicts }, (screen) => {
-          screen.line(styled("bold", `Undo changeset ${id}, of ${counted(total, "version")}`));
-          printRecords(screen, directory, listed, total);
-          if (conflicts.length === 0) return;
-          screen.line(styled("yellow", "These later changes will be overwritten:"));
-          printConflicts(screen, cli, trial);
-        });
+        const { conflicts, losses } = trial;
+        const agreed = await cli.confirm(
+          { count: total, items: listed.map(versionJson), conflicts, losses },
+          (screen) => {
+            screen.line(styled("bold", `Undo changeset ${id}, of ${counted(total, "version")}`));
+            printRecords(screen, directory, listed, total);
+            if (conflicts.length === 0) return;
+            screen.line(styled("yellow", "These later changes will be overwritten:"));
+            printConflicts(screen, cli, trial);
+          },
+        );
         if (!agreed) return;
 
         const outcome = await cli.write(() => versions.undo(id, { force }));
@@ -64,13 +68,16 @@ async function sizeOf(
 function refuse(cli: CommandContext, outcome: UndoResult): Promise<void> {
   cli.exitCode = EXIT.disagreement;
   return cli.report(outcome, (screen) => {
-    screen.line("Nothing was changed: these have changed since. To overwrite them, add --force.");
+    screen.line(
+      `Nothing was changed: these have changed since${outcome.losses ? ", or hold more than history does" : ""}. To overwrite them, add --force.`,
+    );
     printConflicts(screen, cli, outcome);
   });
 }
 
-function printConflicts(screen: Screen, { directory }: CommandContext, { conflicts }: UndoResult): void {
+function printConflicts(screen: Screen, { directory }: CommandContext, { conflicts, losses }: UndoResult): void {
   const rows = conflicts.slice(0, LISTED).map((each) => [directory.nameOf(each), each.fields.join(", ")]);
   printTable(screen, [{ title: "Record" }, { title: "Fields", cut: true }], rows);
   if (conflicts.length > LISTED) screen.line(styled("dim", `and ${conflicts.length - LISTED} more`));
+  printLosses(screen, losses);
 }

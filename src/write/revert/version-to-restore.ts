@@ -1,0 +1,67 @@
+import { types } from "node:util";
+import type { EntityVersion } from "../../../entities/entity-version";
+import { VersioningError } from "../../base/errors";
+import type { CallScope } from "../../capture/entry/scope";
+import type { Model } from "../../model/model";
+import { Moment } from "../../read/as-of/moment";
+import type { ResolvedRecord } from "../../read/history/record";
+import { findVersion, needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
+
+/** The version that each record was in; `null` for one that did not exist. Records without history are left out. */
+export type ReadVersions = (model: Model, entityIds: Iterable<string>) => Promise<Map<string, EntityVersion | null>>;
+
+/**
+ * The version whose state is written for a selector. A time selects none in a gap that pruning has left and, where
+ * children come along, none of a transaction that was still under way.
+ */
+export async function versionToRestore(
+  scope: CallScope,
+  record: ResolvedRecord,
+  selector: VersionSelector,
+  { withChildren = false } = {},
+): Promise<EntityVersion> {
+  const listed = await needVersion(scope, record, selector);
+  if (!types.isDate(selector) || listed.inherited || listed.event === "delete") return listed;
+  const next = withChildren ? null : await findVersion(scope, record, listed.version! + 1, true);
+  if (next && next.createdAt > selector) return listed;
+
+  const { model, entityId } = record;
+  const moment = await Moment.at(scope, selector, { whole: withChildren });
+  const { kind, version } = (await moment.states(scope, model, [entityId])).get(entityId) ?? {};
+  if (kind === "createdLater" || kind === "foundLater") throw versionNotFound(record, selector);
+  if (kind === "inForce" && version!.version! <= listed.version!) return version!;
+  // Whoever puts a version in the trash asks for it to be passed over.
+  if (kind === "inForce" && version!.trashedAt) return listed;
+  throw new VersioningError(
+    "VERSION_NOT_FOUND",
+    `History no longer tells what ${model.describe(entityId)} was at ${selector.toISOString()}: the versions after ` +
+      `version ${listed.version} have been pruned or erased. Select a version by its number.`,
+  );
+}
+
+/** Reads children at the moment that a selected version stands for, and refuses those whose state then is unknown. */
+export async function childVersions(
+  scope: CallScope,
+  record: ResolvedRecord,
+  selector: VersionSelector,
+  selected: EntityVersion,
+  action: string,
+): Promise<ReadVersions> {
+  const moment = await Moment.of(scope, record, selector, selected);
+  return async (model, entityIds) => {
+    const versions = new Map<string, EntityVersion | null>();
+    for (const [entityId, { kind, version }] of await moment.states(scope, model, entityIds)) {
+      // A record that history found in some state is taken to have had it all along.
+      const isKnown = kind === "foundLater" ? ["baseline", "snapshot"].includes(version.event) : kind !== "removed";
+      if (!isKnown) {
+        throw new VersioningError(
+          "VERSION_NOT_FOUND",
+          `Cannot ${action}: the history of ${model.describe(entityId)} no longer tells what it was then; the nearest ` +
+            `that it has is version ${version.version}. Choose a later version, or leave that relation out.`,
+        );
+      }
+      versions.set(entityId, kind === "createdLater" || version.event === "delete" ? null : version);
+    }
+    return versions;
+  };
+}

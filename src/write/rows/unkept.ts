@@ -1,0 +1,59 @@
+import type { State, StoredValue } from "../../../entities/state";
+import { sameValue } from "../../base/same-value";
+import type { Column } from "../../model/column";
+import type { Field } from "../../model/field";
+import type { Model } from "../../model/model";
+
+/**
+ * The fields that history cannot write back: those that it does not store, and those that `onStore` masks for good.
+ * Computed columns, the update date and the version column are not among them, since every write renews those.
+ */
+export function unkeptFields(model: Model): Field[] {
+  const { onStore = {}, onRestore = {} } = model.options;
+  const [masks, unmasks] = [onStore, onRestore].map((hooks) => model.pick(Object.keys(hooks), "hooks"));
+  const isRenewed = ({ isComputed, metadata }: Column): boolean =>
+    isComputed || metadata.isUpdateDate || metadata.isVersion;
+  return model.allFields.filter(
+    (field) =>
+      (!model.fields.includes(field) || (masks.includes(field) && !unmasks.includes(field))) &&
+      !field.columns.some(isRenewed),
+  );
+}
+
+/** Whether a row holds in a field what a new row gets when it is given nothing. */
+export function holdsDefault({ link, columns }: Field, row: State): boolean {
+  if (link) return ((row[link.name] ?? []) as StoredValue[]).length === 0;
+  return columns.every((column) => isDefault(column, row[column.name] ?? null));
+}
+
+function isDefault(column: Column, value: StoredValue): boolean {
+  const declared: unknown = column.metadata.default ?? null;
+  const constant = typeof declared === "function" ? constantOf(String((declared as () => unknown)())) : declared;
+  if (value === null || constant === null || constant === undefined) return value === constant;
+  if (typeof constant === "boolean") return Number(value) === Number(constant);
+  if (typeof constant === "object") return sameValue(parsed(value), constant) || (value === "{}" && isEmpty(constant));
+  // A decimal is stored with all the digits of its scale.
+  const isNumeric = typeof constant === "number" || /dec|numeric/.test(column.type);
+  return (
+    String(value) === String(constant as string) || (isNumeric && value !== "" && Number(value) === Number(constant))
+  );
+}
+
+/** The value of a default that is given as SQL; `undefined` unless that is a literal. */
+function constantOf(expression: string): unknown {
+  const [, text, word] =
+    /^\(?(?:'((?:[^']|'')*)'|(-?[\d.]+|true|false|null))(?:::[\w [\]]+)?\)?$/i.exec(expression) ?? [];
+  return text?.replaceAll("''", "'") ?? (word && parsed(word.toLowerCase()));
+}
+
+function parsed(value: StoredValue): unknown {
+  try {
+    return JSON.parse(value as string);
+  } catch {
+    return undefined;
+  }
+}
+
+function isEmpty(constant: object): boolean {
+  return Array.isArray(constant) && constant.length === 0;
+}
