@@ -57,7 +57,7 @@ export type { MergeConflict, MergeResolution } from "./write/merge/merge-fields"
 export type { AnonymizeOptions } from "./write/privacy/anonymize";
 export type { RedactOptions } from "./write/privacy/redact";
 export type { ProblemKind } from "./write/verify/disagreements";
-export type { ReplayOptions } from "./write/verify/replay";
+export type { ReplayOptions, ReplayResult } from "./write/verify/replay";
 export type { Problem, VerifyOptions, VerifyResult } from "./write/verify/verify";
 export type { BranchOptions } from "./write/copy/branch";
 export type { PreviewOptions, RevertOptions } from "./write/revert/revert";
@@ -73,6 +73,7 @@ export type {
   VersionTableOptions,
 } from "./model/versioning-options";
 export { withVersioning } from "./with-versioning";
+export type { AsOfOptions } from "./read/as-of/as-of";
 export type { AllVersionsOptions, Validity, ValidityNames, VersionRow } from "./read/as-of/all-versions";
 export type { Changeset, ChangesetPage, ChangesetsOptions } from "./read/history/changesets";
 export type { When } from "./read/history/when";

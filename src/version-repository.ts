@@ -10,7 +10,7 @@ import { listenersOf, type VersionEvents, type VersionListener } from "./capture
 import { runtimeOf } from "./capture/runtime/runtime";
 import type { Model } from "./model/model";
 import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./read/as-of/all-versions";
-import { asOf } from "./read/as-of/as-of";
+import { asOf, type AsOfOptions } from "./read/as-of/as-of";
 import type { VersionDiff } from "./read/diff/version-diff";
 import { byActor, type ByActorOptions, loadActor } from "./read/history/actors";
 import { blame, type Blame, type BlameOptions } from "./read/history/blame";
@@ -78,7 +78,7 @@ import type { VersionSelection } from "./write/retention/selection";
 import { preview, type PreviewOptions, revert, type RevertOptions } from "./write/revert/revert";
 import { undo, type UndoOptions, type UndoResult } from "./write/undo/undo";
 import { backfill } from "./write/verify/backfill";
-import { replay, type ReplayOptions } from "./write/verify/replay";
+import { replay, type ReplayOptions, type ReplayResult } from "./write/verify/replay";
 import { verify, type VerifyOptions, type VerifyResult } from "./write/verify/verify";
 
 /** Reads, compares and restores history. */
@@ -300,8 +300,13 @@ export class VersionRepository {
   }
 
   /** TypeORM's own builder over the data as it was at a time, or right after a changeset. Joins see that moment too. */
-  asOf<T extends ObjectLiteral>(entity: EntityTarget<T>, when: When, alias?: string): SelectQueryBuilder<T> {
-    return asOf(this.scope, entity, when, alias) as SelectQueryBuilder<T>;
+  asOf<T extends ObjectLiteral>(
+    entity: EntityTarget<T>,
+    when: When,
+    alias?: string,
+    options?: AsOfOptions,
+  ): SelectQueryBuilder<T> {
+    return asOf(this.scope, entity, when, alias, options) as SelectQueryBuilder<T>;
   }
 
   /** TypeORM's own builder with a row for each version of an entity, which has `version`, `validFrom` and `validTo`. */
@@ -342,7 +347,7 @@ export class VersionRepository {
   async replay(
     entities?: EntityTarget<ObjectLiteral> | readonly EntityTarget<ObjectLiteral>[],
     options?: ReplayOptions,
-  ): Promise<{ written: number }> {
+  ): Promise<ReplayResult> {
     const { scope } = this;
     const { catalog } = scope.runtime;
     const models = entities === undefined ? catalog.models : [entities].flat().map((each) => catalog.modelOf(each));

@@ -1,4 +1,5 @@
 import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
+import { checkChoice, checkOptionNames } from "../../base/options-check";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
@@ -8,11 +9,16 @@ import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
 import { checkVisibleOn } from "../history/visibility";
-import { checkPoint, type Point, pointOf } from "../history/when";
-import { lastVersions, type Records } from "./in-force";
+import { checkPoint, pointOf } from "../history/when";
+import { type Cut, lastVersions, type Records } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { entityRows, junctionRows } from "./state-rows";
 import { isLacking, unqueryable, usedColumns } from "./used-columns";
+
+export interface AsOfOptions {
+  /** For a time: leave out the transactions that were still under way. A changeset is always read that way. */
+  wholeTransactions?: boolean;
+}
 
 const CALL = "asOf()";
 
@@ -22,12 +28,16 @@ export function asOf(
   entity: unknown,
   when: unknown,
   alias?: string,
+  options: AsOfOptions = {},
 ): SelectQueryBuilder<ObjectLiteral> {
+  checkOptionNames(CALL, options, ["wholeTransactions"]);
+  checkChoice(CALL, "wholeTransactions", options.wholeTransactions, [true, false]);
   const { runtime, manager } = scope;
   const { catalog, dataSource } = runtime;
   catalog.modelOf(entity);
   const { target, name } = catalog.metadataOf(entity);
   const point = pointOf(CALL, when);
+  const cut = { point, whole: typeof point === "string" || options.wholeTransactions === true };
   let checked = typeof point !== "string";
   const modelsRead = new Set<Model>();
 
@@ -37,7 +47,7 @@ export function asOf(
       const table = catalog.tableAt(use.path);
       const model = table?.model ?? table?.link?.owner.parent.model;
       if (model) modelsRead.add(model);
-      const rows = new PastTables(runtime, point, query).rowsOf(use);
+      const rows = new PastTables(runtime, cut, query).rowsOf(use);
       return rows && { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
     },
     lacks: (metadata, column) => isLacking(catalog.tableAt(metadata.tablePath)?.model, column),
@@ -57,7 +67,7 @@ export function asOf(
 class PastTables {
   constructor(
     private readonly runtime: Runtime,
-    private readonly point: Point,
+    private readonly cut: Cut,
     private readonly query: BuiltQuery,
   ) {}
 
@@ -74,7 +84,7 @@ class PastTables {
 
   #rows(table: Table, records: Records | undefined, columns: Column[]): Sql {
     const model = table.model ?? table.link!.owner.parent.model!;
-    const source = { model, from: lastVersions(this.runtime, model, this.point, records) };
+    const source = { model, from: lastVersions(this.runtime, model, this.cut, records) };
     if (!table.model) return junctionRows(source, table.link!);
     const rows = entityRows(source, columns);
     if (!model.classes) return rows;

@@ -51,6 +51,19 @@ function reachedByTime(store: VersionStore, changesetId: string, version: Sql): 
     ELSE ${version}.created_at < ${ended} END`;
 }
 
+/**
+ * The condition that the changeset of the row under `alias` made versions after `point`. A transaction holds its rows'
+ * locks until it ends, so every later version of such a row is after `point` too.
+ */
+export function goesOn(runtime: Runtime, point: Point, alias: string): Sql {
+  const tests = runtime.stores.map(
+    (store) => sql`EXISTS (SELECT 1 FROM ${store.sql} past_rest
+      WHERE past_rest.changeset_id = ${raw(alias)}.changeset_id AND past_rest.version > 0 AND NOT past_rest.inherited
+        AND NOT (${reached(runtime, store, point, "past_rest")}))`,
+  );
+  return sql`(${join(tests, " OR ")})`;
+}
+
 /** Refuses a changeset of which history holds nothing. */
 export async function checkPoint(db: Connection, { stores }: Runtime, point: Point): Promise<void> {
   if (typeof point !== "string") return;

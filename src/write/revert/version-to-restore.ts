@@ -1,14 +1,17 @@
 import { types } from "node:util";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
-import type { CallScope } from "../../capture/entry/scope";
+import { pagesOf } from "../../base/sql/pages";
+import { join, sql } from "../../base/sql/sql";
+import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { Moment } from "../../read/as-of/moment";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
+import { checkVisible } from "../../read/history/visibility";
 
 /** The version that each record was in; `null` for one that did not exist. Records without history are left out. */
-export type ReadVersions = (model: Model, entityIds: Iterable<string>) => Promise<Map<string, EntityVersion | null>>;
+export type ReadVersions = (model: Model, entityIds: readonly string[]) => Promise<Map<string, EntityVersion | null>>;
 
 /**
  * The version whose state is written for a selector. A time selects none in a gap that pruning has left and, where
@@ -41,7 +44,7 @@ export async function versionToRestore(
 
 /** Reads children at the moment that a selected version stands for, and refuses those whose state then is unknown. */
 export async function childVersions(
-  scope: CallScope,
+  scope: WriteScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   selected: EntityVersion,
@@ -49,6 +52,10 @@ export async function childVersions(
 ): Promise<ReadVersions> {
   const moment = await Moment.of(scope, record, selector, selected);
   return async (model, entityIds) => {
+    for (const page of (await scope.operation.restricted()).has(model.table) ? pagesOf(entityIds) : []) {
+      const ids = join(page.map((id) => sql`${id}`));
+      await checkVisible(scope, { models: [model], versions: sql`v.entity_id IN (${ids})` });
+    }
     const versions = new Map<string, EntityVersion | null>();
     for (const [entityId, { kind, version }] of await moment.states(scope, model, entityIds)) {
       // A record that history found in some state is taken to have had it all along.
