@@ -29,10 +29,15 @@ export interface VersionSchemaOptions {
   extraColumns: Record<string, ColumnOptions>;
 }
 
-// Drivers differ in whether a 64-bit number arrives as a number or as text.
+// An integer arrives as a number, a bigint or text, by the driver and the application's settings.
+type Integer = number | bigint | string;
 const asText: ValueTransformer = {
   to: (value: unknown) => value,
-  from: (value: string | number | null | undefined) => (typeof value === "number" ? String(value) : value),
+  from: (value?: Integer | null) => (value === null || value === undefined ? value : String(value)),
+};
+const asNumber: ValueTransformer = {
+  to: (value: unknown) => value,
+  from: (value?: Integer | null) => (value === null || value === undefined ? value : Number(value)),
 };
 
 export function versionSchema(types: VersionColumnTypes, table: VersionSchemaOptions): EntitySchema<EntityVersion> {
@@ -43,9 +48,9 @@ export function versionSchema(types: VersionColumnTypes, table: VersionSchemaOpt
     sourceId: { ...types.id, nullable, transformer: asText },
     trashedAt: { ...types.instant, nullable },
     changesetId: types.uuid,
-    version: { type: "integer", nullable },
-    baseVersion: { type: "integer", nullable },
-    format: { type: "smallint", default: FORMAT },
+    version: { type: "integer", nullable, transformer: asNumber },
+    baseVersion: { type: "integer", nullable, transformer: asNumber },
+    format: { type: "smallint", default: FORMAT, transformer: asNumber },
     pinned: { type: Boolean, default: false },
     inherited: { type: Boolean, default: false },
     entityType: types.exact(MAX_NAME_LENGTH),

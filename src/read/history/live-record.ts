@@ -3,6 +3,7 @@ import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import { join, raw, sql } from "../../base/sql/sql";
 import { embed } from "../../base/typeorm/named-parameters";
+import { uncachedBuilder } from "../../base/typeorm/uncached";
 import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
@@ -13,13 +14,16 @@ import type { ResolvedRecord } from "./record";
 
 /** The entity as `findOne()` gives it, soft-deleted or not. */
 export function loadEntity({ manager }: CallScope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
-  return manager.findOne<ObjectLiteral>(table.metadata.target, { where: key, withDeleted: true });
+  const { target, name } = table.metadata;
+  return uncachedBuilder<ObjectLiteral>(manager, target, name)
+    .setFindOptions({ where: key, withDeleted: true })
+    .getOne();
 }
 
 /** `loadEntity` by the stored key, which may be more exact than the entity's: a Date has no microseconds. */
 export function loadRecord({ manager }: CallScope, { model, entityId }: ResolvedRecord): Promise<ObjectLiteral | null> {
   const { target, name } = model.metadata;
-  const query = manager.createQueryBuilder<ObjectLiteral>(target, name).setFindOptions({ withDeleted: true });
+  const query = uncachedBuilder<ObjectLiteral>(manager, target, name).setFindOptions({ withDeleted: true });
   const key = model.rowOfId(entityId);
   const tests = model.key.map(
     (column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`,
