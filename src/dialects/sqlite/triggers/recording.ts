@@ -5,38 +5,39 @@ import { literal } from "../syntax";
 import { CHANGESET, fromContext } from "./context-table";
 import { differing, hasKeysBeyond, keyTextOf, memberText, merged, rowState } from "./state-sql";
 
-// The recorder in SQL: what src/capture/record/recorder.ts does to an outcome. A trigger has no variables, so each model has
-// a table of "held" records, with a row for the time that one is being written.
+// The recorder in SQL: what src/capture/record/recorder.ts does to an outcome. A trigger has no variables, so each
+// model has a scratch table, with a row for each record while that is being written.
 
-/** Values of the column `due`. Setting it records a held record. */
+/** Values of the column `due`. Setting it writes the version of that row's record. */
 export const DUE = { row: 1, links: 2 };
 
-export function heldTable({ table }: Model): string {
+export function scratchTable({ table }: Model): string {
   return `${stemOf(table)}_held`;
 }
 
-export function createHeldTable(model: Model): string {
+export function createScratchTable(model: Model): string {
   const keys = model.key.map((_, index) => `key_${index}`).join(", ");
-  return `CREATE TABLE ${heldTable(model)} (entity_id TEXT PRIMARY KEY, ${keys}, rival, due,
+  return `CREATE TABLE ${scratchTable(model)} (entity_id TEXT PRIMARY KEY, ${keys}, rival, due,
     old_state, new_state, old_values, new_event, folded, patch, base) WITHOUT ROWID`;
 }
 
+/** The condition that `row` is of a class that is versioned. */
 export function covers({ table, metadata, classes }: Model, row: string): string {
   if (!classes) return "1";
   const column = table.column(metadata.discriminatorColumn!.databaseName)!;
   return `${keyTextOf([column], row)} IN (${classes.map(literal).join(", ")})`;
 }
 
-/** The statements that record the held record `NEW`. */
+/** The statements that write the version for the row `NEW` of the scratch table. */
 export function recordingSteps(shape: Shape): string[] {
   const { model } = shape;
-  const [held, versions, keys] = [heldTable(model), model.store.sql.text, keysOf(shape)];
-  const own = `${held}.entity_id = NEW.entity_id`;
+  const [scratch, versions, keys] = [scratchTable(model), model.store.sql.text, keysOf(shape)];
+  const own = `${scratch}.entity_id = NEW.entity_id`;
   const ofRecord = `v.entity_type = ${literal(model.entityType)} AND v.entity_id = NEW.entity_id`;
   const head = (value: string): string =>
     `(SELECT ${value} FROM ${versions} v WHERE ${ofRecord} AND v.version > 0 ORDER BY v.version DESC LIMIT 1)`;
   const set = (assignments: string, where = "1"): string =>
-    `UPDATE ${held} SET ${assignments} WHERE ${own} AND ${where}`;
+    `UPDATE ${scratch} SET ${assignments} WHERE ${own} AND ${where}`;
 
   const byKey = model.key.map((column, index) => `r.${column.sql.text} = NEW.key_${index}`).join(" AND ");
   const present = `(SELECT ${rowState(shape, "r")} FROM ${model.table.sql.text} r
@@ -46,7 +47,7 @@ export function recordingSteps(shape: Shape): string[] {
   const since = fromContext(`json_extract(since, '$.${stemOf(model.store)}')`);
   const continues = `v.changeset_id = ${CHANGESET} AND v.event IN ('create', 'update', 'softDelete', 'recover')
     AND coalesce(v.id > ${since}, NEW.due = ${DUE.links})`;
-  const folded = `(SELECT folded FROM ${held} WHERE ${own})`;
+  const folded = `(SELECT folded FROM ${scratch} WHERE ${own})`;
   const unfolded = `(SELECT iif(v.event = 'create', NULL, ${merged(keys, "old_state", "v.previous")})
     FROM ${versions} v WHERE v.id = folded)`;
 
@@ -61,7 +62,7 @@ export function recordingSteps(shape: Shape): string[] {
       ...values,
     };
     return `INSERT INTO ${versions} (${Object.keys(all).join(", ")})
-      SELECT ${Object.values(all).join(", ")} FROM ${held} WHERE ${own} AND new_event IS NOT NULL AND ${where}`;
+      SELECT ${Object.values(all).join(", ")} FROM ${scratch} WHERE ${own} AND new_event IS NOT NULL AND ${where}`;
   };
   const state = "coalesce(new_state, old_state)";
   const annotations = ["actor_type", "actor_id", "comment", "metadata", "label"].map((name) => [
