@@ -40,7 +40,7 @@ export function givenKey(table: Table, columns: readonly Column[], key: unknown)
       ? undefined
       : kind.read(transformed(column, values[index]));
     if (value === undefined) {
-      const shown = inspect(values[index], { depth: 0, maxStringLength: 80, breakLength: Infinity });
+      const shown = shownValue(values[index]);
       const problem = `${table.entityName} has no key ${shown}: its ${column.metadata.propertyPath} is ${kind.name}.`;
       throw new MalformedKey(problem, values);
     }
@@ -76,12 +76,19 @@ export function suitsColumns(columns: readonly Column[], row: State): boolean {
   });
 }
 
+function shownValue(value: unknown): string {
+  if (InstanceChecker.isFindOperator(value)) return "that is a FindOperator";
+  return typeof value === "string"
+    ? JSON.stringify(value.slice(0, 80))
+    : inspect(value, { depth: 0, breakLength: Infinity });
+}
+
 function transformed({ metadata }: Column, value: unknown): unknown {
   return [metadata.transformer ?? []].flat().reduce((each, transformer): unknown => transformer.to(each), value);
 }
 
 /** The fourth to sixth digit of the fraction of a time that is given as text with more than three. */
-function microsecondsOf(value: unknown): string | undefined {
+export function microsecondsOf(value: unknown): string | undefined {
   return typeof value === "string" ? /:\d\d\.\d{3}(\d{1,3})/.exec(value)?.[1].padEnd(3, "0") : undefined;
 }
 

@@ -79,8 +79,8 @@ const TIME_OF_DAY = kind(
   (value) =>
     isDate(value) || (typeof value === "string" && /^-?\d{1,3}(:[0-5]\d){1,2}(\.\d+)?([+-][\d:]+)?$/.test(value)),
 );
-const BYTES = kind("a Buffer", (value) => types.isUint8Array(value) || typeof value === "string");
-const JSON_VALUE = kind("JSON", (value) => /string|boolean|object/.test(typeof value) || Number.isFinite(value));
+export const BYTES = kind("a Buffer", (value) => types.isUint8Array(value) || typeof value === "string");
+export const JSON_VALUE = kind("JSON", (value) => /string|boolean|object/.test(typeof value) || Number.isFinite(value));
 const OTHER = kind(
   "of another type",
   (value) => isScalar(value) || typeof value === "boolean" || (typeof value === "object" && value !== null),

@@ -111,14 +111,21 @@ async function readReuses(db: Connection, model: Model, entityId: string): Promi
 }
 
 /** Those of a model's versions whose key has gone to another record since. */
-export async function supersededAmong<V extends Pick<EntityVersion, "id" | "entityId">>(
+export async function supersededAmong<V extends Pick<EntityVersion, "id" | "entityId" | "version">>(
   db: Connection,
   model: Model,
   versions: readonly V[],
 ): Promise<Set<V>> {
   const superseded = new Set<V>();
   if (!hasGeneratedKey(model)) return superseded;
-  const byKey = grouped(versions, ({ entityId }) => entityId);
+  const isInLongHistory = ({ version }: V): boolean => (version ?? 0) >= LONG_HISTORY;
+  for (const version of versions.filter(isInLongHistory)) {
+    if ((await spanOf(db, model, version.entityId, version.id)).until) superseded.add(version);
+  }
+  const byKey = grouped(
+    versions.filter((each) => !isInLongHistory(each)),
+    ({ entityId }) => entityId,
+  );
   for (const page of pagesOf(byKey.keys())) {
     for (const { id, entity_id } of await reusesAmong(db, model, page)) {
       for (const version of byKey.get(entity_id) ?? []) if (BigInt(version.id) < BigInt(id)) superseded.add(version);

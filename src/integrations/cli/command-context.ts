@@ -5,7 +5,7 @@ import { withVersionContext } from "../../base/version-context";
 import { VersionRepository } from "../../version-repository";
 import type { BatchOptions } from "../../write/batches";
 import { type NamedActor, readActor } from "../presentation/actor-text";
-import { Directory } from "../presentation/directory";
+import { Directory, type ShownRecord } from "../presentation/directory";
 import { EXIT, NotConfirmed } from "./exit-codes";
 import { withProgressBar } from "./progress";
 import { askYesOrNo, Screen, type Streams } from "./terminal";
@@ -20,6 +20,8 @@ export interface SharedOptions {
   actor?: string;
   comment?: string;
   batchSize?: number;
+  ofVersion?: number;
+  allRecords?: boolean;
 }
 
 /** What a command works with: the history, and the user's terminal. */
@@ -42,6 +44,11 @@ export class CommandContext {
     this.directory = new Directory(dataSource);
     this.out = new Screen(streams.stdout, streams.env, options.color);
     this.notes = new Screen(streams.stderr, streams.env, options.color);
+  }
+
+  /** The record that an entity's name and a key stand for. */
+  record(entity: string, key: string): Promise<ShownRecord> {
+    return this.directory.find(entity, key, { version: this.options.ofVersion, all: this.options.allRecords });
   }
 
   /** Prints the result, as JSON or for reading. */

@@ -15,7 +15,7 @@ import { addShow } from "./commands/show";
 import { addTriggers } from "./commands/triggers";
 import { addUndo } from "./commands/undo";
 import { addVerify } from "./commands/verify";
-import { type Connected, examples } from "./define";
+import { type Connected, examples, wholeNumber } from "./define";
 import { EXIT, EXIT_HELP, exitCodeFor, NotConfirmed } from "./exit-codes";
 import { openDataSource } from "./open-data-source";
 import { CommandContext, type SharedOptions } from "./command-context";
@@ -50,6 +50,12 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
     .description("Read, restore and maintain the version history of TypeORM entities.")
     .version(manifest.version, "-v, --version", "print the package's version")
     .option("-d, --dataSource <path>", "the file that exports your DataSource (or TYPEORM_VERSIONED_DATA_SOURCE)")
+    .option(
+      "--of-version <number>",
+      "where a key was given out again: the record that has this version",
+      wholeNumber(1),
+    )
+    .option("--all-records", "where a key was given out again: all records that had it, as one")
     .option("--json", "print JSON, for scripts")
     .option("--color", "use colour even in a pipe")
     .option("--no-color", "use no colour")

@@ -18,11 +18,15 @@ export function readActor({ runtime }: Directory, text: string): NamedActor {
   return text;
 }
 
-/** `job:7` may have been recorded as a string, or as a type and an id. Gives the reading that history knows. */
+/**
+ * `job:7` may have been recorded as a string, or as a type and an id. Gives the reading that history knows.
+ * A filter on that text shows every version that shows it, also those by an earlier record with that key.
+ */
 export async function findActor(directory: Directory, versions: VersionRepository, text: string): Promise<NamedActor> {
   const [, type, id] = /^([^:]+):(.+)$/s.exec(text) ?? [];
   for (const actor of type === undefined ? [] : [{ type, id }, readActor(directory, text)]) {
-    if ((await versions.byActor(actor, { take: 1 })).length > 0) return actor;
+    const named = typeof actor === "string" ? actor : { ...actor, all: true };
+    if ((await versions.byActor(named, { take: 1 })).length > 0) return named;
   }
   return text;
 }

@@ -1,17 +1,25 @@
 import type { DataSource, EntityTarget, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
+import { grouped } from "../../base/grouped";
+import { type CallScope, reading } from "../../capture/entry/scope";
 import { type Runtime, runtimeOf } from "../../capture/runtime/runtime";
 import type { Model } from "../../model/model";
-import { resolveRecord } from "../../read/history/record";
+import { findRecord, resolveRecord, type WhichRecord } from "../../read/history/record";
+import { hasGeneratedKey, supersededAmong } from "../../store/reuses";
 import { findByName } from "./find-by-name";
-import { exactKey, readKey, writeKey } from "./key-text";
+import { keyFromText, readKey, writeKey } from "./key-text";
 
-export type Subject = Pick<EntityVersion, "entityType" | "entityId">;
+export interface Subject extends Pick<EntityVersion, "entityType" | "entityId"> {
+  /** Whether its key has since gone to another record. */
+  earlier?: boolean;
+}
 
 export interface ShownRecord extends Subject {
   model: Model;
   /** What the repository takes. */
-  ref: readonly [EntityTarget<ObjectLiteral>, ObjectLiteral];
+  ref: readonly [EntityTarget<ObjectLiteral>, ObjectLiteral, WhichRecord];
+  /** Whether another record had its key before. */
+  hasPredecessor: boolean;
   /** Such as `Post 7`. */
   name: string;
 }
@@ -21,6 +29,7 @@ export class Directory {
   readonly runtime: Runtime;
   /** By name. */
   readonly models: Model[];
+  readonly #earlier = new WeakSet<object>();
 
   constructor(dataSource: DataSource) {
     this.runtime = runtimeOf(dataSource);
@@ -52,12 +61,33 @@ export class Directory {
     });
   }
 
-  record(entity: string | Model, key: string): ShownRecord {
-    const model = typeof entity === "string" ? this.model(entity) : entity;
-    const ref = [model.metadata.target, exactKey(model, readKey(model, key))] as const;
-    // Taken from `ref`, so that the record that is named and authorized is the one that is read, however it was spelt.
+  record(entity: string, key: string): ShownRecord {
+    const model = this.model(entity);
+    const ref = [model.metadata.target, keyFromText(model, readKey(model, key)), {}] as const;
     const subject = { entityType: model.entityType, entityId: resolveRecord(this.runtime, ref).entityId };
-    return { ...subject, model, ref, name: this.nameOf(subject) };
+    return { ...subject, model, ref, name: this.nameOf(subject), earlier: false, hasPredecessor: false };
+  }
+
+  /** The record that is named, authorized and read is one and the same, however its key was spelt. */
+  async find(entity: string | Model, key: string, which: WhichRecord = {}): Promise<ShownRecord> {
+    const model = typeof entity === "string" ? this.model(entity) : entity;
+    const refTo = (id: string): ShownRecord["ref"] => [model.metadata.target, keyFromText(model, id), which];
+    const { entityId, span, superseded } = await findRecord(this.scope, refTo(readKey(model, key)));
+    const subject = { entityType: model.entityType, entityId, earlier: superseded === true };
+    return { ...subject, model, ref: refTo(entityId), name: this.nameOf(subject), hasPredecessor: Boolean(span?.from) };
+  }
+
+  /** Learns which of these versions are of a record whose key has gone to another, for `isEarlier()`. */
+  async noteEarlier(versions: readonly EntityVersion[]): Promise<void> {
+    for (const [model, own] of grouped(versions, (version) => this.modelOf(version))) {
+      if (!model || !hasGeneratedKey(model)) continue;
+      for (const version of await reading(this.scope, (db) => supersededAmong(db, model, own)))
+        this.#earlier.add(version);
+    }
+  }
+
+  isEarlier(subject: Partial<Subject>): boolean {
+    return subject.earlier ?? this.#earlier.has(subject);
   }
 
   /** `undefined` for the history of an entity that is no longer versioned. */
@@ -69,8 +99,14 @@ export class Directory {
     return this.modelOf({ entityType })?.entityName ?? entityType;
   }
 
-  nameOf({ entityType, entityId }: Subject): string {
+  nameOf(subject: Subject): string {
+    const { entityType, entityId } = subject;
     const model = this.modelOf({ entityType });
-    return model ? `${model.entityName} ${writeKey(model, entityId)}` : `${entityType} ${entityId}`;
+    const name = model ? `${model.entityName} ${writeKey(model, entityId)}` : `${entityType} ${entityId}`;
+    return this.isEarlier(subject) ? `${name} (earlier record)` : name;
+  }
+
+  private get scope(): CallScope {
+    return { runtime: this.runtime, manager: this.runtime.dataSource.manager };
   }
 }

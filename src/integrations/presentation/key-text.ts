@@ -1,10 +1,11 @@
+import { types } from "node:util";
 import type { ObjectLiteral } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import type { Column } from "../../model/column";
+import { microsecondsOf } from "../../model/given-key";
+import { BYTES, JSON_VALUE, kindOf, TIMESTAMP } from "../../model/key-values";
 import type { Model } from "../../model/model";
 import { keyText } from "../../model/table";
-
-const WHOLE_NUMBER_TYPE = /^(tiny|small|medium|big)?int(eger|\d)?$/;
 
 /** The `entityId` for a key as people type it: `7`, `page=1,locale=en`, or a composite one as JSON. */
 export function readKey(model: Model, text: string): string {
@@ -14,13 +15,7 @@ export function readKey(model: Model, text: string): string {
     const form = key.map((column) => `${nameOf(column)}=…`).join(",");
     throw new VersioningError("INVALID_ARGUMENT", `"${text}" is no key of ${entityName}. Write it as ${form}`);
   }
-  // Drivers would read "7up" as 7.
-  const faulty = key.find((column, i) => holdsWholeNumbers(column) && !/^-?\d+$/.test(parts[i]));
-  if (!faulty) return keyText(parts);
-  throw new VersioningError(
-    "INVALID_ARGUMENT",
-    `${entityName} has no key "${text}": its ${nameOf(faulty)} is a whole number.`,
-  );
+  return keyText(parts);
 }
 
 /** An `entityId` in the form that is easiest to read, and that `readKey` takes back. */
@@ -42,13 +37,49 @@ export function exactKey(model: Model, entityId: string): ObjectLiteral {
   return key;
 }
 
-function jsonParts(key: readonly Column[], text: string): string[] | undefined {
-  let json: unknown;
+/** The key to hand to the repository for an `entityId` that may have been typed. Times keep their microseconds. */
+export function keyFromText(model: Model, entityId: string): ObjectLiteral {
+  const key: ObjectLiteral = {};
+  const row = model.rowOfId(entityId);
+  const parts = model.key.length === 1 ? [entityId] : (JSON.parse(entityId) as string[]);
+  model.key.forEach((column, i) => {
+    const { metadata, isInteger } = column;
+    let value: unknown = parts[i];
+    // Decoding would read "7up" as 7. Such text is passed on as it is, and the repository refuses it.
+    if (!isReadable(column, parts[i])) {
+      if (metadata.transformer || kindOf(column) === JSON_VALUE) {
+        throw new VersioningError(
+          "INVALID_ARGUMENT",
+          `${model.entityName} has no key "${entityId}": its ${nameOf(column)} is ${kindOf(column).name}.`,
+        );
+      }
+    } else if (!isInteger || metadata.transformer) value = column.decode(row[column.name]);
+    if (kindOf(column) === TIMESTAMP && types.isDate(value) && !metadata.transformer) {
+      value = value.toJSON()?.replace("Z", `${microsecondsOf(parts[i]) ?? "000"}Z`) ?? parts[i];
+    }
+    metadata.setEntityValue(key, value);
+  });
+  return key;
+}
+
+function isReadable(column: Column, text: string): boolean {
+  const kind = kindOf(column);
+  if (kind === JSON_VALUE) return parsedJson(text) !== undefined;
+  return kind === BYTES
+    ? /^((\\x)?([\da-f]{2})*|\{"blob":"([\da-f]{2})*"\})$/i.test(text)
+    : kind.read(text) !== undefined;
+}
+
+function parsedJson(text: string): unknown {
   try {
-    json = JSON.parse(text);
+    return JSON.parse(text);
   } catch {
     return undefined;
   }
+}
+
+function jsonParts(key: readonly Column[], text: string): string[] | undefined {
+  const json = parsedJson(text);
   if (typeof json !== "object" || json === null) return undefined;
   const values: unknown[] | undefined = Array.isArray(json) ? json : inKeyOrder(key, Object.entries(json));
   // A number beyond the safe ones has been rounded, perhaps to another record's key.
@@ -82,8 +113,4 @@ function nameOf({ metadata }: Column): string {
 
 function isNamed(column: Column, name: string): boolean {
   return [nameOf(column), column.name].some((each) => each.toLowerCase() === name.toLowerCase());
-}
-
-function holdsWholeNumbers({ metadata: { type } }: Column): boolean {
-  return type === Number || WHOLE_NUMBER_TYPE.test(String(type));
 }

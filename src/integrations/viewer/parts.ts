@@ -1,7 +1,7 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { VersionDiff } from "../../read/diff/version-diff";
 import { actorText } from "../presentation/actor-text";
-import type { Subject } from "../presentation/directory";
+import type { Directory, Subject } from "../presentation/directory";
 import { alteredFields, shortened } from "../presentation/wording";
 import { type Content, exact, Html, html } from "./html";
 import type { RequestedRecord, Visit } from "./visit";
@@ -14,8 +14,15 @@ export function address(parameters: Parameters): string {
   return `?${new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)])).toString()}`;
 }
 
-export function recordAddress(view: string, { entityType, entityId }: Subject, more: Parameters = {}): string {
-  return address({ view, entity: entityType, id: entityId, ...more });
+/** An earlier record is told from the one that has its key now by `of`, the number of one of its versions. */
+export function recordAddress(view: string, record: Subject | RequestedRecord, more: Parameters = {}): string {
+  const of = "latest" in record && record.earlier ? record.latest.version : undefined;
+  return address({ view, entity: record.entityType, id: record.entityId, of, ...more });
+}
+
+/** The timeline of the record that a version is of. */
+export function timelineAddress(directory: Directory, version: EntityVersion): string {
+  return recordAddress("record", version, { of: directory.isEarlier(version) ? version.version : undefined });
 }
 
 export function hiddenFields(fields: Record<string, string>): Html[] {
@@ -50,7 +57,7 @@ export function changesetLink({ event, inherited, changesetId: id }: EntityVersi
 /** One line for a version in a list of several records. */
 export function recordLine({ directory }: Visit, version: EntityVersion): Html {
   return html`<li class="row">
-    ${eventOf(version)} <a href="${recordAddress("record", version)}">${directory.nameOf(version)}</a>
+    ${eventOf(version)} <a href="${timelineAddress(directory, version)}">${directory.nameOf(version)}</a>
     <span class="muted">${shortened(alteredFields(version).join(", "), 100)}</span>
   </li>`;
 }

@@ -1,6 +1,6 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { Model } from "../../model/model";
-import type { Directory } from "../presentation/directory";
+import type { Directory, Subject } from "../presentation/directory";
 import { exactKey } from "../presentation/key-text";
 import type { ViewerAccess } from "./viewer-options";
 
@@ -17,11 +17,13 @@ export class Permissions {
   ) {}
 
   /** History of an entity that is no longer versioned has no class to ask about, and is never shown. */
-  async allows(action: Action, subject: Pick<EntityVersion, "entityType"> & { entityId?: string }): Promise<boolean> {
+  async allows(action: Action, subject: Pick<Subject, "entityType"> & Partial<Subject>): Promise<boolean> {
     const model = this.directory.modelOf(subject);
     if (!model || (action !== "view" && !(this.writable && (await this.allows("view", subject))))) return false;
     if (!(await this.ask(action, model))) return false;
-    return subject.entityId === undefined || this.ask(action, model, subject.entityId);
+    return (
+      subject.entityId === undefined || this.ask(action, model, subject.entityId, this.directory.isEarlier(subject))
+    );
   }
 
   async visible<T extends Pick<EntityVersion, "entityType">>(subjects: readonly T[]): Promise<T[]> {
@@ -30,13 +32,14 @@ export class Permissions {
     return allowed;
   }
 
-  private async ask(action: Action, model: Model, entityId?: string): Promise<boolean> {
+  private async ask(action: Action, model: Model, entityId?: string, earlier = false): Promise<boolean> {
     const { entityType, metadata } = model;
-    const question = JSON.stringify([action, entityType, entityId]);
+    const question = JSON.stringify([action, entityType, entityId, earlier]);
     let answer = this.answers.get(question);
     if (answer === undefined) {
       const key = entityId === undefined ? undefined : keyOf(model, entityId);
-      answer = (await this.authorize({ action, entity: metadata.target, entityType, entityId, key })) === true;
+      const access = { action, entity: metadata.target, entityType, entityId, key };
+      answer = (await this.authorize(earlier ? { ...access, earlier } : access)) === true;
       this.answers.set(question, answer);
     }
     return answer;

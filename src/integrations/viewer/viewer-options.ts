@@ -14,6 +14,8 @@ export interface ViewerAccess {
   entityId: string | undefined;
   /** The same key as in `[Entity, key]`: a value, or an object for a composite key. */
   key: unknown;
+  /** Set for a deleted record whose key has since gone to another. Who owns `key` today need not own this one. */
+  earlier?: true;
 }
 
 export interface HistoryViewerOptions<Request = IncomingMessage> {

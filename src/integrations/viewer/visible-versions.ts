@@ -4,9 +4,14 @@ import type { Visit } from "./visit";
 const LARGEST_BATCH = 500;
 
 /** Reads a changeset in batches that grow, since most callers stop after a few versions. */
-async function* versionsIn({ versions }: Visit, id: string, firstBatch: number): AsyncGenerator<EntityVersion> {
+async function* versionsIn(
+  { versions, directory }: Visit,
+  id: string,
+  firstBatch: number,
+): AsyncGenerator<EntityVersion> {
   for (let [take, skip] = [firstBatch, 0]; ; skip += take, take = Math.min(take * 4, LARGEST_BATCH)) {
     const batch = await versions.changeset(id, { take, skip });
+    await directory.noteEarlier(batch);
     yield* batch;
     if (batch.length < take) return;
   }

@@ -1,5 +1,6 @@
 import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
+import { VersioningError } from "../../base/errors";
 import type { Model } from "../../model/model";
 import type { VersionRepository } from "../../version-repository";
 import type { Directory, ShownRecord } from "../presentation/directory";
@@ -51,10 +52,24 @@ export function requestedModel(visit: Visit): Model {
 
 /** The record that the address names, with its latest version. A hidden one looks like one that does not exist. */
 export async function requestedRecord(visit: Visit): Promise<RequestedRecord> {
-  const record = visit.directory.record(requestedModel(visit), parameter(visit, "id") ?? "");
+  const [model, id] = [requestedModel(visit), parameter(visit, "id") ?? ""];
+  const record = await findRequested(visit, model, id);
   const latest = (await visit.access.allows("view", record)) && (await visit.versions.get(record.ref, "latest"));
-  if (!latest) throw new Refusal(404, `${record.name} has no history, or you may not see it.`);
-  return { ...record, latest };
+  if (latest) return { ...record, latest };
+  // Named as it was asked for: the stored spelling would show that it exists.
+  const name = visit.directory.nameOf({ entityType: model.entityType, entityId: id });
+  throw new Refusal(404, `${name} has no history, or you may not see it.`);
+}
+
+/** Of the records that have had a key, the one with the version that the address names, or else the last. */
+async function findRequested(visit: Visit, model: Model, id: string): Promise<ShownRecord> {
+  const name = ["of", "version", "from"].find((each) => /^[1-9]\d{0,8}$/.test(parameter(visit, each) ?? ""));
+  try {
+    return await visit.directory.find(model, id, name ? { version: numberParameter(visit, name) } : {});
+  } catch (error) {
+    if (!(error instanceof VersioningError && error.code === "VERSION_NOT_FOUND")) throw error;
+    return visit.directory.find(model, id);
+  }
 }
 
 export async function requestedVersion(visit: Visit, record: ShownRecord, name: string): Promise<EntityVersion> {

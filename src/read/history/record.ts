@@ -21,7 +21,7 @@ import { hasOneSpelling, keyInHistory, storedKey } from "./stored-key";
 export type RecordKey = string | number | bigint | object;
 
 /** Which of the records that have had a key is meant. Default: the last. */
-interface Which {
+export interface WhichRecord {
   /** The one that has the version with this number. */
   version?: number;
   /** All of them, as one history. */
@@ -30,7 +30,7 @@ interface Which {
 
 /** A record: an entity instance, its entity and its key, or one of its versions. */
 export type RecordRef<T> =
-  readonly [EntityTarget<T>, RecordKey] | readonly [EntityTarget<T>, RecordKey, Which] | EntityVersion<T> | T;
+  readonly [EntityTarget<T>, RecordKey] | readonly [EntityTarget<T>, RecordKey, WhichRecord] | EntityVersion<T> | T;
 
 export interface ResolvedRecord {
   model: Model;
@@ -52,10 +52,10 @@ export interface ResolveOptions {
 export function splitRecord(
   runtime: Runtime,
   record: unknown,
-): { metadata: EntityMetadata; key: unknown; which: Which } {
+): { metadata: EntityMetadata; key: unknown; which: WhichRecord } {
   const { catalog } = runtime;
   if (Array.isArray(record) && (record.length === 2 || record.length === 3)) {
-    const [entity, key, which = {}] = record as [unknown, unknown, Which?];
+    const [entity, key, which = {}] = record as [unknown, unknown, WhichRecord?];
     const metadata = catalog.metadataOf(entity);
     const call = `[${metadata.name}, key, options]`;
     checkOptionNames(call, which, ["version", "all"]);

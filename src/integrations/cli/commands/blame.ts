@@ -16,7 +16,7 @@ export function addBlame(program: Command, connected: Connected): void {
     .addHelpText("after", examples("blame post 7", "blame OrderLine orderId=7,line=2"))
     .action(
       connected(async (cli, entity: string, key: string) => {
-        const record = cli.directory.record(entity, key);
+        const record = await cli.record(entity, key);
         await selectVersion(cli.versions, record, "latest");
         const blamed = Object.entries(await cli.versions.blame(record.ref));
         const json = blamed.map(([field, { value, exact, version: each }]) => {

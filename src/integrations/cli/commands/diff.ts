@@ -29,7 +29,7 @@ export function addDiff(program: Command, connected: Connected): void {
     .action(
       connected(async (cli, entity: string, key: string, from: string | undefined, to: string, options: Options) => {
         const { directory, versions } = cli;
-        const record = directory.record(entity, key);
+        const record = await cli.record(entity, key);
         const newer = await selectVersion(versions, record, to);
         const diff =
           from === undefined

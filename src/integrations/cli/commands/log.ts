@@ -38,7 +38,7 @@ export function addLog(program: Command, connected: Connected): void {
       connected(async (cli, entity: string | undefined, key: string | undefined, options: LogOptions) => {
         const cursor =
           entity !== undefined && key !== undefined
-            ? await listVersions(cli, cli.directory.record(entity, key), options)
+            ? await listVersions(cli, await cli.record(entity, key), options)
             : await listChangesets(cli, entity, options);
         if (cursor && !cli.options.json) cli.notes.line(styled("dim", `For older ones, add --cursor ${cursor}`));
       }),

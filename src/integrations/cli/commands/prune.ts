@@ -15,7 +15,7 @@ export function addPrune(program: Command, connected: Connected): void {
     .action(
       connected(async (cli, entity: string | undefined, key: string | undefined) => {
         const { directory, versions } = cli;
-        const record = entity !== undefined && key !== undefined ? directory.record(entity, key) : undefined;
+        const record = entity !== undefined && key !== undefined ? await cli.record(entity, key) : undefined;
         const model = entity === undefined ? undefined : directory.model(entity);
         const prune = (dryRun: boolean) =>
           cli.inBatches((options) => versions.prune(record?.ref ?? model?.metadata.target, { ...options, dryRun }));

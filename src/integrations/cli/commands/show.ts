@@ -28,19 +28,22 @@ export function addShow(program: Command, connected: Connected): void {
     .option("--skip <count>", "how many versions of a changeset to leave out first", wholeNumber(0), 0)
     .addHelpText("after", examples("show post 7", 'show post 7 "2026-03-04 15:30"', "show <changeset>"))
     .action(
-      connected((cli, name: string, key: string | undefined, version: string, options: ShowOptions) =>
-        key === undefined
-          ? showChangeset(cli, name, options)
-          : showVersion(cli, cli.directory.record(name, key), version),
+      connected(async (cli, name: string, key: string | undefined, version: string, options: ShowOptions) =>
+        key === undefined ? showChangeset(cli, name, options) : showVersion(cli, await cli.record(name, key), version),
       ),
     );
 }
 
 async function showVersion(cli: CommandContext, record: ShownRecord, selector: string): Promise<void> {
   const version = await selectVersion(cli.versions, record, selector);
+  await cli.directory.noteEarlier([version]);
   const values = valuesOf(cli.directory, version);
   await cli.report({ ...versionJson(version), values: toJsonValue(values) }, (screen) => {
-    screen.line(styled("bold", `${record.name}, version ${version.version}`), "  ", eventSpan(version));
+    screen.line(
+      styled("bold", `${cli.directory.nameOf(version)}, version ${version.version}`),
+      "  ",
+      eventSpan(version),
+    );
     printFacts(screen, {
       Time: timeText(version.createdAt),
       Actor: actorText(version),
@@ -60,6 +63,7 @@ async function showVersion(cli: CommandContext, record: ShownRecord, selector: s
 
 async function showChangeset(cli: CommandContext, id: string, { limit, skip }: ShowOptions): Promise<void> {
   const found = await changesetPage(cli, id, { take: limit + 1, skip });
+  await cli.directory.noteEarlier(found);
   const [items, more] = [found.slice(0, limit), found.length > limit];
   await cli.report({ id, items: items.map(versionJson), more }, (screen) => {
     const [first] = items;

@@ -1,7 +1,7 @@
 import type { EntityVersion } from "../../../../entities/entity-version";
 import { changeDiff } from "../../presentation/version-diffs";
 import { type Html, html } from "../html";
-import { actorOf, address, diffOf, eventOf, pager, recordAddress, tagsOf, timeOf } from "../parts";
+import { actorOf, address, diffOf, eventOf, pager, tagsOf, timelineAddress, timeOf } from "../parts";
 import { Refusal } from "../refusal";
 import { visibleVersions } from "../visible-versions";
 import { numberParameter, type Page, parameter, type Visit } from "../visit";
@@ -42,7 +42,7 @@ export function changeSection(
 ): Html {
   return html`<section class="stack">
     <div class="row">
-      <h2><a href="${recordAddress("record", version)}">${directory.nameOf(version)}</a></h2>
+      <h2><a href="${timelineAddress(directory, version)}">${directory.nameOf(version)}</a></h2>
       ${eventOf(version)} ${tagsOf(version)}
     </div>
     ${diffOf(diff, "inline")}

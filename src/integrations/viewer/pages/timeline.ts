@@ -12,7 +12,7 @@ import {
   tagsOf,
   timeOf,
 } from "../parts";
-import { numberParameter, type Page, parameter, requestedRecord, type Visit } from "../visit";
+import { numberParameter, type Page, parameter, type RequestedRecord, requestedRecord, type Visit } from "../visit";
 
 const FIELDS_LISTED = 6;
 const VALUE_LENGTH = 70;
@@ -23,14 +23,14 @@ export async function timelinePage(visit: Visit): Promise<Page> {
   const skip = numberParameter(visit, "skip", 0);
   const items = await versions.history(record.ref, { order: "DESC", take: pageSize, skip });
   const total = await versions.count(record.ref);
-  const revertible = await visit.access.allows("revert", record);
+  const revertible = !record.earlier && (await visit.access.allows("revert", record));
   // A deleted record's latest version holds its last state, which can be brought back.
   const offersRevert = (version: EntityVersion) =>
     revertible && (version.id !== record.latest.id || version.event === "delete");
 
   const from = (skip: number) => recordAddress("record", record, { skip });
   const body = html`${parameter(visit, "done") && html`<p class="notice" role="status">Reverted. The earlier versions are all still here.</p>`}
-    ${recordHeading(record, "record")}
+    ${recordHeading(record, "record")} ${await predecessorLink(visit, record)}
     <form class="stack">
       ${hiddenFields({ view: "compare", entity: record.entityType, id: record.entityId })}
       <div class="row">
@@ -46,6 +46,15 @@ export async function timelinePage(visit: Visit): Promise<Page> {
     </form>
     ${pager(["Newer", skip > 0 && from(Math.max(0, skip - pageSize))], ["Older", skip + pageSize < total && from(skip + pageSize)])}`;
   return { title: record.name, body };
+}
+
+async function predecessorLink({ versions, access }: Visit, record: RequestedRecord): Promise<Html | false> {
+  if (!record.hasPredecessor || !(await access.allows("view", { ...record, earlier: true }))) return false;
+  const [entity, key] = record.ref;
+  const { version: first } = (await versions.get(record.ref, "first")) ?? record.latest;
+  const [last] = await versions.history([entity, key, { all: true }], { to: first! - 1, order: "DESC", take: 1 });
+  const href = last && recordAddress("record", last, { of: last.version });
+  return Boolean(href) && html`<p class="muted"><a href="${href}">An earlier record</a> had this key.</p>`;
 }
 
 function picker({ version }: EntityVersion, picked: { from: boolean; to: boolean }): Html {

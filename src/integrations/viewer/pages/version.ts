@@ -10,7 +10,7 @@ export async function versionPage(visit: Visit): Promise<Page> {
   const record = await requestedRecord(visit);
   const version = await requestedVersion(visit, record, "version");
   const number = version.version;
-  const revertible = await visit.access.allows("revert", record);
+  const revertible = !record.earlier && (await visit.access.allows("revert", record));
   const table = (values: object) =>
     html`<table class="card">
       <tbody>
