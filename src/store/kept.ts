@@ -5,6 +5,7 @@ import { ageInMilliseconds } from "../model/check-options";
 import type { Model } from "../model/model";
 import { MAX_VERSION, versionsOf } from "./numbers";
 import { joinsRecords, reliedOn } from "./references";
+import { hasGeneratedKey, inSameRecord, inSpan, type Span, wasReused } from "./reuses";
 
 // The one statement of what `keep` means. Listing shows the versions that it keeps, and pruning removes the others.
 
@@ -16,24 +17,38 @@ export function hasLimits({ options: { keep } }: Model): boolean {
   return Boolean(keep && (keep.count ?? keep.age));
 }
 
-/** The condition that retention keeps the version `v`, which is of the record `entityId`. */
-export function kept(catalog: Catalog, model: Model, entityId: Sql): Sql {
+/**
+ * The condition that retention keeps the version `v`, which has the key `entityId`. Each record that had a key has its
+ * own limits. `span` is that of the record of `v`, where it is known; without it, SQL has to find out.
+ */
+export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span): Sql {
   if (!hasLimits(model)) return ALL_ROWS;
   const { count, age, first } = model.options.keep || {};
-  const own = versionsOf(model, entityId);
   const spared = (alias: string): Sql =>
     sql`${raw(alias)}.pinned OR ${joinsRecords(alias)} OR ${reliedOn(catalog, model.store, alias)}`;
-  const limits = [
-    ...(count ? [sql`v.version >= ${lowestByCount(model, entityId)}`] : []),
-    ...(age ? [sql`v.created_at >= ${ago(model, age)}`] : []),
-  ];
-  const end = (order: string): Sql =>
-    sql`v.version = (SELECT k.version ${own} ORDER BY k.version ${raw(order)} LIMIT 1)`;
-  // Without its deletion, what stays of a history would say that the record still exists.
-  const ends = first
-    ? sql`${end("ASC")} OR ${end("DESC")}`
-    : sql`${end("DESC")} AND (v.event <> 'delete' OR EXISTS (SELECT 1 ${own} AND (${spared("k")})))`;
-  return sql`(${join(limits, " AND ")} OR ${spared("v")} OR ${ends})`;
+  const isWithinLimits = (ofRecord: Sql): Sql => {
+    const limits = [
+      ...(count ? [sql`v.version >= ${lowestByCount(model, entityId, ofRecord)}`] : []),
+      ...(age ? [sql`v.created_at >= ${ago(model, age)}`] : []),
+    ];
+    return join(limits, " AND ");
+  };
+  const isKeptEnd = (ofRecord: Sql): Sql => {
+    const own = sql`${versionsOf(model, entityId)} AND ${ofRecord}`;
+    const end = (order: string): Sql =>
+      sql`v.version = (SELECT k.version ${own} ORDER BY k.version ${raw(order)} LIMIT 1)`;
+    // Without its deletion, what stays of a history would say that the record still exists.
+    return first
+      ? sql`${end("ASC")} OR ${end("DESC")}`
+      : sql`${end("DESC")} AND (v.event <> 'delete' OR EXISTS (SELECT 1 ${own} AND (${spared("k")})))`;
+  };
+
+  const known = inSpan(span, raw("k.id"));
+  if (span || !hasGeneratedKey(model)) return sql`(${isWithinLimits(known)} OR ${spared("v")} OR ${isKeptEnd(known)})`;
+  // What is within the limits of the whole key is within those of its record, and is quicker to tell.
+  const same = inSameRecord(model, entityId, raw("k.id"), raw("v.id"));
+  return sql`(${isWithinLimits(ALL_ROWS)} OR ${spared("v")} OR CASE WHEN ${wasReused(model, entityId)}
+    THEN ${isWithinLimits(same)} OR ${isKeptEnd(same)} ELSE ${isKeptEnd(ALL_ROWS)} END)`;
 }
 
 /** `kept` for a version `v` of any record of these models. */
@@ -45,10 +60,10 @@ export function keptAmong(catalog: Catalog, models: readonly Model[]): Sql {
 }
 
 /** The lowest number that is within `keep.count`; 0 if all are. */
-export function lowestByCount(model: Model, entityId: Sql): Sql {
+export function lowestByCount(model: Model, entityId: Sql, ofRecord = ALL_ROWS): Sql {
   const { count } = model.options.keep || {};
   if (!count) return raw("0");
-  return sql`COALESCE((SELECT k.version ${versionsOf(model, entityId)} AND NOT k.pinned
+  return sql`COALESCE((SELECT k.version ${versionsOf(model, entityId)} AND ${ofRecord} AND NOT k.pinned
     ORDER BY k.version DESC LIMIT 1 OFFSET ${raw(String(count - 1))}), 0)`;
 }
 

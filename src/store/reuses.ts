@@ -36,6 +36,17 @@ export function isReuse({ store }: Model, alias: string): Sql {
     OR ${row}.event IN ('create', 'fork') AND ${row}.version > 1 AND NOT ${row}.inherited AND NOT ${isMovedBack})`;
 }
 
+/** The condition that a key was given out again: at all, or by a version with a number up to `last`. */
+export function wasReused(model: Model, entityId: Sql, last?: Sql): Sql {
+  const { store, entityType } = model;
+  const exists = (numbers: Sql): Sql => sql`EXISTS (SELECT 1 FROM ${store.sql} reuse${store.access.byRecord}
+    WHERE reuse.entity_type = ${entityType} AND reuse.entity_id = ${entityId} AND ${numbers}
+      AND ${isReuse(model, "reuse")} LIMIT 1 OFFSET 0)`;
+  return last
+    ? sql`(${exists(sql`reuse.version IS NULL`)} OR ${exists(sql`reuse.version <= ${last}`)})`
+    : exists(ALL_ROWS);
+}
+
 /** The condition that `id` lies within a span. The sum keeps a planner from going by the primary key. */
 export function inSpan({ from, until }: Span = {}, id: Sql): Sql {
   const bounds = [

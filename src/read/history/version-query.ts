@@ -50,7 +50,7 @@ export function listedQuery(scope: CallScope, record: ResolvedRecord, withTrashe
   const { model, entityId } = record;
   const query = withIndexHint(subjectQuery(scope, record), model.store.access.byRecord);
   andWhere(query, sql`v.version > ${above}`);
-  if (hasLimits(model)) andWhere(query, kept(scope.runtime.catalog, model, sql`${entityId}`));
+  if (hasLimits(model)) andWhere(query, kept(scope.runtime.catalog, model, sql`${entityId}`, record.span));
   return withTrashed ? query : query.andWhere("v.trashedAt IS NULL");
 }
 

@@ -8,6 +8,7 @@ import type { ForeignKey } from "../../model/table";
 import type { NewVersion } from "../../model/version-store";
 import { iterate } from "../../read/history/history";
 import { patchOn } from "../../store/patches";
+import { spanOf } from "../../store/reuses";
 import type { RowGraph } from "../rows/row-graph";
 import type { Copy } from "./copies";
 
@@ -44,11 +45,8 @@ export async function inheritHistories(
       const key = Object.fromEntries([...model.table.primary, ...model.key].map(({ name }) => [name, row[name]]));
       const own = { entityType, entityId: model.idOf(row) };
       let base: { version: number; state: State } | undefined;
-      for await (const each of iterate(
-        work,
-        { model, entityId: upTo.entityId },
-        { to: upTo.version ?? upTo.createdAt },
-      )) {
+      const original = { model, entityId: upTo.entityId, span: await spanOf(db, model, upTo.entityId, upTo.id) };
+      for await (const each of iterate(work, original, { to: upTo.version ?? upTo.createdAt })) {
         const { version, event, changesetId, comment, metadata, label, pinned, actorType, actorId } = each;
         const state = { ...translate(model, each.state), ...key };
         const previous = each.previous && translate(model, each.previous);
