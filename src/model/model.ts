@@ -1,5 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { VersionedOptions } from "../../decorators/options";
+import type { VersionEvent } from "../../entities/entity-version";
 import type { State } from "../../entities/state";
 import { MAX_KEY_LENGTH } from "../../entities/version-schema";
 import { VersioningError } from "../base/errors";
@@ -34,6 +35,8 @@ export class Model {
   readonly converted: Set<string>;
 
   readonly #formerly: Formerly[];
+  /** Keys of the fields that are not stored today, and those of them that not even a snapshot may hold. */
+  readonly #hidden: Record<"unstored" | "ignored", string[]>;
 
   constructor(
     readonly table: Table,
@@ -63,6 +66,18 @@ export class Model {
     for (const hooks of ["onStore", "onRestore"] as const) this.pick(Object.keys(options[hooks] ?? {}), hooks);
     this.#formerly = formerlyOf(table, allFields, options.formerly);
     this.converted = new Set(this.#formerly.filter((each) => each.convert).map((each) => each.key));
+    const unselected = allFields.filter(({ columns }) => columns.some(({ metadata }) => !metadata.isSelect));
+    const includable = chooseFields(table, allFields, this.key, {
+      ...options,
+      include: unselected.map(({ path }) => path),
+    });
+    const unstored = allFields.flatMap((field) => field.keys).filter((key) => !this.keys.includes(key));
+    this.#hidden = { unstored, ignored: unstored.filter((key) => !includable.some(({ keys }) => keys.includes(key))) };
+  }
+
+  /** The keys that older versions may hold but no reader is given. A snapshot may include a `select: false` column. */
+  hiddenIn(event: VersionEvent): readonly string[] {
+    return event === "snapshot" ? this.#hidden.ignored : this.#hidden.unstored;
   }
 
   /** The names under which a stored state may hold `key`: that one first, then its former ones. */

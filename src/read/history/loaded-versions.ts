@@ -11,6 +11,7 @@ import { localize, needsLocalizing } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { checkFormat } from "../../model/version-store";
 import { completePatches } from "../../store/patches";
+import { without } from "../../store/rewrite";
 
 interface Batch {
   versions: EntityVersion[];
@@ -19,6 +20,7 @@ interface Batch {
 
 const batches = new WeakMap<Session, Map<EntityMetadata, Batch>>();
 const localized = new WeakMap<EntityVersion, Pick<EntityVersion, "state" | "previous">>();
+const hiddenChanges = new WeakMap<EntityVersion, string[]>();
 
 const unloaded = (): never => {
   throw new VersioningError("NOT_SET_UP", "Only a version that a DataSource with withVersioning() loaded can be read.");
@@ -103,7 +105,19 @@ async function complete({ db, runtime }: Session, metadata: EntityMetadata, load
   }
 }
 
+/** Gives a version today's names, and takes out the fields that are hidden today. */
 function upgrade(model: Model, version: EntityVersion): void {
   if (version.state) version.state = model.upgrade(version.state);
   if (version.previous) version.previous = model.upgrade(version.previous);
+  const hidden = model.hiddenIn(version.event);
+  if (hidden.length === 0) return;
+  const changed = hidden.filter((key) => Object.hasOwn(version.previous ?? {}, key));
+  if (changed.length > 0) hiddenChanges.set(version, changed);
+  if (version.state) version.state = without(version.state, hidden);
+  if (version.previous) version.previous = without(version.previous, hidden);
+}
+
+/** The keys that a version changed, those that are hidden today too. */
+export function changedKeys(version: EntityVersion): string[] {
+  return [...Object.keys(version.previous ?? {}), ...(hiddenChanges.get(version) ?? [])];
 }
