@@ -8,6 +8,8 @@ import type { Model } from "../model/model";
 import { patchOn, sameState, storedStates } from "./patches";
 import { type LockedVersion, updateVersions } from "./version-rows";
 
+type History = Pick<Model, "store" | "entityType">;
+
 interface Patch {
   id: string;
   entity_id: string;
@@ -22,7 +24,7 @@ interface Patch {
  */
 export async function rebase(
   db: Connection,
-  model: Model,
+  model: History,
   leaving: readonly LockedVersion[],
   heads: ReadonlyMap<string, number>,
 ): Promise<void> {
@@ -56,7 +58,7 @@ export async function rebase(
 }
 
 /** The head is read apart: on MySQL a range that took it in would lock the gap after it, where other records begin. */
-function patchReads({ store, entityType }: Model, entityId: string, bases: LockedVersion[], head: number): Sql[] {
+function patchReads({ store, entityType }: History, entityId: string, bases: LockedVersion[], head: number): Sql[] {
   const { dialect } = store;
   const [first, beyond] = [bases[0].version, bases.at(-1)!.version + BASE_EVERY];
   const ranges = [

@@ -143,7 +143,7 @@ describeWiki("removing personal data", (wiki) => {
       await wiki.edit(page, { title: "B" }, String(writer.id));
       const branch = await wiki.versions.branch(page, 2);
 
-      expect(await wiki.versions.anonymize(writer)).toEqual({ versions: 2 });
+      expect(await wiki.versions.anonymize(writer, { untyped: false })).toEqual({ versions: 2 });
       for (const record of [page, branch]) {
         expect(await wiki.versions.history(record, { to: 2 })).toMatchObject([
           { actorType: null, actorId: "[anonymized]", comment: "Kept" },

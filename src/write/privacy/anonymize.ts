@@ -1,9 +1,12 @@
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
-import { join, raw, sql } from "../../base/sql/sql";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
-import { type CallScope, transact } from "../../capture/entry/scope";
-import { storedActor } from "../../model/actor";
+import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
+import { storedActor, type StoredActor } from "../../model/actor";
+import { hasGeneratedKey, spanOf } from "../../store/reuses";
+import type { Lifetime } from "../retention/lifetimes";
+import { followMoves } from "../retention/moved-history";
 
 const ANONYMOUS = "[anonymized]";
 
@@ -12,7 +15,14 @@ export interface AnonymizeOptions {
   as?: Actor;
   /** What else to remove from the actor's versions. */
   clear?: readonly ("comment" | "metadata")[];
+  /**
+   * Whether an actor with this entity's id and no type, as a token or a string leaves it, is the same person. Where
+   * history has one, the call refuses until this is given, unless the id is a UUID.
+   */
+  untyped?: boolean;
 }
+
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 /** Takes an actor's identity out of all versions, drafts and inherited copies, in every version table. */
 export async function anonymize(
@@ -20,7 +30,8 @@ export async function anonymize(
   actor: unknown,
   options: AnonymizeOptions = {},
 ): Promise<{ versions: number }> {
-  checkOptionNames("anonymize()", options, ["as", "clear"]);
+  checkOptionNames("anonymize()", options, ["as", "clear", "untyped"]);
+  checkChoice("anonymize()", "untyped", options.untyped, [true, false]);
   const { clear = [] } = options;
   if (!Array.isArray(options.clear ?? []) || clear === null)
     throw invalidOption("anonymize()", `"clear" must be a list`);
@@ -31,17 +42,94 @@ export async function anonymize(
     throw new VersioningError("INVALID_ARGUMENT", "anonymize() needs an actor: an entity, { type, id } or a string.");
   }
 
+  const { states } = scope.runtime.dialect;
+  // Later erasures find a record's other histories through these.
+  const moves = ["movedFrom", "movedTo"].map(
+    (key) => `WHEN ${states.has("metadata", key)} THEN ${states.wrap(key, states.member("metadata", key))}`,
+  );
+  const cleared = { comment: "comment = NULL", metadata: `metadata = CASE ${moves.join(" ")} END` };
   const assignments = [
     sql`actor_type = ${replacement.type}, actor_id = ${replacement.id}`,
-    ...[...new Set(clear)].map((column) => raw(`${column} = NULL`)),
+    ...[...new Set(clear)].map((column) => raw(cleared[column])),
   ];
-  const ofType = known.type === null ? sql`actor_type IS NULL` : sql`actor_type = ${known.type}`;
-  return transact(scope, async ({ db }) => {
+  return transact(scope, async (work) => {
+    const names = await namesOf(work, known);
+    const ids = known.type === null ? [] : [...names.map(({ id }) => id), ...primaryKeyOf(work, known, actor)];
+    const untyped = await untypedAmong(work, [...new Set(ids)], known, options.untyped);
     let versions = 0;
-    for (const store of stores) {
-      const update = sql`UPDATE ${store.sql} SET ${join(assignments)} WHERE actor_id = ${known.id} AND ${ofType}`;
-      versions += (await db.query(update)).affected ?? 0;
+    for (const { type, id, during = ALL_ROWS } of [...names, ...untyped]) {
+      const ofType = type === null ? sql`actor_type IS NULL` : sql`actor_type = ${type}`;
+      for (const store of stores) {
+        const where = sql`actor_id = ${id} AND ${ofType} AND ${during}`;
+        versions +=
+          (await work.db.query(sql`UPDATE ${store.sql} SET ${join(assignments)} WHERE ${where}`)).affected ?? 0;
+      }
     }
     return { versions };
   });
+}
+
+/** A name of an actor. `during` limits one that another record has had too. */
+interface Name extends StoredActor {
+  during?: Sql;
+}
+
+/** An entity that was moved has acted under each key that it had. */
+async function namesOf(work: WriteScope, actor: StoredActor): Promise<Name[]> {
+  if (actor.type === null) return [actor];
+  const names: Name[] = [actor];
+  const key = { entityType: actor.type, entityId: actor.id };
+  const model = work.runtime.catalog.modelOfType(actor.type);
+  const span = model && hasGeneratedKey(model) ? await spanOf(work.db, model, actor.id) : undefined;
+  for (const lifetime of (await followMoves(work, { ...key, span })).others) {
+    names.push({ type: lifetime.entityType, id: lifetime.entityId, during: await timeOf(work, lifetime) });
+  }
+  return names;
+}
+
+/** The condition that a version was made while a record had a key. */
+async function timeOf({ db }: WriteScope, { store, from, until }: Lifetime): Promise<Sql> {
+  const bound = async (comparison: string, id: string | undefined): Promise<Sql> => {
+    if (!id) return ALL_ROWS;
+    const [{ made }] = await db.rows<{ made: string }>(
+      sql`SELECT ${raw(store.dialect.asText("created_at"))} AS made FROM ${store.sql} WHERE id = ${id}`,
+    );
+    return sql`created_at ${raw(comparison)} ${made}`;
+  };
+  return sql`${await bound(">=", from)} AND ${await bound("<", until)}`;
+}
+
+/** A token usually holds the primary key, also where the option `key` names records by another column. */
+function primaryKeyOf({ runtime }: WriteScope, { type }: StoredActor, actor: unknown): string[] {
+  const table = runtime.catalog.modelOfType(type!)?.table;
+  if (table?.primary.length !== 1 || table.recordKey === table.primary) return [];
+  const value: unknown = table.primary[0].metadata.getEntityValue(actor as object);
+  return typeof value === "string" || typeof value === "number" ? [String(value)] : [];
+}
+
+/** The actors without a type that are to count as this one. History cannot tell whose key an id such as `7` was. */
+async function untypedAmong(
+  { db, runtime }: WriteScope,
+  ids: string[],
+  actor: StoredActor,
+  wanted: boolean | undefined,
+): Promise<Name[]> {
+  const names: Name[] = [];
+  for (const id of ids) {
+    if (wanted ?? UUID.test(id)) names.push({ type: null, id });
+    else if (wanted === undefined) {
+      for (const store of runtime.stores) {
+        const found = await db.rows(
+          sql`SELECT 1 AS one FROM ${store.sql} WHERE actor_id = ${id} AND actor_type IS NULL LIMIT 1`,
+        );
+        if (found.length === 0) continue;
+        throw new VersioningError(
+          "INVALID_ARGUMENT",
+          `Cannot anonymize ${actor.type} ${actor.id}: history also has versions by the actor "${id}" without a type, as ` +
+            `a token or a string leaves it. Pass untyped: true if that is the same person, and untyped: false if not.`,
+        );
+      }
+    }
+  }
+  return names;
 }

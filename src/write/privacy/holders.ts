@@ -1,64 +1,87 @@
 import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
-import type { Model } from "../../model/model";
-import { lockRow } from "../../read/history/live-record";
-import type { ResolvedRecord } from "../../read/history/record";
+import { lockRecords } from "../../read/history/live-record";
 import { MAX_VERSION } from "../../store/numbers";
 import { storedStates } from "../../store/patches";
 import { rewriteVersions } from "../../store/rewrite";
+import { type Lifetime, rowsOfKey, within } from "../retention/lifetimes";
 
-/** Of the rows `v` of one record, those that hold the redacted values. */
+/** Of the rows `v` of one key, those that hold the redacted values. */
 export interface Holders {
   entityId: string;
   record: Sql;
   among: Sql;
 }
 
-/** With diff storage, a branch's own versions may take values from an inherited copy that is about to lose them. */
-export async function keepInOtherPatches(
+/**
+ * With diff storage, a version that keeps its values may be a patch on one that loses them, and the other way round.
+ * The first is given the values that it took from its base, and the second is stored whole.
+ */
+export async function separatePatches(
   { db }: WriteScope,
-  model: Model,
-  holders: Holders,
+  { store, entityType }: Lifetime,
+  { entityId, record, among }: Holders,
   keys: string[],
 ): Promise<void> {
-  const { store, entityType } = model;
-  const { entityId, record, among } = holders;
-  const others = sql`${record} AND NOT (${among})`;
-  const bases = await db.rows<{ version: number }>(sql`
-    SELECT v.version FROM ${store.sql} v WHERE ${record} AND ${among}
-      AND v.version IN (SELECT v.base_version FROM ${store.sql} v WHERE ${others})`);
-  for (const { version } of bases) {
-    const [base] = await storedStates(db, store, [{ entityType, entityId, version }], true);
+  const [losing, keeping] = [sql`${record} AND ${among}`, sql`${record} AND NOT (${among})`];
+  const basesOf = async function* (patches: Sql, bases: Sql) {
+    const rows = await db.rows<{ version: number }>(sql`
+      SELECT v.version FROM ${store.sql} v WHERE ${bases}
+        AND v.version IN (SELECT v.base_version FROM ${store.sql} v WHERE ${patches}${raw(store.dialect.currentRead)})`);
+    for (const { version } of rows) {
+      const [base] = await storedStates(db, store, [{ entityType, entityId, version }], true);
+      yield { base, onIt: sql`${patches} AND v.base_version = ${version}` };
+    }
+  };
+  for await (const { base, onIt } of basesOf(keeping, losing)) {
     const taken = Object.fromEntries(Object.entries(base).filter(([key]) => keys.includes(key)));
-    await rewriteVersions(db, store, sql`${others} AND v.base_version = ${version}`, ({ state, previous }) => ({
-      state: { ...taken, ...state },
-      previous,
-    }));
+    await rewriteVersions(db, store, onIt, ({ state, previous }) => ({ state: { ...taken, ...state }, previous }));
+  }
+  for await (const { base, onIt } of basesOf(losing, keeping)) {
+    await rewriteVersions(db, store, onIt, ({ state, previous }) => ({ state: { ...base, ...state }, previous }));
+    await db.query(sql`UPDATE ${store.sql} AS v SET base_version = NULL WHERE ${onIt}`);
   }
 }
 
-/** The record's own rows, and the copies of them in its branches and in theirs. */
-export async function* holdersOf(work: WriteScope, { model, entityId }: ResolvedRecord): AsyncGenerator<Holders> {
+/** A lifetime's own rows, and the copies of them in its branches and in theirs. */
+export async function* holdersOf(work: WriteScope, lifetime: Lifetime): AsyncGenerator<Holders> {
   const { db } = work;
-  const { store, entityType } = model;
+  const { store, entityType, entityId, model } = lifetime;
   const current = raw(store.dialect.currentRead);
-  const rowsOf = (id: string): Sql => sql`v.entity_type = ${entityType} AND v.entity_id = ${id}`;
+  const { first, last } = await numbersOf(work, lifetime);
   // A copy keeps its number, so in any branch the record's versions are those up to a number.
-  const lastCopied = new Map([[entityId, MAX_VERSION]]);
-  for (const [id, last] of lastCopied) {
-    const among = id === entityId ? ALL_ROWS : sql`v.inherited AND v.version <= ${last}`;
-    yield { entityId: id, record: rowsOf(id), among };
+  const lastCopied = new Map([[entityId, last]]);
+  for (const [id, upTo] of lastCopied) {
+    const record = rowsOfKey({ entityType, entityId: id });
+    const isOwn = id === entityId;
+    const among = isOwn ? within(lifetime) : sql`v.inherited AND v.version >= ${first} AND v.version <= ${upTo}`;
+    yield { entityId: id, record, among };
     const branches = await db.rows<{ branch: string }>(sql`
       SELECT copied.entity_id AS branch FROM ${store.sql} v JOIN ${store.sql} copied ON copied.source_id = v.id
-      WHERE ${rowsOf(id)} AND copied.entity_type = ${entityType} AND (copied.inherited OR copied.event = 'branch')${current}`);
+      WHERE ${record} AND ${isOwn ? among : ALL_ROWS}
+        AND copied.entity_type = ${entityType} AND (copied.inherited OR copied.event = 'branch')${current}`);
     for (const branch of new Set(branches.map((row) => row.branch))) {
       if (lastCopied.has(branch)) continue;
       // Waits for a branch that is being taken from this one.
-      await lockRow(work, model.table, model.rowOfId(branch), model.key);
+      if (model) await lockRecords(work, model, [branch]);
       const [own] = await db.rows<{ version: number }>(sql`
-        SELECT v.version FROM ${store.sql} v WHERE ${rowsOf(branch)} AND v.version > 0 AND NOT v.inherited
+        SELECT v.version FROM ${store.sql} v WHERE ${rowsOfKey({ entityType, entityId: branch })}
+          AND v.version > 0 AND NOT v.inherited
         ORDER BY v.version LIMIT 1${current}`);
-      lastCopied.set(branch, Math.min(last, own ? own.version - 1 : last));
+      lastCopied.set(branch, Math.min(upTo, own ? own.version - 1 : upTo));
     }
   }
+}
+
+/** The numbers that a lifetime's versions can have: those between the lifetimes before and after it. */
+async function numbersOf({ db }: WriteScope, lifetime: Lifetime): Promise<{ first: number; last: number }> {
+  const { store, from, until } = lifetime;
+  const numberAmong = async (aggregate: string, other: Pick<Lifetime, "from" | "until">): Promise<number | null> => {
+    const [{ found }] = await db.rows<{ found: number | null }>(sql`
+      SELECT ${raw(aggregate)}(v.version) AS found FROM ${store.sql} v WHERE ${rowsOfKey(lifetime)} AND ${within(other)}`);
+    return found === null ? null : Number(found);
+  };
+  const before = from ? await numberAmong("MAX", { until: from }) : null;
+  const after = until ? await numberAmong("MIN", { from: until }) : null;
+  return { first: (before ?? 0) + 1, last: after === null ? MAX_VERSION : after - 1 };
 }

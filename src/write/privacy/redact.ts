@@ -1,18 +1,21 @@
-import type { DeepPartial } from "typeorm";
+import type { DeepPartial, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { checkOptionNames, invalidOption } from "../../base/options-check";
-import { sql } from "../../base/sql/sql";
+import { raw, sql } from "../../base/sql/sql";
 import { type CallScope, explained, transact, type WriteScope } from "../../capture/entry/scope";
-import { valuesToRow } from "../../model/dehydrate";
+import { toRow, valuesToRow } from "../../model/dehydrate";
 import { type Field, pickFields } from "../../model/field";
-import type { Model } from "../../model/model";
-import { lockRow } from "../../read/history/live-record";
+import { lockRecord } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { subjectQuery } from "../../read/history/version-query";
+import { andWhere, subjectQuery } from "../../read/history/version-query";
+import { inSpan } from "../../store/reuses";
 import { rewriteVersions, without } from "../../store/rewrite";
+import type { KnownLifetime, Lifetime } from "../retention/lifetimes";
+import { followMoves } from "../retention/moved-history";
 import { putRow } from "../rows/put-row";
-import { holdersOf, keepInOtherPatches } from "./holders";
+import { holdersOf, separatePatches } from "./holders";
+import { counterparts, identifying, redactedFields, storedKeys } from "./redacted-keys";
 
 export interface RedactOptions<T = unknown> {
   /** Written to the row first. A row that keeps a redacted value passes it on to its next version. */
@@ -22,8 +25,8 @@ export interface RedactOptions<T = unknown> {
 }
 
 /**
- * Removes fields from a record's versions and drafts, and from the copies that branches inherited. Nothing takes their
- * place: a state that lacks a field is one that every reader and writer knows already, from added columns.
+ * Removes fields from a record's versions and drafts, under each key that it had, and from the copies that branches
+ * inherited. Nothing takes their place: every reader and writer knows states that lack a field, from added columns.
  */
 export async function redact(
   scope: CallScope,
@@ -34,8 +37,10 @@ export async function redact(
   checkOptionNames("redact()", options, ["values", "comment"]);
   const { model, entityId } = record;
   const { table, store, entityType } = model;
-  const fields = redactable(model, paths);
-  const keys = fields.flatMap((field) => field.keys).flatMap((key) => model.namesOf(key));
+  // Fields that are ignored today count too: older versions may hold them.
+  const named = pickFields(model.allFields, paths, model.entityName, "fields");
+  if (named.length === 0) throw invalidOption("redact()", "it needs at least one field");
+  const fields = redactedFields(model, named);
   const given = valuesToRow(table, model.allFields, options.values ?? {});
   if (identifying(model).some((name) => name in given)) {
     throw invalidOption("redact()", `"values" cannot change the key or the class of ${model.describe(entityId)}`);
@@ -43,31 +48,38 @@ export async function redact(
 
   const run = async (work: WriteScope): Promise<{ versions: number }> => {
     const { db, operation } = work;
-    const live = await lockRow(work, table, model.rowOfId(entityId), model.key);
+    const {
+      live,
+      record: { span },
+    } = await lockRecord(work, record);
     if (live && Object.keys(given).length > 0) {
       await putRow(work, table, live, given, `redact ${model.describe(entityId)}`);
     }
+    const { own, others } = await followMoves(work, { entityType, entityId, span }, { locking: true });
+    const elsewhere = [...own.filter((each) => each.store !== store), ...others];
+    const movedOn = live ? undefined : others.find(({ isLive }) => isLive);
+    if (movedOn && options.values) await overwriteMoved(work, movedOn, options.values);
     // The version of that write holds the old values too.
     await operation.flush();
-    if (!live && (await subjectQuery(work, record).select("v.id").limit(1).getRawOne()) === undefined) {
+    if (
+      !live &&
+      elsewhere.length === 0 &&
+      (await subjectQuery(work, record).select("v.id").limit(1).getRawOne()) === undefined
+    ) {
       throw new VersioningError(
         "RECORD_NOT_FOUND",
         `Cannot redact ${model.describe(entityId)}: it has neither a row nor a history. Check its key.`,
       );
     }
 
-    let versions = 0;
-    for await (const holders of holdersOf(work, record)) {
-      await keepInOtherPatches(work, model, holders, keys);
-      versions += await rewriteVersions(
-        db,
-        store,
-        sql`${holders.record} AND ${holders.among}`,
-        ({ state, previous }) => ({
-          state: without(state, keys),
-          previous: previous && without(previous, keys),
-        }),
-      );
+    const [known, keys] = [[...fields], storedKeys(model, fields)];
+    let versions = await removeKeys(work, { entityType, entityId, store, model, ...span }, keys);
+    for (const lifetime of elsewhere) {
+      // Each move may have changed the name of the column or of the property.
+      const theirs = lifetime.model ? redactedFields(lifetime.model, counterparts(lifetime.model, known, keys)) : [];
+      known.push(...theirs);
+      if (lifetime.model) keys.push(...storedKeys(lifetime.model, theirs));
+      versions += await removeKeys(work, lifetime, keys);
     }
     // It has no number: as a record's latest version, it would make a deleted record look alive.
     const { context, actor, transaction } = operation;
@@ -75,6 +87,8 @@ export async function redact(
       ...({ entityType, entityId, version: null, event: "redact", state: {}, previous: null, actor } as const),
       changesetId: transaction.changesetId,
       comment: context.comment,
+      // By its own id, the note would belong to the record that has the key now.
+      sourceId: span?.until && own.find((each) => each.store === store)?.milestones[0].id,
       metadata: { ...context.metadata, fields: fields.map((field) => field.path), versions },
     };
     await store.dialect.keepingInsertId(db, () => store.insert(db, [note], context));
@@ -85,24 +99,32 @@ export async function redact(
 
 /** The notes that `redact()` left, oldest first. */
 export function redactions(scope: CallScope, record: ResolvedRecord): Promise<EntityVersion[]> {
-  const query = subjectQuery(scope, record).where("v.version IS NULL AND v.event = 'redact'").orderBy("v.id");
-  return explained(scope, query.getMany());
+  const query = subjectQuery(scope, { ...record, span: undefined }).where("v.version IS NULL AND v.event = 'redact'");
+  andWhere(query, inSpan(record.span, raw("COALESCE(v.source_id, v.id)")));
+  return explained(scope, query.orderBy("v.id").getMany());
 }
 
-/** Fields that are ignored today count too: older versions may hold them. */
-function redactable(model: Model, paths: unknown): Field[] {
-  const fields = pickFields(model.allFields, paths, model.entityName, "fields");
-  if (fields.length === 0) throw invalidOption("redact()", "it needs at least one field");
-  const needed = [...identifying(model), model.deleteDate?.name];
-  const refused = fields.find(({ keys }) => keys.some((key) => needed.includes(key)));
-  if (!refused) return fields;
-  throw new VersioningError(
-    "INVALID_ARGUMENT",
-    `Cannot redact ${model.entityName}.${refused.path}: its history cannot be read without it. Use purge() instead.`,
-  );
+async function removeKeys(work: WriteScope, lifetime: Lifetime, keys: string[]): Promise<number> {
+  let versions = 0;
+  for await (const holders of holdersOf(work, lifetime)) {
+    await separatePatches(work, lifetime, holders, keys);
+    const rows = sql`${holders.record} AND ${holders.among}`;
+    versions += await rewriteVersions(work.db, lifetime.store, rows, ({ state, previous }) => ({
+      state: without(state, keys),
+      previous: previous && without(previous, keys),
+    }));
+  }
+  return versions;
 }
 
-function identifying({ table, key }: Model): string[] {
-  const discriminator = table.columns.filter(({ metadata }) => metadata.isDiscriminator);
-  return [...table.primary, ...key, ...discriminator].map(({ name }) => name);
+/** Writes `values` to the row that a record has been moved to, as far as that has their fields. */
+async function overwriteMoved(
+  work: WriteScope,
+  { model, entityId }: KnownLifetime,
+  values: ObjectLiteral,
+): Promise<void> {
+  const live = model && (await lockRecord(work, { model, entityId })).live;
+  if (!live) return;
+  const given = without(toRow(model.table, model.allFields, values), identifying(model));
+  await putRow(work, model.table, live, given, `redact ${model.describe(entityId)}`);
 }

@@ -1,14 +1,18 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
-import { ALL_ROWS, sql } from "../../base/sql/sql";
+import { raw, sql } from "../../base/sql/sql";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import { announceRemoved } from "../../capture/session/announce";
-import { lockRecords } from "../../read/history/live-record";
+import type { Model } from "../../model/model";
+import { lockRecord, lockRecords } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
+import { rebase } from "../../store/rebase";
 import { referencesTo, removeVersions } from "../../store/remove";
-import { deleteVersions, type LockedVersion } from "../../store/version-rows";
+import { deleteVersions, type LockedVersion, lockVersions } from "../../store/version-rows";
 import { deleteRows } from "../rows/write-rows";
+import { type Lifetime, rowsOfKey, within } from "./lifetimes";
+import { followMoves } from "./moved-history";
 import { lockSelected, lockWhere, type VersionSelection } from "./selection";
 
 export interface EraseOptions {
@@ -44,23 +48,51 @@ export async function discardLater(
   await eraseLocked(work, record, later, "Unpin it, or revert without discardLater");
 }
 
-/** Deletes a record's row, if it has one, and all its versions and drafts. */
+/** Deletes a record's row, if it has one, and all its versions and drafts, those from before a move too. */
 export async function purge(
   scope: CallScope,
   record: ResolvedRecord,
   options: EraseOptions = {},
 ): Promise<{ erased: number }> {
   checkEraseOptions("purge()", options);
-  const { model } = record;
+  const { model, entityId } = record;
+  const { entityType, store } = model;
   return transact(scope, async (work) => {
-    await deleteUnrecorded(work, record);
-    const rows = await lockWhere(work, record, ALL_ROWS);
-    const versions = rows.filter(({ version }) => version > 0);
-    await checkErasable(work, record, rows, options.force ? undefined : WITH_FORCE);
-    await deleteVersions(work.db, model.store, rows);
-    announceRemoved(work.operation, "erased", model.entityType, versions);
-    return { erased: versions.length };
+    const { span, superseded } = (await lockRecord(work, record)).record;
+    if (!superseded) await deleteUnrecorded(work, record);
+    const { own, others } = await followMoves(work, { entityType, entityId, span }, { locking: true, endedOnly: true });
+    const lifetimes = [
+      { entityType, entityId, store, model, ...span },
+      ...own.filter((each) => each.store !== store),
+      ...others,
+    ];
+    let erased = 0;
+    for (const lifetime of lifetimes)
+      erased += await eraseLifetime(work, lifetime, options.force ? undefined : WITH_FORCE);
+    return { erased };
   });
+}
+
+async function eraseLifetime(work: WriteScope, lifetime: Lifetime, ifPinned: string | undefined): Promise<number> {
+  const { db } = work;
+  const { store, entityType, entityId, model } = lifetime;
+  const { dialect } = store;
+  const found = await db.rows<{ id: string }>(sql`
+    SELECT ${raw(dialect.asText("v.id"))} AS id FROM ${store.sql} v${store.access.byRecord}
+    WHERE ${rowsOfKey(lifetime)} AND ${within(lifetime)}${raw(dialect.currentRead)}`);
+  const rows = await lockVersions(
+    db,
+    store,
+    found.map(({ id }) => id),
+  );
+  const versions = rows.filter(({ version }) => version > 0);
+  await checkErasable(work, { store, entityName: model?.entityName ?? entityType }, rows, ifPinned);
+  // The versions of the next record under this key may be patches on these.
+  const head = lifetime.until ? (await store.heads(db, entityType, [entityId])).get(entityId) : undefined;
+  if (head) await rebase(db, lifetime, versions, new Map([[entityId, head.version]]));
+  await deleteVersions(db, store, rows);
+  announceRemoved(work.operation, "erased", entityType, versions);
+  return versions.length;
 }
 
 function checkEraseOptions(call: string, options: EraseOptions): void {
@@ -85,7 +117,7 @@ async function eraseLocked(
   versions: LockedVersion[],
   ifPinned: string | undefined,
 ): Promise<void> {
-  await checkErasable(work, record, versions, ifPinned);
+  await checkErasable(work, record.model, versions, ifPinned);
   await removeVersions(work.db, record.model, versions);
   announceRemoved(work.operation, "erased", record.model.entityType, versions);
 }
@@ -93,13 +125,13 @@ async function eraseLocked(
 /** `ifPinned` is the advice that refuses a pinned version; without it, one may go. */
 async function checkErasable(
   { db, runtime }: WriteScope,
-  { model, entityId }: ResolvedRecord,
+  model: Pick<Model, "store" | "entityName">,
   versions: LockedVersion[],
   ifPinned: string | undefined,
 ): Promise<void> {
-  const references = await referencesTo(db, runtime.catalog, model, versions);
-  for (const { id, version, pinned } of versions) {
-    const cannot = `Cannot erase ${version ? `version ${version}` : "a draft"} of ${model.describe(entityId)}`;
+  const references = await referencesTo(db, runtime.catalog, model as Model, versions);
+  for (const { id, entityId, version, pinned } of versions) {
+    const cannot = `Cannot erase ${version ? `version ${version}` : "a draft"} of ${model.entityName} ${entityId}`;
     const referrer = references.get(id)?.child.entityName;
     if (referrer) {
       throw new VersioningError("STILL_REFERENCED", `${cannot}: a row of ${referrer} refers to it. Change that first.`);

@@ -1,0 +1,141 @@
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { WriteScope } from "../../capture/entry/scope";
+import type { VersionStore } from "../../model/version-store";
+import { hasGeneratedKey, type Span } from "../../store/reuses";
+import { type HistoryKey, type KnownLifetime, lifetimesOf } from "./lifetimes";
+
+type Direction = "movedFrom" | "movedTo";
+
+/** One side of a move. */
+interface Side extends HistoryKey {
+  changesetId: string;
+  /** The name under which this side's metadata has the other. */
+  direction: Direction;
+  otherId: string;
+}
+
+export interface FollowOptions {
+  /** Locks each row before its history is read. */
+  locking?: boolean;
+  /** Leaves out the lifetimes that still have a row, and those that only they lead to. */
+  endedOnly?: boolean;
+}
+
+const BEGINNINGS = ["create", "branch", "fork"];
+
+/**
+ * A record's lifetimes: those under its own key, one in each version table that has any, and the `others` from before
+ * and after its moves. Without a `span`, it is all that had a generated key, or the last that had another.
+ */
+export async function followMoves(
+  work: WriteScope,
+  record: HistoryKey & { span?: Span },
+  { locking = false, endedOnly = false }: FollowOptions = {},
+): Promise<{ own: KnownLifetime[]; others: KnownLifetime[] }> {
+  const own = (await lifetimesOf(work, record, locking)).filter((each) => isOwn(each, record.span));
+  const sides = own.length > 0 ? [] : await findSides(work, "movedTo", record, { sameKey: true });
+  for (const lifetime of own) sides.push(...(await movesOf(work, lifetime)));
+
+  const others: KnownLifetime[] = [];
+  const passed = new Set<string>();
+  for (const side of sides) {
+    const all = await lifetimesOf(work, await underTodaysName(work, side), locking);
+    const name = JSON.stringify([side.entityType, side.entityId]);
+    if (all.length === 0 && !passed.has(name)) {
+      // The record went through a table that is not versioned. Its move at the other end names that table too.
+      passed.add(name);
+      sides.push(...(await findSides(work, side.direction, side, { near: side.changesetId })));
+    }
+    for (const lifetime of takingPart(all, side)) {
+      const isKnown = [...own, ...others].some((each) => isSame(each, lifetime));
+      if (isKnown || (endedOnly && lifetime.isLive)) continue;
+      others.push(lifetime);
+      sides.push(...(await movesOf(work, lifetime)));
+    }
+  }
+  return { own, others };
+}
+
+function isOwn({ model, store, until, milestones }: KnownLifetime, span: Span | undefined): boolean {
+  if (!span) return until === undefined || (model !== undefined && hasGeneratedKey(model));
+  // A span's ids mean nothing in another version table.
+  if (store !== model?.store) return until === undefined && span.from === undefined;
+  const last = BigInt(milestones.at(-1)!.id);
+  return last >= BigInt(span.from ?? 0) && (span.until === undefined || last < BigInt(span.until));
+}
+
+/** The other sides of the moves that began and ended a lifetime. */
+async function movesOf(work: WriteScope, lifetime: KnownLifetime): Promise<Side[]> {
+  const { milestones, entityId: otherId } = lifetime;
+  const sides: Side[] = [];
+  for (const { movedFrom, movedTo, changesetId } of milestones) {
+    if (movedFrom) sides.push({ ...movedFrom, changesetId, direction: "movedTo", otherId });
+    if (movedTo) sides.push({ ...movedTo, changesetId, direction: "movedFrom", otherId });
+  }
+  const [{ event, version, changesetId }] = milestones;
+  if (BEGINNINGS.includes(event)) return sides;
+  // Its creation was pruned or never recorded, so only a source's deletion can tell of a move. Searching for one under
+  // another key takes a scan, which rows that are merely older than their history are spared.
+  return sides.concat(await findSides(work, "movedTo", lifetime, { sameKey: version === 1, near: changesetId }));
+}
+
+/** Where the move's own version is gone, a lifetime that begins with its creation is some other record's. */
+function takingPart(lifetimes: KnownLifetime[], side: Side): KnownLifetime[] {
+  const exact = lifetimes.filter(({ milestones }) => milestones.some((each) => each.changesetId === side.changesetId));
+  return exact.length > 0 ? exact : lifetimes.filter(({ milestones }) => !BEGINNINGS.includes(milestones[0].event));
+}
+
+/** A move's metadata keeps the name that the other entity had then, but `migrateHistory()` may have renamed it. */
+async function underTodaysName({ db, runtime }: WriteScope, side: Side): Promise<HistoryKey> {
+  const { catalog, stores } = runtime;
+  if (catalog.modelOfType(side.entityType) ?? catalog.tableAt(side.entityType)) return side;
+  for (const store of stores) {
+    const [row] = await db.rows<{ entity_type: string }>(sql`
+      SELECT v.entity_type FROM ${store.sql} v WHERE v.changeset_id = ${side.changesetId} AND NOT v.inherited
+        AND v.entity_id = ${side.entityId} AND ${partOfMove(store, side.direction, "entityId")} = ${side.otherId}`);
+    if (row) return { entityType: row.entity_type, entityId: side.entityId };
+  }
+  return side;
+}
+
+/**
+ * The last move to a key before the changeset `near`, or the first move from it after that, as the other side's
+ * history has it. No index leads there, unless the move kept the key.
+ */
+async function findSides(
+  { db, runtime }: WriteScope,
+  direction: Direction,
+  { entityType, entityId }: HistoryKey,
+  { sameKey = false, near }: { sameKey?: boolean; near?: string },
+): Promise<Side[]> {
+  const { catalog, stores } = runtime;
+  const [event, comparison, order] = direction === "movedTo" ? ["delete", "<=", "DESC"] : ["create", ">=", "ASC"];
+  const sides: Side[] = [];
+  for (const store of stores) {
+    const types = catalog.models.filter((model) => model.store === store && model.entityType !== entityType);
+    if (types.length === 0) continue;
+    const times = stores.map(
+      (each) => sql`(SELECT MAX(n.created_at) FROM ${each.sql} n WHERE n.changeset_id = ${near})`,
+    );
+    const [row] = await db.rows<{ entity_type: string; entity_id: string; changeset_id: string }>(sql`
+      SELECT v.entity_type, v.entity_id, v.changeset_id FROM ${store.sql} v
+      WHERE v.entity_type IN (${join(types.map((model) => sql`${model.entityType}`))})
+        AND ${sameKey ? sql`v.entity_id = ${entityId}` : ALL_ROWS} AND v.event = ${event} AND NOT v.inherited
+        AND ${partOfMove(store, direction, "entityType")} = ${entityType}
+        AND ${partOfMove(store, direction, "entityId")} = ${entityId}
+        AND ${near ? sql`v.created_at ${raw(comparison)} COALESCE(${join(times)}, v.created_at)` : ALL_ROWS}
+      ORDER BY v.created_at ${raw(order)} LIMIT 1`);
+    if (!row) continue;
+    const key = { entityType: row.entity_type, entityId: row.entity_id };
+    sides.push({ ...key, changesetId: row.changeset_id, direction, otherId: entityId });
+  }
+  return sides;
+}
+
+function partOfMove({ dialect: { states } }: VersionStore, direction: Direction, part: keyof HistoryKey): Sql {
+  return raw(states.memberText(states.member("v.metadata", direction), part));
+}
+
+function isSame(first: KnownLifetime, second: KnownLifetime): boolean {
+  return first.store === second.store && first.milestones[0].id === second.milestones[0].id;
+}
