@@ -1,8 +1,9 @@
 import { DataSource } from "typeorm";
 import { lineage, versionedClasses } from "../decorators/registry";
 import { VersioningError } from "../src/base/errors";
-import { Runtime, type Settings } from "../src/capture/runtime/runtime";
+import { findRuntime, Runtime, type Settings } from "../src/capture/runtime/runtime";
 import { databaseFor } from "../src/dialects/dialect-for";
+import { locateHistory } from "../src/write/migrations/locate-history";
 import { interceptBuilders } from "./builders";
 import { keepExistingIndexNames, nameIndexesAfterTable } from "./index-names";
 import { rememberRemovedKeys } from "./removed-keys";
@@ -31,18 +32,30 @@ export function install(): void {
   const prototype = DataSource.prototype as any;
   const { buildMetadatas } = prototype;
   prototype.buildMetadatas = async function (this: DataSource): Promise<void> {
+    let runtime: Runtime;
     building++;
     try {
       await buildMetadatas.call(this);
       const settings = settingsOf(this.options) ?? lostSettings(this);
       if (!settings) return;
       settleNames(this, settings);
-      new Runtime(this, settings);
+      runtime = new Runtime(this, settings);
     } finally {
       building--;
     }
     interceptRunners(this.driver);
+    await locateHistory(runtime);
   };
+  // Each of these may move, rename or drop what was found at start-up.
+  for (const name of ["runMigrations", "undoLastMigration", "dropDatabase"]) {
+    const change = prototype[name];
+    prototype[name] = async function (this: DataSource, ...given: unknown[]): Promise<unknown> {
+      const result: unknown = await change.apply(this, given);
+      const runtime = findRuntime(this);
+      if (runtime) await locateHistory(runtime);
+      return result;
+    };
+  }
   allowRelationsToVersions(({ options }) => settingsOf(options)?.targets);
   interceptBuilders();
   interceptSaves();

@@ -13,6 +13,9 @@ import { addMapping, type Mapping } from "./shared-table";
 import { Table } from "./table";
 import type { VersionStore } from "./version-store";
 
+/** By a table's entity: the name and the version table of a history that is not where the options say. */
+export type HistoryPlaces = Map<EntityMetadata, { entityType: string; store?: VersionStore }>;
+
 export interface CatalogSource {
   /** `undefined` for an entity that is not versioned. */
   optionsOf(metadata: EntityMetadata): VersionedOptions | undefined;
@@ -34,6 +37,7 @@ export class Catalog {
     private readonly dataSource: DataSource,
     private readonly dialect: Dialect,
     source: CatalogSource,
+    private readonly places: HistoryPlaces = new Map(),
   ) {
     const groups = new Map<string, EntityMetadata[]>();
     for (const metadata of dataSource.entityMetadatas) {
@@ -43,7 +47,9 @@ export class Catalog {
     }
     for (const [path, mappings] of groups) {
       const main = mappings.find((each) => source.optionsOf(each)) ?? mappings.find((each) => !each.isJunction);
-      const table = new Table(dialect, rootOf(main ?? mappings[0]), mappings);
+      const root = rootOf(main ?? mappings[0]);
+      const isNamed = mappings.some((each) => source.optionsOf(each)?.name !== undefined);
+      const table = new Table(dialect, root, mappings, isNamed ? undefined : places.get(root)?.entityType);
       this.#byPath.set(path, table);
       for (const mapping of mappings) this.#byMetadata.set(mapping, table);
     }
@@ -119,10 +125,18 @@ export class Catalog {
     );
     this.#fields.set(table, fields);
     const classes = versioned.length < family.length ? versioned.map((c) => String(c.discriminatorValue)) : undefined;
-    const store = source.storeOf(versioned[0]);
-    const model = new Model(table, fields, options, store, classes);
-    if (others.length > 0)
-      this.#firstEntityAlone.set(model, new Model(table, first.fields, first.options, store, classes));
+    const place = this.places.get(table.metadata);
+    const store = place?.store ?? source.storeOf(versioned[0]);
+    const modelFor = (mapping: Mapping): Model =>
+      new Model(
+        table,
+        mapping.fields,
+        { ...mapping.options, ...(place && { name: place.entityType }) },
+        store,
+        classes,
+      );
+    const model = modelFor({ fields, options });
+    if (others.length > 0) this.#firstEntityAlone.set(model, modelFor(first));
     const { entityType, entityName } = model;
     if (typeof entityType !== "string" || !entityType || entityType.length > MAX_NAME_LENGTH) {
       throw invalidOption(entityName, `its "name" must be a text of 1 to ${MAX_NAME_LENGTH} characters`);

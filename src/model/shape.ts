@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import type { EntityMetadata } from "typeorm";
 import type { VersionEvent } from "../../entities/entity-version";
 import type { Column } from "./column";
 import type { Link } from "./link";
@@ -40,10 +41,25 @@ export function digest(value: unknown, length: number): string {
 }
 
 const stems = new WeakMap<object, string>();
+const spellings = new WeakMap<object, string>();
+
+/** A table's path as the names and fingerprints of its triggers have it. */
+export function pathInTriggers(metadata: EntityMetadata): string {
+  return spellings.get(metadata) ?? metadata.tablePath;
+}
+
+export function spellInTriggers(all: readonly EntityMetadata[], spell: (metadata: EntityMetadata) => string): void {
+  for (const metadata of all) {
+    spellings.set(metadata, spell(metadata));
+    stems.delete(metadata);
+  }
+}
 
 /** How the names of the database objects that belong to a table begin. It needs no quoting. */
 export function stemOf({ metadata }: Pick<Table, "metadata">): string {
   if (stems.has(metadata)) return stems.get(metadata)!;
   const readable = metadata.tableName.toLowerCase().replace(/[^a-z0-9]+/g, "_");
-  return stems.set(metadata, `versioning_${readable.slice(0, 20)}_${digest(metadata.tablePath, 8)}`).get(metadata)!;
+  return stems
+    .set(metadata, `versioning_${readable.slice(0, 20)}_${digest(pathInTriggers(metadata), 8)}`)
+    .get(metadata)!;
 }

@@ -47,6 +47,8 @@ export class Table {
     readonly dialect: Dialect,
     readonly metadata: EntityMetadata,
     readonly mappings: readonly EntityMetadata[],
+    /** Its path as history spells it, which may be with a former schema. */
+    readonly pathInHistory = metadata.tablePath,
   ) {
     const dataSource = dataSourceOf(metadata);
     this.sql = raw(tableName(dialect, metadata.tablePath));
@@ -65,7 +67,7 @@ export class Table {
 
   /** Its name in history. That of an entity which is not versioned is its table's path. */
   get entityType(): string {
-    return this.model?.entityType ?? this.metadata.tablePath;
+    return this.model?.entityType ?? this.pathInHistory;
   }
 
   /** The columns of the key in `[Entity, key]`, which make up an `entityId`. */

@@ -30,6 +30,8 @@ export interface VersionAccess {
   idAtEnd(end: "MIN" | "MAX", alias: string, condition?: Sql): Sql;
   /** Where that can be: the condition that connections draw ids in blocks, so that a later version may have a lower one. */
   readonly idsOutOfOrder?: Sql;
+  /** Where the database has a better way than a recursive query: each `entity_type` once, as `name`. */
+  readonly entityTypes?: Sql;
   /** Where a transaction's snapshot can hide a later version than `headId`: fails if there is one. */
   confirmHead?(db: Connection, headId: string): Promise<void>;
 }

@@ -4,7 +4,7 @@ import { VersioningError } from "../../base/errors";
 import { type ActiveContext, requestUser } from "../../base/version-context";
 import { databaseFor } from "../../dialects/dialect-for";
 import { entityClasses, hasActorId, ID_PROPERTIES, type StoredActor, storedActor } from "../../model/actor";
-import { Catalog } from "../../model/catalog";
+import { Catalog, type CatalogSource, type HistoryPlaces } from "../../model/catalog";
 import type { Dialect } from "../../model/dialect";
 import { entityOptions, isNamedBy } from "../../model/entity-options";
 import { VersionStore } from "../../model/version-store";
@@ -31,19 +31,23 @@ export class Runtime {
   readonly dialect: Dialect;
   /** The main version table comes first. */
   readonly stores: VersionStore[];
-  readonly catalog: Catalog;
+  /** The models as the options describe them. */
+  readonly configured: Catalog;
+  /** The models in use: with the names and version tables that their histories have. */
+  catalog!: Catalog;
   readonly listeners: Listeners;
   /** Whether users' code runs while versions are made, and so may fail a write. */
   readonly hasHooks: boolean;
-  readonly triggers: Triggers;
+  triggers!: Triggers;
   /** Where a connection's role and search path matter. */
-  readonly environments: Environments | undefined;
+  environments: Environments | undefined;
 
   readonly #subscriber: object;
   readonly #enabledByOptions: boolean;
   /** What `setEnabled()` said, which holds across `destroy()` and `initialize()`. */
   #enabledByCall: boolean | undefined;
-  #warnedOfUser = false;
+  readonly #source: CatalogSource;
+  readonly #warnings = new Set<string>();
   readonly #forgetPlans: (() => void) | undefined;
 
   constructor(
@@ -82,16 +86,32 @@ export class Runtime {
       );
       return this.stores[separate + 1];
     };
-    this.catalog = new Catalog(dataSource, this.dialect, { optionsOf: (metadata) => byEntity.get(metadata), storeOf });
-    this.hasHooks = this.catalog.models.some(
+    this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf };
+    this.configured = new Catalog(dataSource, this.dialect, this.#source);
+    this.hasHooks = this.configured.models.some(
       ({ options: each }) => each.beforeVersion || each.when || each.onStore || typeof each.labels === "function",
     );
-    this.triggers = new Triggers(this.dialect, this.catalog, this.stores, options);
-    const { environment } = this.dialect;
-    this.environments = environment && new Environments(environment, this.catalog, this.triggers);
-    this.#forgetPlans = environment?.watch(dataSource, { prepares: this.preparesStatements });
+    this.usePlaces(new Map());
+    this.#forgetPlans = this.dialect.environment?.watch(dataSource, { prepares: this.preparesStatements });
     for (const key of [dataSource, ...dataSource.entityMetadatas]) runtimes.set(key, this);
     for (const { target } of candidates) if (typeof target === "function") entityClasses.add(target);
+  }
+
+  catalogAt(places: HistoryPlaces): Catalog {
+    return places.size > 0 ? new Catalog(this.dataSource, this.dialect, this.#source, places) : this.configured;
+  }
+
+  /** From now on, history is read and written at these places. */
+  usePlaces(places: HistoryPlaces): void {
+    const { environment } = this.dialect;
+    this.catalog = this.catalogAt(places);
+    this.triggers = new Triggers(this.dialect, this.catalog, this.stores, this.options);
+    this.environments = environment && new Environments(environment, this.catalog, this.triggers);
+  }
+
+  warnOnce(code: string, message: string): void {
+    if (!this.#warnings.has(message)) process.emitWarning(message, { code });
+    this.#warnings.add(message);
   }
 
   get enabled(): boolean {
@@ -136,14 +156,11 @@ export class Runtime {
     if (given === undefined || given === false) return false;
     if (given === null || given !== requestUser(context)) return true;
     if (hasActorId(this.dataSource, this.catalog, given)) return true;
-    if (!this.#warnedOfUser) {
-      process.emitWarning(
-        `request.user is neither an entity with a key nor has one of ${ID_PROPERTIES.join(", ")}, so its writes are ` +
-          `recorded without it. Give versionContextMiddleware() or VersioningModule the option actor: (request) => ...`,
-        { code: "TYPEORM_VERSIONED_NO_ACTOR" },
-      );
-    }
-    this.#warnedOfUser = true;
+    this.warnOnce(
+      "TYPEORM_VERSIONED_NO_ACTOR",
+      `request.user is neither an entity with a key nor has one of ${ID_PROPERTIES.join(", ")}, so its writes are ` +
+        `recorded without it. Give versionContextMiddleware() or VersioningModule the option actor: (request) => ...`,
+    );
     return false;
   }
 

@@ -2,7 +2,7 @@ import { VersioningError } from "../../base/errors";
 import type { Catalog } from "../../model/catalog";
 import type { Dialect } from "../../model/dialect";
 import { type Model, usesTriggers } from "../../model/model";
-import { automaticEvents, digest, wholeShape } from "../../model/shape";
+import { automaticEvents, digest, pathInTriggers, wholeShape } from "../../model/shape";
 import type { Table } from "../../model/table";
 import type { InstalledTrigger, TriggerScript } from "../../model/trigger-dialect";
 import type { VersionStore } from "../../model/version-store";
@@ -104,13 +104,13 @@ export function outdatedTriggers(problem: string, cause?: unknown): VersioningEr
 }
 
 // A hash of what the triggers must do. Their SQL is left out, so that a later release can improve it.
-function fingerprintOf(model: Model): string {
+export function fingerprintOf(model: Model): string {
   const columns = (list: Table["columns"]): unknown[] =>
     list.map(({ name, metadata: { type, isArray } }) => [name, typeof type === "function" ? type.name : type, isArray]);
   const { table, links, options } = model;
   return digest(
     [
-      [GENERATION, model.entityType, table.metadata.tablePath, model.store.metadata.tablePath],
+      [GENERATION, model.entityType, pathInTriggers(table.metadata), pathInTriggers(model.store.metadata)],
       [columns(model.key), columns(model.columns).sort(), table.uniqueKeys.map(columns).sort()],
       links.map(({ name, owner, target }) => [name, columns(owner.columns), columns(target.columns)]).sort(),
       [[...model.minor].sort(), model.deleteDate?.name, model.classes && [...model.classes].sort()],

@@ -18,6 +18,7 @@ export function mysqlVersionAccess(table: VersionTable): VersionAccess {
     },
     // Left to choose, MariaDB takes the same index but reads from one end of the record's entries, whatever the range.
     byRecord: sql` FORCE INDEX (${table.index("record")})`,
+    entityTypes: sql`SELECT DISTINCT entity_type AS name FROM ${table.sql}`,
     alongActors: { hint: sql` FORCE INDEX (${table.index("actor")})`, order: ["v.id"] },
     idAtEnd: extremeId,
   };

@@ -4,12 +4,19 @@ import { MAX_NAME_LENGTH } from "../../../entities/version-schema";
 import { checkText } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
 import { checkOptionNames, invalidOption } from "../../base/options-check";
+import type { Connection } from "../../base/sql/connection";
 import { sql } from "../../base/sql/sql";
 import { dataSourceOf } from "../../base/typeorm/metadata";
-import { transact, type WriteScope } from "../../capture/entry/scope";
-import { runtimeOf } from "../../capture/runtime/runtime";
+import { reading, transact, type WriteScope } from "../../capture/entry/scope";
+import { type Runtime, runtimeOf } from "../../capture/runtime/runtime";
 import { keyText } from "../../model/table";
+import type { VersionStore } from "../../model/version-store";
 import { rewriteVersions, type StoredVersion, without } from "../../store/rewrite";
+import { existingStores, type StoredType, storedTypes } from "../../store/stored-types";
+import { searchSchemaOf } from "../../store/table-names";
+import { historyNames } from "./history-names";
+import { locateHistory } from "./locate-history";
+import { moveHistory } from "./move-history";
 
 /** Changes to a table, in the database's terms: column names and stored values. They apply in this order. */
 export interface HistoryMigration {
@@ -21,6 +28,8 @@ export interface HistoryMigration {
   convert?: Record<string, { convert(stored: unknown): StoredValue }["convert"]>;
   /** By name, the value for the versions that lack a column. */
   add?: Record<string, StoredValue>;
+  /** The version table to move the history to: one of `separateTables`, or the main one. */
+  moveTo?: string;
   /** The table's new name. Its rows are renamed as actors too. */
   renameTo?: string;
 }
@@ -39,24 +48,73 @@ export async function migrateHistory(
   if (typeof queryRunner?.startTransaction !== "function") throw invalidOption(CALL, "it needs a QueryRunner");
   checkMigration(entityType, migration);
   const runtime = runtimeOf(dataSourceOf(queryRunner));
-  const { renameTo = entityType, ...columns } = migration;
-  // The migration that creates the version table may come later.
-  if (!(await queryRunner.hasTable(runtime.stores[0].metadata.tablePath))) return { versions: 0 };
+  const { renameTo, moveTo, ...columns } = migration;
+  const destination = moveTo === undefined ? undefined : storeNamed(runtime, moveTo);
+  // The migration that creates a version table may come later.
+  const stores = await existingStores(queryRunner, runtime.stores);
+  if (stores.length === 0) return { versions: 0 };
 
-  return transact({ runtime, manager: queryRunner.manager }, async (work) => {
-    const keys = runtime.catalog.modelOfType(renameTo)?.key.map(({ name }) => name) ?? [];
-    let versions = 0;
-    for (const store of Object.keys(columns).length > 0 ? runtime.stores : []) {
-      versions += await rewriteVersions(work.db, store, sql`v.entity_type = ${entityType}`, (version) => {
-        const { state, previous, baseVersion } = version;
-        const migrate = (part: State): State => migrated(part, migration, keys, describe(entityType, version));
-        // A patch takes an added column from its base, and the note of a redaction has no state.
-        const added = baseVersion === null && Object.keys(state).length > 0 ? migration.add : {};
-        const changed = migrate(state);
-        return { state: { ...changed, ...added, ...changed }, previous: previous && migrate(previous) };
-      });
+  const scope = { runtime, manager: queryRunner.manager };
+  const stored = await reading(scope, (db) => storedTypes(db, stores), "master");
+  const { catalog, configured, dataSource } = runtime;
+  const schema = searchSchemaOf(dataSource) && (dataSource.options as { schema?: string }).schema;
+  const { from, to } = await historyNames(
+    { runner: queryRunner, catalog, configured, stored, schema },
+    entityType,
+    renameTo,
+  );
+  const found = stored.filter((each) => from.includes(each.entityType));
+  const relocates = to !== undefined || destination !== undefined;
+
+  return transact(scope, async (work) => {
+    if (relocates) work.operation.transaction.afterRollback(() => locateHistory(runtime, queryRunner));
+    let [rewritten, moved, renamed] = [0, 0, 0];
+    for (const each of Object.keys(columns).length > 0 ? found : []) {
+      rewritten += await rewriteColumns(work, each, migration, to ?? each.entityType);
     }
-    return { versions: renameTo === entityType ? versions : await renameType(work, entityType, renameTo) };
+    for (const each of found)
+      if (destination && each.store !== destination) moved += await moveHistory(work, each, destination);
+    for (const name of from) if (to !== undefined && name !== to) renamed += await renameType(work, stores, name, to);
+    if (relocates) await relocate(work, stores);
+    return { versions: Math.max(rewritten, moved, renamed) };
+  });
+}
+
+/** Tables without history are spelled like those with. If that changes, their rows are renamed as actors. */
+async function relocate({ db, manager, runtime }: WriteScope, stores: readonly VersionStore[]): Promise<void> {
+  const before = runtime.catalog;
+  await locateHistory(runtime, manager.queryRunner);
+  for (const { metadata, entityType: from } of before.tables) {
+    const to = runtime.catalog.tableOf(metadata)!.entityType;
+    for (const store of from === to ? [] : stores) await renameActors(db, store, from, to);
+  }
+}
+
+async function renameActors(db: Connection, store: VersionStore, from: string, to: string): Promise<void> {
+  await db.query(sql`UPDATE ${store.sql} SET actor_type = ${to} WHERE actor_type = ${from}`);
+}
+
+function storeNamed({ stores }: Runtime, name: string): VersionStore {
+  const store = stores.find(({ metadata }) => [metadata.givenTableName, metadata.tablePath].includes(name));
+  if (store) return store;
+  const names = stores.map(({ metadata }) => `"${metadata.givenTableName}"`).join(", ");
+  throw invalidOption(CALL, `"moveTo" must name one of the DataSource's version tables: ${names}`);
+}
+
+function rewriteColumns(
+  { db, runtime }: WriteScope,
+  { store, entityType }: StoredType,
+  migration: HistoryMigration,
+  newType: string,
+): Promise<number> {
+  const keys = runtime.catalog.modelOfType(newType)?.key.map(({ name }) => name) ?? [];
+  return rewriteVersions(db, store, sql`v.entity_type = ${entityType}`, (version) => {
+    const { state, previous, baseVersion } = version;
+    const migrate = (part: State): State => migrated(part, migration, keys, describe(entityType, version));
+    // A patch takes an added column from its base, and the note of a redaction has no state.
+    const added = baseVersion === null && Object.keys(state).length > 0 ? migration.add : {};
+    const changed = migrate(state);
+    return { state: { ...changed, ...added, ...changed }, previous: previous && migrate(previous) };
   });
 }
 
@@ -78,9 +136,15 @@ function migrated(state: State, migration: HistoryMigration, keys: readonly stri
   return Object.fromEntries(result);
 }
 
-async function renameType({ db, runtime }: WriteScope, from: string, to: string): Promise<number> {
+async function renameType(
+  { db }: WriteScope,
+  stores: readonly VersionStore[],
+  from: string,
+  to: string,
+): Promise<number> {
   let versions = 0;
-  for (const { sql: table } of runtime.stores) {
+  for (const store of stores) {
+    const table = store.sql;
     const [shared] = await db.rows<{ id: string }>(sql`
       SELECT v.entity_id AS id FROM ${table} v WHERE v.entity_type = ${to}
         AND EXISTS (SELECT 1 FROM ${table} other WHERE other.entity_type = ${from} AND other.entity_id = v.entity_id)
@@ -93,7 +157,7 @@ async function renameType({ db, runtime }: WriteScope, from: string, to: string)
     }
     versions +=
       (await db.query(sql`UPDATE ${table} SET entity_type = ${to} WHERE entity_type = ${from}`)).affected ?? 0;
-    await db.query(sql`UPDATE ${table} SET actor_type = ${to} WHERE actor_type = ${from}`);
+    await renameActors(db, store, from, to);
   }
   return versions;
 }
@@ -110,7 +174,7 @@ function isStorable(value: unknown): value is StoredValue {
 }
 
 function checkMigration(entityType: unknown, migration: HistoryMigration): void {
-  checkOptionNames(CALL, migration, ["drop", "rename", "convert", "add", "renameTo"]);
+  checkOptionNames(CALL, migration, ["drop", "rename", "convert", "add", "moveTo", "renameTo"]);
   const isName = (name: unknown): boolean => typeof name === "string" && name !== "";
   const { drop = [], renameTo = entityType } = migration;
   if (!isName(entityType) || !isName(renameTo)) throw invalidOption(CALL, "a table's name must be a text");

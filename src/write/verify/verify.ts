@@ -6,6 +6,7 @@ import { readByKeys } from "../../store/table-rows";
 import { type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
 import { fieldsWith } from "../rows/agreement";
 import { disagreements, type ProblemKind, recordDisagreements } from "./disagreements";
+import { type UnclaimedHistory, unclaimedHistory } from "./unclaimed";
 
 export interface VerifyOptions extends BatchOptions {
   /** Give each record that has a problem the version that it lacks. */
@@ -31,6 +32,8 @@ export interface VerifyResult {
   problems: Problem[];
   /** How many versions `record` made. */
   recorded: number;
+  /** History that no entity reads, if there is any. It counts against `ok` where it has an `entity`. */
+  unclaimed?: UnclaimedHistory[];
 }
 
 /** Reports where tables and history disagree. */
@@ -45,6 +48,11 @@ export async function verify(
   const { maxProblems = 100 } = options;
   const counts = { differs: 0, untracked: 0, missing: 0 };
   const result: VerifyResult = { ok: true, checked: 0, counts, problems: [], recorded: 0 };
+
+  const isWanted = ({ entity }: UnclaimedHistory): boolean =>
+    models === scope.runtime.catalog.models || models.some(({ entityName }) => entityName === entity);
+  const unclaimed = (await unclaimedHistory(scope)).filter(isWanted);
+  if (unclaimed.length > 0) Object.assign(result, { unclaimed, ok: unclaimed.every(({ entity }) => !entity) });
 
   for (const model of models) {
     for await (const entityIds of candidates(scope, model, options)) {

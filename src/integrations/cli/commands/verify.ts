@@ -23,9 +23,13 @@ export function addVerify(program: Command, connected: Connected): void {
           cli.inBatches((options) => versions.verify(target, { ...options, record })),
         );
         const total = Object.values<number>(result.counts).reduce((sum, count) => sum + count, 0);
-        if (total > 0 && !record) cli.exitCode = EXIT.disagreement;
+        const { unclaimed = [] } = result;
+        if ((total > 0 && !record) || unclaimed.some((each) => each.entity)) cli.exitCode = EXIT.disagreement;
 
         await cli.report(result, (screen) => {
+          for (const { entityType, table, remedy } of unclaimed) {
+            screen.line(styled("red", `No entity reads the history of "${entityType}" in "${table}". `), remedy);
+          }
           const checked = `Checked ${counted(result.checked, "record")}: `;
           if (total === 0) return screen.line(checked, styled("green", "tables and history agree."));
           printTable(
