@@ -17,10 +17,12 @@ interface Policy {
 const FOR_THIS_ROLE = `EXISTS (
   SELECT FROM unnest(polroles) grantee WHERE CASE grantee WHEN 0 THEN true ELSE pg_has_role(grantee, 'USAGE') END)`;
 
-/** Whether row security applies on the table `name`, and no policy simply shows all of it. */
-const HIDES_ROWS = `row_security_active(to_regclass(name)) AND (
-  SELECT bool_or(pg_get_expr(polqual, polrelid) = 'true') AND bool_and(polpermissive) FROM pg_catalog.pg_policy
-  WHERE polrelid = to_regclass(name) AND polcmd IN ('r', '*') AND ${FOR_THIS_ROLE}) IS NOT TRUE`;
+/** SQL for whether row security applies on the table `oid`, and no policy simply shows all of it. */
+export function hidesRows(oid: string): string {
+  return `row_security_active(${oid}) AND (
+    SELECT bool_or(pg_get_expr(polqual, polrelid) = 'true') AND bool_and(polpermissive) FROM pg_catalog.pg_policy
+    WHERE polrelid = ${oid} AND polcmd IN ('r', '*') AND ${FOR_THIS_ROLE}) IS NOT TRUE`;
+}
 
 /** SQL for the policies of the table `oid` that apply to the role, as JSON; NULL if row security does not. */
 export function policiesSql(oid: string): string {
@@ -78,7 +80,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
         row_security_active(to_regclass(store))::text AS guarded
       FROM unnest(${namesOf(models.map(({ table }) => table))}::text[], ${namesOf(models.map(({ store }) => store))}::text[])
         WITH ORDINALITY AS versioning_tables(name, store, place)
-      WHERE ${raw(HIDES_ROWS)}`);
+      WHERE ${raw(hidesRows("to_regclass(name)"))}`);
     return rows.map((row) => ({
       model: models[Number(row.place)],
       policies: combinePolicies(JSON.parse(row.policies)),
@@ -90,7 +92,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
   unrestricted(models) {
     const pairs = models.map(({ table, store }) => `(${literal(table.sql.text)}, ${literal(store.sql.text)})`);
     return raw(`NOT EXISTS (SELECT FROM (VALUES ${pairs.join(", ")}) versioning_tables(name, store)
-      WHERE ${HIDES_ROWS} AND NOT row_security_active(to_regclass(store)))`);
+      WHERE ${hidesRows("to_regclass(name)")} AND NOT row_security_active(to_regclass(store)))`);
   },
 
   async hidesVersion(db, model, policies, versions) {

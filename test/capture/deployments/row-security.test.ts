@@ -1,6 +1,7 @@
 import { type DataSource, type EntityManager, EntitySchema } from "typeorm";
 import { VersionRepository } from "typeorm-versioned";
 import { describeEachCapture } from "../../support/capture-modes";
+import { describeEachDatabase } from "../../support/databases";
 import { throwawayRole, withSetting } from "../../support/roles";
 
 const columns = { id: { type: Number, primary: true }, owner: { type: String } };
@@ -213,6 +214,56 @@ describeEachCapture(
       ]);
       expect(await plain.manager.count(Note)).toBe(db.mode === "subscriber" ? 1 : 0);
       expect((await new VersionRepository(versioned).verify()).problems).toEqual([]);
+    });
+  },
+  ["postgres"],
+);
+
+describeEachDatabase(
+  "triggers of an owner on whom row security is forced",
+  (db) => {
+    const role = throwawayRole(db);
+    let dataSource: DataSource;
+    const asOwner = (work: Case["write"]) => withSetting(dataSource, `SET LOCAL ROLE ${role}`, work);
+    const problems = async () => (await new VersionRepository(dataSource).verify()).problems;
+
+    beforeAll(async () => {
+      ({ dataSource } = await db.open([Tag, Book, Note], { entities: "all", capture: "triggers" }));
+      await dataSource.query(`GRANT ALL ON SCHEMA public TO ${role}`);
+      for (const table of [...TABLES, "entity_version"])
+        await dataSource.query(`ALTER TABLE ${table} OWNER TO ${role}`);
+      await asOwner(async (manager) => {
+        await new VersionRepository(manager).installTriggers();
+        const tags = await manager.save(Tag, [
+          { id: 1, owner: "me" },
+          { id: 2, owner: "other" },
+        ]);
+        await manager.save(
+          Book,
+          tags.map((tag) => ({ ...tag, tags: [tag] })),
+        );
+      });
+      for (const table of ["book", "note"]) {
+        await dataSource.query(`ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+          CREATE POLICY own ON ${table} ${MINE} WITH CHECK (true)`);
+      }
+    });
+
+    it("record a row that goes out of sight as changed, and not as deleted", async () => {
+      await asOwner(async (manager) => {
+        await manager.insert(Note, { id: 1, owner: "me", text: "" });
+        await updateAll(manager, { owner: "other" });
+      });
+      const history = await new VersionRepository(dataSource).history([Note, 1]);
+      expect(history.map(({ event }) => event)).toEqual(["create", "update"]);
+    });
+
+    it("refuse what they cannot record, and record the links of visible records", async () => {
+      const writes: Case["write"][] = [(m) => link(m, 2).add(1), (m) => m.delete(Tag, 2), (m) => m.clear(Note)];
+      for (const write of writes) await expect(asOwner(write)).rejects.toThrow(/row security hides rows of/);
+      await asOwner((manager) => link(manager, 1).add(2));
+      await asOwner((manager) => manager.delete(Book, 1));
+      expect(await problems()).toEqual([]);
     });
   },
   ["postgres"],

@@ -25,8 +25,9 @@ export function foldingStatement(recording: Recording, kind: "rows" | "links" | 
   const annotations = Object.keys(stamp).filter((column) => column !== "changeset_id");
   const alike = `(${annotations.map((column) => `(head).${column}`).join(", ")})
     IS NOT DISTINCT FROM (${annotations.map((column) => stamp[column]).join(", ")})`;
-  const after =
-    kind === "rows" ? `CASE WHEN head.id IS NULL THEN o.after ELSE ${presentState(shape, "o")} END` : "o.after";
+  // Row security that is forced on the function's owner may hide the row, which must not pass for its deletion.
+  const present = `coalesce(${presentState(shape, "o")}, CASE WHEN row_security_active(TG_RELID) THEN o.after END)`;
+  const after = kind === "rows" ? `CASE WHEN head.id IS NULL THEN o.after ELSE ${present} END` : "o.after";
   const folding = { ...recording, outcomes: "folded", folds: true };
   const rewritten = recordedColumns(stamp).map((column) =>
     // A number that another transaction took makes the state NULL, which the column refuses.

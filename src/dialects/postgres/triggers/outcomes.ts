@@ -89,6 +89,13 @@ export function waitingOrphans(shape: Shape, link: Link, verb: Verb, waiting: st
     FROM ${orphaned(link, verb)} d WHERE NOT EXISTS ${deletionOf(shape, link)}`;
 }
 
+/** A query for the changed links whose owner has no visible row, and was not deleted in this changeset. */
+export function linksWithoutOwner(shape: Shape, link: Link, verb: Verb): string {
+  const { parent, referenced } = link.owner;
+  return `SELECT FROM ${linkChanges(link, verb)} d WHERE NOT EXISTS ${deletionOf(shape, link)} AND NOT EXISTS (
+    SELECT FROM ${parent.sql.text} r WHERE ${sameValues(qualified("r", referenced), ownerKeys(link))})`;
+}
+
 function ownerKeys({ owner }: Link): string[] {
   return owner.columns.map((_, index) => `d.key_${index}`);
 }

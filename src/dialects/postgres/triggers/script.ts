@@ -3,12 +3,14 @@ import { type Shape, stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
 import type { TriggerScript } from "../../../model/trigger-dialect";
 import { insertVersions, plannedVersions, type Recording, type Stamp } from "../recording";
+import { hidesRows } from "../row-security";
 import { columnsState } from "../state-sql";
 import { literal } from "../syntax";
 import { entryRoutines } from "./entry";
 import { foldingStatement } from "./folding";
 import {
   linkOutcomes,
+  linksWithoutOwner,
   lockOwners,
   NEW_ROWS,
   OLD_ROWS,
@@ -109,7 +111,19 @@ BEGIN
 END`;
 }
 
-const TRUNCATE_CHECK = `IF NOT ${READ_COMMITTED} THEN
+/** A trigger reads as its owner, whom FORCE ROW LEVEL SECURITY restricts too. */
+function refuseIfHidden(oid: string, condition = "true"): string {
+  return `IF row_security_active(${oid}) THEN
+      IF ${hidesRows(oid)} AND ${condition} THEN
+        RAISE 'Cannot record this write to %: row security hides rows of % from the role that installed the triggers.',
+          TG_TABLE_NAME, ${oid}::regclass
+          USING ERRCODE = 'feature_not_supported', HINT = 'Install the triggers as a role with BYPASSRLS.';
+      END IF;
+    END IF;`;
+}
+
+const TRUNCATE_CHECK = `${refuseIfHidden("TG_RELID")}
+    IF NOT ${READ_COMMITTED} THEN
       RAISE 'Cannot record TRUNCATE of %: at this isolation level it removes rows that the transaction cannot see.', TG_TABLE_NAME
         USING ERRCODE = 'feature_not_supported', HINT = 'Use DELETE, or READ COMMITTED.';
     END IF;`;
@@ -129,8 +143,11 @@ function rowSteps(shape: Shape, verb: Verb): string {
 
 function linkSteps(shape: Shape, link: Link, verb: Verb): string {
   const recording: Recording = { shape, stamp: STAMP, outcomes: linkOutcomes(shape, link, verb) };
+  const owners = `${literal(shape.model.table.sql.text)}::regclass`;
   // The lock comes in a statement of its own: the next one's snapshot has what was committed while it waited.
-  const steps = `${lockOwners(link, verb)};\n    ${foldingStatement(recording, verb === "truncate" ? verb : "links")}`;
+  const steps = `${refuseIfHidden(owners, `EXISTS (${linksWithoutOwner(shape, link, verb)})`)}
+    ${lockOwners(link, verb)};
+    ${foldingStatement(recording, verb === "truncate" ? verb : "links")}`;
   if (verb === "truncate") return `${TRUNCATE_CHECK}\n    ${steps}`;
   if (verb === "insert") return steps;
   return `${steps};
