@@ -1,7 +1,7 @@
 import type { Catalog } from "../../model/catalog";
 import type { Table } from "../../model/table";
 
-const KEYWORDS = "into|update|from|table|truncate|copy|only|abort|fail|ignore|replace|rollback";
+const KEYWORDS = "into|update|delete\\s+from|table|truncate|copy|only|abort|fail|ignore|replace|rollback";
 
 const patterns = new WeakMap<Catalog, { any: RegExp; each: [Table, RegExp][] }>();
 
