@@ -5,6 +5,7 @@ import type { Sql } from "../base/sql/sql";
 import type { Column } from "./column";
 import type { Model } from "./model";
 import type { Table } from "./table";
+import type { VersionStore } from "./version-store";
 
 /** The conditions, in SQL, that a table's policies put on the rows that a statement finds, and on those it leaves. */
 export type Policies = Record<"select" | "update" | "delete" | "inserted" | "updated", string>;
@@ -20,6 +21,8 @@ export interface Environment {
   /** Whether any table has triggers that record. */
   hasTriggers: boolean;
   allowsTemporaryTables: boolean;
+  /** Those that exist. `id` tells one tenant's from another's. */
+  versionTables: Map<VersionStore, { id: string; ownsSequence: boolean }>;
 }
 
 /** For a database in which a connection's role and search path decide what a table's name means and shows. */
@@ -29,7 +32,14 @@ export interface EnvironmentDialect {
   watch(dataSource: DataSource, options: { prepares: boolean }): () => void;
   /** The `id` in force on a connection. It asks the server only after a statement that may have changed it. */
   currentId(runner: QueryRunner): Promise<string | undefined>;
-  lookUp(db: Connection, runner: QueryRunner, tables: readonly Table[]): Promise<Environment>;
+  lookUp(
+    db: Connection,
+    runner: QueryRunner,
+    tables: readonly Table[],
+    stores: readonly VersionStore[],
+  ): Promise<Environment>;
+  /** Puts the role and the search path of an `id` in force, until the transaction ends. */
+  enter(db: Connection, id: string): Promise<unknown>;
 }
 
 /** A model of whose table row security may hide rows from the role. */

@@ -25,7 +25,8 @@ export class Environments {
     if (known && performance.now() < known.expiresAt) return known.environment;
 
     const watched = this.catalog.tables.filter((table) => table.watched);
-    const environment = await this.dialect.lookUp(db, runner, watched);
+    const stores = [...new Set(this.catalog.models.map(({ store }) => store))];
+    const environment = await this.dialect.lookUp(db, runner, watched, stores);
     this.#byId.delete(environment.id);
     if (this.#byId.size >= MOST_KEPT) this.#byId.delete(this.#byId.keys().next().value!);
     this.#byId.set(environment.id, { environment, expiresAt: performance.now() + TRUSTED_FOR });

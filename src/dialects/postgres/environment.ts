@@ -5,9 +5,11 @@ import { hasFloatKey } from "../../model/shape";
 import type { Table } from "../../model/table";
 import { clientOf, ENVIRONMENT_ID, watchClients } from "./clients";
 import { combinePolicies, policiesSql, postgresRowSecurity } from "./row-security";
+import { quote } from "./syntax";
 
 interface Found {
   temporary: boolean;
+  stores: { place: number; id: string; ownsSequence: boolean }[] | null;
   tables: { place: number; plain: boolean; triggers: boolean; policies: unknown }[] | null;
 }
 
@@ -17,12 +19,17 @@ export const postgresEnvironment: EnvironmentDialect = {
 
   currentId: async (runner) => (await clientOf(runner))?.currentId(),
 
-  async lookUp(db, runner, tables) {
+  async lookUp(db, runner, tables, stores) {
     const triggered = tables.map(({ model }) => model !== undefined && usesTriggers(model));
     // Bit 2 of a trigger's type means BEFORE.
     const [row] = await db.rows<{ id: string; found: string }>(sql`
       SELECT ${raw(ENVIRONMENT_ID)} AS id, json_build_object(
         'temporary', has_database_privilege(current_database(), 'TEMPORARY'),
+        'stores', (
+          SELECT json_agg(json_build_object('place', place - 1, 'id', to_regclass(name)::oid::text,
+            'ownsSequence', pg_get_serial_sequence(name, 'id') IS NOT NULL))
+          FROM unnest(${stores.map((store) => store.sql.text)}::text[]) WITH ORDINALITY AS stores(name, place)
+          WHERE EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = to_regclass(name) AND attname = 'id')),
         'tables', json_agg(json_build_object(
           'place', place - 1,
           'plain', relkind = 'r' AND NOT (relhasrules OR relhassubclass OR relrowsecurity)
@@ -45,6 +52,7 @@ export const postgresEnvironment: EnvironmentDialect = {
       restricted: new Map(),
       hasTriggers: false,
       allowsTemporaryTables: found.temporary,
+      versionTables: new Map(found.stores?.map((store) => [stores[store.place], store])),
     };
     for (const { place, plain, triggers, policies } of found.tables ?? []) {
       if (plain && isKnownByItsState(tables[place])) environment.plainTables.add(tables[place]);
@@ -52,6 +60,12 @@ export const postgresEnvironment: EnvironmentDialect = {
       environment.hasTriggers ||= triggers;
     }
     return environment;
+  },
+
+  enter(db, id) {
+    const [role, schemas] = JSON.parse(id) as [string, string[]];
+    const path = schemas.map(quote).join(", ");
+    return db.query(sql`SELECT set_config('role', ${role}, true), set_config('search_path', ${path}, true)`);
   },
 };
 

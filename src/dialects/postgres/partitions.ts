@@ -8,7 +8,8 @@ import { quote } from "./syntax";
  */
 export async function createPartitioned(runner: QueryRunner, table: Table, partitions: number): Promise<void> {
   // A table's name leaves out the DataSource's own schema, which need not be on the search path.
-  const { schema, tableName: name } = dataSourceOf(runner).driver.parseTableName(table);
+  const { schema } = table;
+  const { tableName: name } = dataSourceOf(runner).driver.parseTableName(table);
   const located = (own: string): string => (schema ? [schema, own] : [own]).map(quote).join(".");
   const [whole, model] = [located(name), `${name}_model`];
 
