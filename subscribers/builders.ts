@@ -5,6 +5,8 @@ import { dataSourceOf } from "../src/base/typeorm/metadata";
 import { currentContext } from "../src/base/version-context";
 import { accessOf, statementsByParameters } from "../src/capture/entry/access";
 import { findRuntime } from "../src/capture/runtime/runtime";
+import { modelsCascadedFrom } from "../src/capture/session/trigger-coordinator";
+import { usesTriggers } from "../src/model/model";
 import type { Statement } from "../src/model/statement";
 import type { Table } from "../src/model/table";
 import { markParts, statementOf } from "./statement-of";
@@ -29,7 +31,8 @@ export function interceptBuilders(): void {
     markParts(prototype);
     prototype.execute = function (): Promise<unknown> {
       const table = watchedTable(this);
-      return table ? executeWatched(this, table, execute) : execute.call(this);
+      if (!table || (hasWritingExpression(this) && isLeftToTriggers(table))) return execute.call(this);
+      return executeWatched(this, table, execute);
     };
     prototype.getQueryAndParameters = function (): [string, unknown[]] {
       const made = executing.get(this)?.made;
@@ -78,14 +81,26 @@ function watchedTable(builder: any): Table | undefined {
   return table?.watched ? table : undefined;
 }
 
-/** A write inside a common table expression would go unseen, or run again each time that capture reads by it. */
+function writes(body: any): boolean {
+  return typeof body === "string"
+    ? /^\s*(insert|update|delete|merge)\b/i.test(body)
+    : body.expressionMap.queryType !== "select";
+}
+
+function hasWritingExpression(builder: any): boolean {
+  return builder.expressionMap.commonTableExpressions.some(({ queryBuilder }: any) => writes(queryBuilder));
+}
+
+/** Whether triggers record all that a write to `table` can change, so that it can be sent as plain SQL. */
+function isLeftToTriggers(table: Table): boolean {
+  return [...modelsCascadedFrom(table)].every(usesTriggers);
+}
+
+/** The subscriber would miss a write inside a common table expression, or run it again each time that it reads. */
 function refuseWriting(outer: any, body: any): void {
-  const isBuilder = typeof body !== "string";
-  const writes = isBuilder
-    ? body.expressionMap.queryType !== "select"
-    : /^\s*(insert|update|delete|merge)\b/i.test(body);
-  if (!writes) return;
-  const table = (isBuilder && watchedTable(body)) || (executing.get(outer) && watchedTable(outer));
+  if (!writes(body)) return;
+  const written = [typeof body !== "string" && watchedTable(body), executing.has(outer) && watchedTable(outer)];
+  const table = written.find((each) => each && !isLeftToTriggers(each));
   if (!table) return;
   throw new VersioningError(
     "UNRECORDABLE_WRITE",

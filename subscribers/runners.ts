@@ -1,6 +1,7 @@
 import type { Driver } from "typeorm";
 import { AbstractSqliteQueryRunner } from "typeorm/driver/sqlite-abstract/AbstractSqliteQueryRunner";
 import { BaseQueryRunner } from "typeorm/query-runner/BaseQueryRunner";
+import { withCallerStack } from "../src/base/caller-stack";
 import { dataSourceOf } from "../src/base/typeorm/metadata";
 import { currentContext } from "../src/base/version-context";
 import {
@@ -44,8 +45,15 @@ export function interceptRunners(driver: Driver): void {
     if (!table || (await precedesHistory(accessOf(this).session))) return clearTable.call(this, path, options);
     // Only TypeORM 1 knows the second argument.
     const cascade = Boolean(options?.cascade) && clearTable.length > 1;
+    const plainly = (): Promise<void> => clearTable.call(this, path, options);
+    // TypeORM refuses this.
+    if (cascade && !table.dialect.clearsWithCascade) return plainly();
     const { session, lock } = accessOf(this);
-    return captureClear(session, lock, table, cascade, () => clearTable.call(this, path, options));
+    try {
+      await captureClear(session, lock, table, cascade, plainly);
+    } catch (error) {
+      throw withCallerStack(error);
+    }
   };
   prototype.beforeMigration = function (): Promise<void> {
     if (findRuntime(dataSourceOf(this))) accessOf(this).session.migrating = true;

@@ -1,17 +1,18 @@
 import { inspect } from "node:util";
 import { Subject } from "typeorm/persistence/Subject";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import { withCallerStack } from "../src/base/caller-stack";
 import { VersioningError } from "../src/base/errors";
 import { driverError } from "../src/base/sql/driver-error";
 import { pagesOf } from "../src/base/sql/pages";
 import { dataSourceOf } from "../src/base/typeorm/metadata";
 import { currentContext } from "../src/base/version-context";
 import { type Access, accessOf, precedesHistory, runnerWithin } from "../src/capture/entry/access";
+import { explainFailure } from "../src/capture/record/failure";
 import { mayInline } from "../src/capture/record/inline";
 import { operate } from "../src/capture/record/operate";
 import type { Operation } from "../src/capture/record/operation";
 import { findRuntime } from "../src/capture/runtime/runtime";
-import { explainSchemaFailure } from "../src/capture/runtime/schema-failure";
 import { keyRow } from "../src/model/dehydrate";
 import { usesTriggers } from "../src/model/model";
 import type { Table } from "../src/model/table";
@@ -69,7 +70,7 @@ async function executeAsOperation(executor: any, access: Access, execute: () => 
   } catch (error) {
     // Earlier writes that cannot be recorded are rolled back. The first error is still the one to report.
     await save.open?.close({ error }).catch(() => undefined);
-    throw explainSchemaFailure(access.session.runtime, error);
+    throw withCallerStack(explainFailure(access.session.runtime, error));
   }
 }
 
@@ -102,10 +103,10 @@ function recordsInline(executor: any, { session }: Access): boolean {
 function openOperation(executor: any, { session, lock }: Access): Promise<OpenOperation> {
   const { queryRunner } = executor;
   const { dialect } = session.runtime;
-  // With `transaction: false`, each statement stands or falls by itself.
-  const savepoints = dialect.errorAbortsTransaction && !queryRunner.isTransactionActive && !session.transaction;
   return new Promise((opened, failedToOpen) => {
     const ended: Promise<void> = operate(session, lock, async (operation) => {
+      // With `transaction: false`, each statement stands or falls by itself.
+      const savepoints = dialect.errorAbortsTransaction && operation.transaction.isOwn;
       const within = runnerWithin(operation, savepoints);
       executor.queryRunner = within.runner;
       const failure = await new Promise<{ error: unknown } | undefined>((end) => {

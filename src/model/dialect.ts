@@ -11,6 +11,7 @@ import type { InlineDialect } from "./inline-dialect";
 import type { StateQueries } from "./state-queries";
 import type { Statement } from "./statement";
 import type { Table } from "./table";
+import type { TransactionDialect } from "./transaction-dialect";
 import type { TriggerDialect } from "./trigger-dialect";
 import type { VersionAccess, VersionTable } from "./version-access";
 
@@ -25,22 +26,6 @@ export interface Staging {
   rows?: Sql;
   /** Unique, and indexed. */
   key: readonly { sql: Sql }[];
-}
-
-/** A transaction or savepoint that the plugin opened. */
-export interface OwnTransaction {
-  /** Whether ending it ends the outermost transaction. */
-  outermost: boolean;
-  commit(): Promise<unknown>;
-  abort(error: unknown): Promise<unknown>;
-}
-
-export interface UnitRequest {
-  inTransaction: boolean;
-  /** Whether the caller's transaction should be able to go on after a failure that is not the database's. */
-  recoverable: boolean;
-  savepoint: Sql;
-  versionTable: Sql;
 }
 
 /** The latest version of a record. */
@@ -86,6 +71,8 @@ export type Failure =
   | "insideTransaction"
   | "outdatedTriggers"
   | "appendOnly"
+  /** The application holds table locks, and none on a table that the statement needs. */
+  | "tableNotLocked"
   /** A policy refuses a row that was written. */
   | "rowSecurity"
   /** The role lacks a privilege on the database, such as that to make temporary tables. */
@@ -109,6 +96,8 @@ export interface Dialect {
   readonly conflictsOnAnyKey: boolean;
   /** An insert returns the keys of its rows in the order in which it was given them. */
   readonly returnsInOrder: boolean;
+  /** TypeORM takes `clear({ cascade: true })`, which it refuses elsewhere. */
+  readonly clearsWithCascade: boolean;
   /** The database's clock in UTC, to the millisecond. */
   readonly now: Sql;
   /** Follows an insert of versions, so that a number taken outside the snapshot is a serialization failure. */
@@ -120,6 +109,7 @@ export interface Dialect {
     mayBeMisdated(version: EntityVersion): boolean;
     redate(db: Connection, versionTable: Sql, versions: readonly EntityVersion[]): Promise<void>;
   };
+  readonly transactions: TransactionDialect;
   readonly triggers?: TriggerDialect;
   readonly inline?: InlineDialect;
   readonly environment?: EnvironmentDialect;
@@ -157,7 +147,8 @@ export interface Dialect {
 
   /** Where a statement may be too long to be sent as it is: gets it to the server through `send`. */
   readonly deliver?: (statement: Sql, send: Connection["query"]) => Promise<QueryResult>;
-  begin(db: Connection, request: UnitRequest): Promise<OwnTransaction>;
+  /** Where TypeORM's `raw` is not what the driver gave: that, for the result of a write. */
+  driverResult?(result: QueryResult, statement: Statement): unknown;
   stage(db: Connection, name: Sql, staging: Staging): Promise<void>;
   unstage(db: Connection, name: Sql): Promise<unknown>;
   /** Runs an insert, or an update that may change keys, and tells which rows it wrote. */

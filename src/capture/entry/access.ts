@@ -1,16 +1,16 @@
-import { type EntityManager, type QueryRunner, TransactionNotStartedError } from "typeorm";
+import { type EntityManager, type QueryResult, type QueryRunner, TransactionNotStartedError } from "typeorm";
+import { withCallerStack } from "../../base/caller-stack";
 import { VersioningError } from "../../base/errors";
 import { driverError } from "../../base/sql/driver-error";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import type { BuiltStatement } from "../../model/statement";
+import { explainFailure } from "../record/failure";
 import { runAlone } from "../record/inline";
 import type { Operation } from "../record/operation";
 import { runtimeOf } from "../runtime/runtime";
-import { explainSchemaFailure } from "../runtime/schema-failure";
 import type { ConnectionLock } from "../session/connection-lock";
+import { withEvents } from "../session/query-events";
 import { Session } from "../session/session";
-import { Transaction } from "../session/transaction";
-import { beganInBypass } from "./bypass";
 import { forward } from "./forward";
 
 /** How the queries of a runner reach its connection. */
@@ -69,13 +69,10 @@ export async function precedesHistory({ migrating, runner, runtime }: Session): 
 function openSession(runner: QueryRunner): Access {
   const own = runner as any;
   const { [SEND]: send, release } = own;
-  const session = new Session(runtimeOf(dataSourceOf(runner)), runner, send.bind(runner));
-  if (beganInBypass(runner)) session.transaction = new Transaction();
-  const { root } = session;
-  // A connection must not go back to its pool in the middle of an operation.
-  own.release = () => (root.isFree ? release.call(runner) : root.current.take(() => release.call(runner)));
+  const session = new Session(runtimeOf(dataSourceOf(runner)), runner, send);
+  own.release = () => session.release(() => release.call(runner));
   if (session.runtime.dialect.sharesConnection) skipRollbackAfterCommit(runner);
-  own[ACCESS] = { session, lock: root };
+  own[ACCESS] = { session, lock: session.root };
   return own[ACCESS];
 }
 
@@ -118,12 +115,30 @@ function queryInSavepoint(
   });
 }
 
-export function query(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
+export async function query(
+  access: Access,
+  text: string,
+  parameters?: unknown[],
+  structured?: boolean,
+): Promise<unknown> {
+  const { session } = access;
+  let result: unknown;
+  try {
+    result = await route(access, text, parameters, structured);
+  } catch (error) {
+    throw withCallerStack(error);
+  }
+  // The end of one of TypeORM's own transactions is left to the subscriber, which hears of it when all is done.
+  if (session.hasCallbacksDue && !session.runner.isTransactionActive) await session.settle();
+  return result;
+}
+
+function route(access: Access, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
   const { session, lock, operation } = access;
   const statement = parameters && statementsByParameters.get(parameters);
   if (statement) return write(access, statement, text, parameters, structured);
   return operation
-    ? session.relay(lock, text, parameters, structured)
+    ? session.take(lock, () => session.pass(text, parameters, structured))
     : forward(session, lock, text, parameters, structured);
 }
 
@@ -138,10 +153,15 @@ async function write(
     return forward(session, lock, text, parameters, structured);
   }
   statementsByParameters.delete(parameters);
+  const { runtime, runner } = session;
+  const run = (): Promise<QueryResult> =>
+    operation ? session.take(lock, () => operation.run(statement)) : runAlone(session, lock, statement);
   try {
-    return await (operation ? session.take(lock, () => operation.run(statement)) : runAlone(session, lock, statement));
+    if (!runtime.hasQueryListeners()) return await run();
+    const rawOf = (result: QueryResult): unknown => runtime.dialect.driverResult?.(result, statement) ?? result.raw;
+    return await withEvents(runner, [text, parameters], run, rawOf);
   } catch (thrown) {
-    const error = explainSchemaFailure(session.runtime, thrown);
+    const error = explainFailure(runtime, thrown);
     // The caller knows only the statement that it built.
     throw driverError(error) ? Object.assign(error as Error, { query: text, parameters }) : error;
   }

@@ -16,11 +16,6 @@ export function bypasses(runtime: Runtime, runner: { [BEGAN]?: boolean }, text: 
   return true;
 }
 
-/** Whether a session that is opened now finds the runner in a transaction. */
-export function beganInBypass(runner: object): boolean {
-  return (runner as { [BEGAN]?: boolean })[BEGAN] ?? false;
-}
-
 function writesUnwatched({ triggers, catalog }: Runtime, text: string): boolean {
   if (!text.startsWith("UPDATE ") && !text.startsWith("INSERT ") && !text.startsWith("DELETE ")) return false;
   return !(triggers.wanted || triggers.found) || mentionedTables(catalog, text).length === 0;

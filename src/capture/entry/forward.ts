@@ -2,8 +2,9 @@ import { driverError } from "../../base/sql/driver-error";
 import { raw } from "../../base/sql/sql";
 import { currentContext } from "../../base/version-context";
 import { operate } from "../record/operate";
+import type { Operation } from "../record/operation";
 import type { ConnectionLock } from "../session/connection-lock";
-import type { Session } from "../session/session";
+import { beginsOrEnds, type Session } from "../session/session";
 import { CONTEXT_LEFT, hearsOfVersions, saysNothing, triggerContext } from "../session/trigger-coordinator";
 import { mendTriggers, surveyTriggers } from "../session/trigger-migrations";
 import { mentionedTables } from "./mentions";
@@ -32,7 +33,7 @@ export function forward(
     const calls = namesTransactions && !structured && /^(select|with)$/.test(verb) && /\w"?\s*\(/.test(text);
     if (writes || calls) return sendUnderTriggers(session, within, { text, writes, structured }, pass);
   }
-  return session.relay(within, text, parameters, structured);
+  return session.take(within, pass);
 }
 
 async function sendUnderTriggers(
@@ -56,20 +57,32 @@ async function sendUnderTriggers(
       return pass();
     });
   }
-  const inAutocommit = session.transaction === undefined;
+  if (dialect.transactions.controlsOf(text).some(beginsOrEnds)) {
+    // A script that manages transactions gets none of the plugin's. In the caller's, the context outlasts the operation.
+    return session.take(within, async (lock) => {
+      await session.refresh();
+      const sendContext = (operation: Operation): Promise<void> =>
+        operation.leaveToTriggers(tables, () => Promise.resolve());
+      if (session.transaction) await operate(session, lock, sendContext, { purpose: "plain" });
+      return pass();
+    });
+  }
   try {
     return await operate(session, within, (operation) => operation.leaveToTriggers(tables, pass), { purpose: "plain" });
   } catch (error) {
     // A procedure that commits cannot run inside a transaction, so it runs without its context.
-    if (inAutocommit && dialect.failureOf(error) === "insideTransaction") return session.take(within, pass);
+    if (!session.transaction && dialect.failureOf(error) === "insideTransaction") return session.take(within, pass);
     throw error;
   }
 }
 
 /** Takes back the context that an earlier write of the transaction left, unless an operation is still using it. */
-async function withdrawContext({ transaction, coordinator, runtime, db }: Session): Promise<void> {
-  if (coordinator || !transaction?.notes.has(CONTEXT_LEFT) || !runtime.dialect.triggers?.namesTransactions) return;
-  if (transaction.failed) return;
+async function withdrawContext(session: Session): Promise<void> {
+  const { coordinator, runtime, db } = session;
+  if (coordinator || !runtime.dialect.triggers?.namesTransactions) return;
+  await session.refresh();
+  const { transaction } = session;
+  if (!transaction?.notes.has(CONTEXT_LEFT) || transaction.failed) return;
   await runtime.dialect.triggers.withdraw(db);
   // Rolling back to a savepoint would bring it back.
   if (!transaction.hasSavepoints) transaction.notes.delete(CONTEXT_LEFT);

@@ -1,5 +1,6 @@
 import type { EntityManager, QueryRunner } from "typeorm";
 import { type Annotations, checkAnnotations } from "../../base/annotations";
+import { withCallerStack } from "../../base/caller-stack";
 import type { Connection } from "../../base/sql/connection";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import { currentContext } from "../../base/version-context";
@@ -54,7 +55,7 @@ export function reading<T>(
     const { session, lock } = accessOf(runner);
     return explained(
       scope,
-      session.take(lock, (own) => own.runInside(() => work(session.db))),
+      session.take(lock, (own) => own.runInside(() => work(session.db)), true),
     );
   });
 }
@@ -64,7 +65,7 @@ export async function explained<T>({ runtime }: CallScope, query: Promise<T>): P
   try {
     return await query;
   } catch (error) {
-    throw explainSchemaFailure(runtime, error);
+    throw withCallerStack(explainSchemaFailure(runtime, error));
   }
 }
 
@@ -80,6 +81,8 @@ async function withRunner<T>(
     given ?? dataSource.createQueryRunner(mode === "slave" ? dataSource.defaultReplicationModeForReads() : mode);
   try {
     return await work(runner);
+  } catch (error) {
+    throw withCallerStack(error);
   } finally {
     if (!given) await runner.release();
   }

@@ -16,26 +16,31 @@ export async function captureClear(
   plainly: () => Promise<void>,
 ): Promise<void> {
   if (!table.watched && !cascade) return plainly();
-  const query: Connection["query"] = (statement) => session.take(within, () => session.db.query(statement));
+  const query: Connection["query"] = (statement) => session.take(within, () => session.db.query(statement), true);
   const outside: Connection = {
     query,
     rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[],
   };
   await table.dialect.clear(outside, table, cascade, (tables, empty, lock) =>
-    operate(session, within, async (operation) => {
-      if (lock) await operation.db.query(lock);
-      const walker = new CascadeWalker(operation, await operation.restricted());
-      for (const each of tables.filter(({ watched }) => watched)) {
-        // TRUNCATE obeys no policy.
-        if (walker.restricted.has(each) || walker.restricted.has(each.link?.owner.parent as Table)) {
-          if (operation.coordinator?.assignAll(each) === false) continue;
-          const hiding = walker.restricted.has(each) ? each : each.link!.owner.parent;
-          throw hiddenByRowSecurity(hiding, "reading all rows that clear() removes");
+    operate(
+      session,
+      within,
+      async (operation) => {
+        if (lock) await operation.db.query(lock);
+        const walker = new CascadeWalker(operation, await operation.restricted());
+        for (const each of tables.filter(({ watched }) => watched)) {
+          // TRUNCATE obeys no policy.
+          if (walker.restricted.has(each) || walker.restricted.has(each.link?.owner.parent as Table)) {
+            if (operation.coordinator?.assignAll(each) === false) continue;
+            const hiding = walker.restricted.has(each) ? each : each.link!.owner.parent;
+            throw hiddenByRowSecurity(hiding, "reading all rows that clear() removes");
+          }
+          const selection = await select(operation, each, {}, "keys");
+          for await (const rows of selection.pages()) await walker.noteBefore(each, rows, "delete");
         }
-        const selection = await select(operation, each, {}, "keys");
-        for await (const rows of selection.pages()) await walker.noteBefore(each, rows, "delete");
-      }
-      await empty(operation.db);
-    }),
+        await empty(operation.db);
+      },
+      { audible: true },
+    ),
   );
 }

@@ -19,6 +19,14 @@ export function explainFailure(runtime: Runtime, cause: unknown): unknown {
       );
     case "appendOnly":
       return new VersioningError("PROTECTED_VERSION", `${message} Connect as that role.`, { cause });
+    case "tableNotLocked":
+      return new VersioningError(
+        "UNRECORDABLE_WRITE",
+        `Cannot record this write under LOCK TABLES: ${message}. Nothing was written. Lock ` +
+          `${runtime.stores.map(({ metadata }) => metadata.tableName).join(" and ")} for writing too, or use a ` +
+          `transaction and SELECT … FOR UPDATE.`,
+        { cause },
+      );
     case "laterFormat":
       if (table && !runtime.stores.some(({ metadata }) => table.startsWith(metadata.tableName))) break;
       return new VersioningError(

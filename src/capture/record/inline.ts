@@ -18,6 +18,7 @@ import {
 import { type Effect, rulesFor } from "./cascade-walker";
 import { explainFailure } from "./failure";
 import { operate } from "./operate";
+import type { Operation } from "./operation";
 
 /** Runs a statement that is an operation by itself: where the database can, in a single round trip. */
 export async function runAlone(
@@ -69,6 +70,7 @@ async function underTriggers(
   statement: BuiltStatement,
   active: ActiveContext,
 ): Promise<QueryResult> {
+  await session.refresh();
   const { runtime, transaction, db } = session;
   const context = triggerContext(session, active);
   const needed = !saysNothing(context) || transaction?.notes.has(CONTEXT_LEFT);
@@ -86,7 +88,7 @@ async function withVersions(
   context: ActiveContext,
   lock: ConnectionLock,
 ): Promise<QueryResult | undefined> {
-  const { runtime, transaction, db } = session;
+  const { runtime, db } = session;
   const { kind, table, prefix, conflict, incoming } = statement;
   const model = table.model!;
   // Links would be read in the statement's snapshot, which misses those that were committed while it waited.
@@ -96,22 +98,26 @@ async function withVersions(
   const { hasTriggers, plainTables } = await runtime.environments!.of(session);
   if (hasTriggers || !plainTables.has(table)) return undefined;
 
-  const written = await inline.writeAndRecord(db, statement, {
+  const connection = await session.refresh();
+  const { transaction } = session;
+  const request = {
     context: triggerContext(session, context),
     changesetId: transaction?.changesetId ?? newChangesetId(),
     inTransaction: transaction !== undefined,
-  });
-  if (written?.unrecorded.length) {
-    await operate(
-      session,
-      lock,
-      async (operation) => {
-        const touched = operation.touched(model);
-        if (kind === "insert") touched.noteInserted(written.unrecorded);
-        else await touched.noteBefore(written.unrecorded, kind === "delete");
-      },
-      { context },
-    );
+    mayTimeOut: connection.mayTimeOut,
+  };
+  try {
+    const written = await inline.writeAndRecord(db, statement, request);
+    if (!written?.unrecorded.length) return written?.result;
+    const recordRest = async (operation: Operation): Promise<void> => {
+      const touched = operation.touched(model);
+      if (kind === "insert") touched.noteInserted(written.unrecorded);
+      else await touched.noteBefore(written.unrecorded, kind === "delete");
+    };
+    await operate(session, lock, recordRest, { context });
+    return written.result;
+  } catch (error) {
+    if (transaction) await connection.failIfUnrecorded?.(db, error).catch(() => undefined);
+    throw error;
   }
-  return written?.result;
 }

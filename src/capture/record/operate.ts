@@ -8,6 +8,8 @@ import { Operation } from "./operation";
 export interface OperationOptions {
   context?: ActiveContext;
   purpose?: Purpose;
+  /** Whether query subscribers hear of its statements. */
+  audible?: boolean;
 }
 
 /** Runs `work` and records what it changed, all or nothing, with the connection to itself. */
@@ -15,28 +17,31 @@ export async function operate<T>(
   session: Session,
   within: ConnectionLock,
   work: (operation: Operation) => Promise<T>,
-  { context = currentContext(), purpose = "write" }: OperationOptions = {},
+  { context = currentContext(), purpose = "write", audible = purpose === "call" }: OperationOptions = {},
 ): Promise<T> {
   const { runtime } = session;
   // A failure of ours, or of a hook, should leave the caller's transaction usable, even where that costs a savepoint.
   const recoverable = purpose === "call" || runtime.hasHooks;
   try {
-    return await session.take(within, (lock) =>
-      session.atomically(recoverable, runtime.stores[0].sql, async () => {
-        const coordinator = await TriggerCoordinator.open(session, context, purpose);
-        const operation = new Operation(session, lock, context, coordinator);
-        try {
-          const result = await work(operation);
-          await operation.flush();
-          await coordinator?.close();
-          return result;
-        } catch (error) {
-          coordinator?.abandon();
-          // Where the failure aborted the transaction, its temporary tables go with it.
-          await operation.dropStaged().catch(() => undefined);
-          throw error;
-        }
-      }),
+    return await session.take(
+      within,
+      (lock) =>
+        session.atomically(recoverable, runtime.stores[0].sql, async () => {
+          const coordinator = await TriggerCoordinator.open(session, context, purpose);
+          const operation = new Operation(session, lock, context, coordinator);
+          try {
+            const result = await work(operation);
+            await operation.flush();
+            await coordinator?.close();
+            return result;
+          } catch (error) {
+            coordinator?.abandon();
+            // Where the failure aborted the transaction, its temporary tables go with it.
+            await operation.dropStaged().catch(() => undefined);
+            throw error;
+          }
+        }),
+      audible,
     );
   } catch (error) {
     throw explainFailure(runtime, error);

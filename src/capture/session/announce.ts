@@ -30,14 +30,14 @@ export function announceRemoved(
 
 /** Announces the changeset's versions after the commit. Read back then, they are exactly those that were committed. */
 export function announceVersions({ session }: { session: Session }, store: VersionStore): void {
-  const { runtime, runner } = session;
+  const { runtime } = session;
   const { listeners } = runtime;
   const transaction = session.transaction!;
   if (!listeners.has("created", "reverted", "branched", "forked") || transaction.notes.has(store)) return;
   transaction.notes.set(store, true);
   const { changesetId } = transaction;
 
-  transaction.atCommit(async () => {
+  transaction.atCommit(async (runner) => {
     const failures: unknown[] = [];
     for (let after: string | undefined = "0"; after;) {
       const page = await runtime.dataSource

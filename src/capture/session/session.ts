@@ -1,31 +1,34 @@
-import type { QueryResult, QueryRunner } from "typeorm";
+import { type QueryResult, type QueryRunner, QueryRunnerAlreadyReleasedError } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
+import type { Control, WatchedConnection } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
 import { ConnectionLock } from "./connection-lock";
-import { type Callback, type Control, controlOf, Transaction } from "./transaction";
+import { withoutEvents } from "./query-events";
+import type { Callback, Transaction } from "./transaction";
+import { TransactionTracker } from "./transaction-tracker";
 import type { TriggerCoordinator } from "./trigger-coordinator";
 
-/** A query runner's own `query()`. */
-export type Send = (text: string, parameters?: unknown[], structured?: boolean) => Promise<unknown>;
+/** The `query()` of TypeORM's class of query runners. */
+export type Send = (this: QueryRunner, text: string, parameters?: unknown[], structured?: boolean) => Promise<unknown>;
 
 const NESTED = "versioning_nested";
 
-/** What the plugin knows of one connection. It follows transactions by their SQL, so raw `BEGIN` counts too. */
+/** The plugin's use of one query runner: it sends statements, the application's and its own, one caller at a time. */
 export class Session {
   readonly root = new ConnectionLock();
-  transaction: Transaction | undefined;
   migrating = false;
   /** Of the operation that is running, where there are triggers. */
   coordinator: TriggerCoordinator | undefined;
-  /** Whether TypeORM set the transaction to SERIALIZABLE. */
-  serializable = false;
 
   #db: Connection | undefined;
+  /** Known once the runner has its connection. */
+  #tracker: TransactionTracker | undefined;
   #openOperations = 0;
   #nestedBegins = 0;
-  #due: Callback[] = [];
+  /** Whether the plugin's statements are kept from query subscribers. */
+  #silent = false;
 
   constructor(
     readonly runtime: Runtime,
@@ -33,62 +36,80 @@ export class Session {
     private readonly send: Send,
   ) {}
 
+  /** Up to date within an operation, and after `refresh()`. */
+  get transaction(): Transaction | undefined {
+    return this.#tracker?.transaction;
+  }
+
+  get serializable(): boolean {
+    return this.#tracker?.serializable ?? false;
+  }
+
   /** For the plugin's own statements. The caller holds the connection's lock. */
   get db(): Connection {
     if (this.#db) return this.#db;
     const { deliver, numbersParameters } = this.runtime.dialect;
     const direct = (statement: Sql): Promise<QueryResult> => {
       const [text, values] = statement.render(numbersParameters);
-      return this.#send(text, values, true) as Promise<QueryResult>;
+      return this.#send(text, values, true, this.#silent) as Promise<QueryResult>;
     };
     const query = deliver ? (statement: Sql): Promise<QueryResult> => deliver(statement, direct) : direct;
     return (this.#db = { query, rows: async <Row>(statement: Sql) => (await query(statement)).records as Row[] });
   }
 
-  /** Runs `work` once `lock` is free. */
-  take<T>(lock: ConnectionLock, work: (lock: ConnectionLock) => Promise<T>): Promise<T> {
-    return lock.current.take(this.runtime.hasQueryListeners() ? (own) => own.runInside(() => work(own)) : work);
+  /**
+   * Runs `work` once `lock` is free. Query subscribers hear of what it sends through `db` only with `audible`, which is
+   * for calls that have no statement of the application's to show them instead.
+   */
+  take<T>(lock: ConnectionLock, work: (lock: ConnectionLock) => Promise<T>, audible = false): Promise<T> {
+    if (!this.runtime.hasQueryListeners()) return lock.current.take(work);
+    return lock.current.take((own) => this.#silenced(!audible, () => own.runInside(() => work(own))));
   }
 
-  /** Sends a statement of the application's as it is, once `lock` is free. */
-  async relay(lock: ConnectionLock, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-    const result = await this.take(lock, () => this.pass(text, parameters, structured));
-    // The end of one of TypeORM's own transactions is left to the subscriber, which hears of it when all is done.
-    if (this.hasCallbacksDue && !this.runner.isTransactionActive) await this.settle();
-    return result;
+  /** Learns from the server whether a transaction is open, mostly without a round trip. The caller holds the lock. */
+  async refresh(): Promise<WatchedConnection> {
+    const tracker = this.#tracker ?? (await this.#connect());
+    if (this.#openOperations === 0) await tracker.refresh();
+    return tracker.connection;
   }
 
   /** Sends a statement of the application's as it is. The caller holds the lock. */
   pass(text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-    if (text === "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE") this.serializable = true;
-    const control = controlOf(text);
-    return control ? this.#control(control, text, parameters, structured) : this.#send(text, parameters, structured);
+    const controls = this.runtime.dialect.transactions.controlsOf(text);
+    const send = (): Promise<unknown> => this.#send(text, parameters, structured);
+    if (this.#openOperations === 0) return this.#passOutside(controls, send);
+    if (controls.some(beginsOrEnds)) return this.#nest(controls, structured);
+    return controls.length === 0 ? send() : this.#passInside(controls, send);
   }
 
   /** Runs `work` all or nothing, in the open transaction or else in one of its own. The caller holds the lock. */
   async atomically<T>(recoverable: boolean, versionTable: Sql, work: () => Promise<T>): Promise<T> {
+    const connection = await this.refresh();
+    const tracker = this.#tracker!;
     const name = `versioning_${this.#openOperations}`;
-    const inTransaction = this.transaction !== undefined;
+    const inTransaction = tracker.transaction !== undefined;
     const request = { inTransaction, recoverable, savepoint: raw(name), versionTable };
-    const own = await this.runtime.dialect.begin(this.db, request);
-    if (own.outermost) {
-      this.#end(true);
-      this.transaction = new Transaction();
-    }
-    const transaction = this.transaction!;
+    // A subscriber that wrote in answer to these would not know on which side of them it is.
+    const own = await this.#silenced(true, () => connection.begin(this.db, request));
+    const transaction = tracker.transaction ?? tracker.beginOwn();
     transaction.savepoint(name);
     this.#openOperations++;
+    let committing = false;
     try {
       const result = await work();
-      await own.commit();
-      if (own.outermost) this.#end(true);
+      committing = true;
+      await this.#silenced(true, () => own.commit());
+      if (!inTransaction) tracker.end("committed");
       return result;
     } catch (error) {
-      transaction.rollbackTo(name);
+      // A COMMIT that the server has not answered may still succeed.
+      const unanswered = committing && !inTransaction && !connection.status && connection.mayTimeOut;
+      if (!unanswered) transaction.rollbackTo(name);
       // If even this fails, the connection is lost or the database has rolled back by itself.
-      await own.abort(error).catch(() => undefined);
-      if (own.outermost) this.#end(false);
-      else transaction.failed = await this.#hasFailed();
+      await this.#silenced(true, () => own.abort(error)).catch(() => undefined);
+      if (!inTransaction) tracker.end(unanswered ? undefined : "rolledBack");
+      else if (this.#openOperations === 1) tracker.update("rolledBack");
+      transaction.failed = this.runtime.dialect.errorAbortsTransaction && connection.status !== "open";
       throw error;
     } finally {
       transaction.release(name);
@@ -97,74 +118,98 @@ export class Session {
   }
 
   get hasCallbacksDue(): boolean {
-    return this.#due.length > 0 && this.#openOperations === 0;
+    return this.#tracker !== undefined && this.#tracker.due.length > 0 && this.#openOperations === 0;
   }
 
   /** Calls what was waiting for a transaction that has ended. The caller has released the lock. */
   settle(): Promise<void> {
-    return runCallbacks(this.runtime, this.#due.splice(0));
+    return runCallbacks(this.runtime, this.#tracker?.due.splice(0) ?? [], this.runner);
   }
 
-  async #control(control: Control, text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-    const { verb, name } = control;
-    // Code that runs inside the plugin's own transaction knows nothing of it, and must not end it.
-    if (
-      this.#openOperations > 0 &&
-      (verb === "begin" || (this.#nestedBegins > 0 && (verb === "commit" || verb === "rollback")))
-    ) {
-      this.#nestedBegins += verb === "begin" ? 1 : -1;
-      const savepoint = `SAVEPOINT ${NESTED}_${verb === "begin" ? this.#nestedBegins : this.#nestedBegins + 1}`;
-      if (verb === "rollback") await this.pass(`ROLLBACK TO ${savepoint}`);
-      return this.pass(verb === "begin" ? savepoint : `RELEASE ${savepoint}`, undefined, structured);
-    }
-    let result: unknown;
-    try {
-      result = await this.#send(text, parameters, structured);
-    } catch (error) {
-      const ended = verb === "rollback" || (verb === "commit" && this.runtime.dialect.errorAbortsTransaction);
-      if (ended) this.#end(false);
-      throw error;
-    }
-    if (verb === "commit" || verb === "rollback") this.#end(verb === "commit");
-    else if (verb === "begin") this.transaction ??= new Transaction();
-    else if (verb === "savepoint") (this.transaction ??= new Transaction(name)).savepoint(name);
-    else if (verb === "rollbackTo") this.transaction?.rollbackTo(name);
-    else if (this.transaction?.openedBy === name) this.#end(true);
-    else this.transaction?.release(name);
+  /** Gives the connection back by `release`, which must not happen in the middle of an operation. */
+  release(release: () => Promise<void>): Promise<void> {
+    const leave = (): Promise<void> => {
+      if (!this.runtime.dialect.sharesConnection) this.#tracker = undefined;
+      return release();
+    };
+    const leaveWhenFree = (): Promise<void> => (this.root.isFree ? leave() : this.root.current.take(leave));
+    if (!this.transaction?.hasCallbacks || this.runner.isTransactionActive) return leaveWhenFree();
+    // The transaction may have been ended on the driver's own connection. If that is lost, there is nothing to tell.
+    return this.take(this.root, () => this.refresh().catch(() => undefined))
+      .then(() => (this.hasCallbacksDue ? this.settle() : undefined))
+      .finally(leaveWhenFree);
+  }
+
+  async #connect(): Promise<TransactionTracker> {
+    const { runner } = this;
+    if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
+    const connection: object = (runner as any).databaseConnection ?? (await runner.connect());
+    this.#tracker = TransactionTracker.of(connection, this.runtime.dialect.transactions);
+    return this.#tracker;
+  }
+
+  async #passOutside(controls: readonly Control[], send: () => Promise<unknown>): Promise<unknown> {
+    const tracker = this.#tracker ?? (await this.#connect());
+    return tracker.follow(controls, send);
+  }
+
+  async #passInside(savepoints: readonly Control[], send: () => Promise<unknown>): Promise<unknown> {
+    const result = await send();
+    for (const control of savepoints) this.#tracker!.apply(control);
     return result;
   }
 
-  #send(text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
-    const { transaction } = this;
-    const sent = this.send(text, parameters, structured);
-    if (!transaction || !this.runtime.dialect.errorAbortsTransaction) return sent;
-    return sent.catch((error: unknown) => {
-      transaction.failed = true;
+  /** Code that runs inside an operation must not end its transaction, so a transaction of its own is a savepoint. */
+  async #nest(controls: readonly Control[], structured?: boolean): Promise<unknown> {
+    const [{ verb }] = controls;
+    if (controls.length > 1 || (verb !== "begin" && this.#nestedBegins === 0)) {
+      throw new VersioningError(
+        "UNRECORDABLE_WRITE",
+        "A hook or subscriber tried to end the transaction between a write and its versions. End it after the write.",
+      );
+    }
+    if (verb === "begin") return this.pass(`SAVEPOINT ${NESTED}_${++this.#nestedBegins}`, undefined, structured);
+    const savepoint = `SAVEPOINT ${NESTED}_${this.#nestedBegins--}`;
+    if (verb === "rollback") await this.pass(`ROLLBACK TO ${savepoint}`);
+    return this.pass(`RELEASE ${savepoint}`, undefined, structured);
+  }
+
+  async #send(text: string, parameters?: unknown[], structured?: boolean, silent = false): Promise<unknown> {
+    const { transaction } = this.#tracker ?? (await this.#connect());
+    const runner = silent && this.runtime.hasQueryListeners() ? withoutEvents(this.runner) : this.runner;
+    try {
+      return await this.send.call(runner, text, parameters, structured);
+    } catch (error) {
+      if (transaction && this.runtime.dialect.errorAbortsTransaction) transaction.failed = true;
       throw error;
-    });
+    }
   }
 
-  async #hasFailed(): Promise<boolean> {
-    if (!this.runtime.dialect.errorAbortsTransaction) return false;
-    return this.send("SELECT 1").then(
-      () => false,
-      () => true,
-    );
-  }
-
-  #end(committed: boolean): void {
-    if (this.transaction) this.#due = this.#due.concat(this.transaction.end(committed));
-    this.transaction = undefined;
-    this.serializable = false;
+  async #silenced<T>(silent: boolean, work: () => Promise<T>): Promise<T> {
+    const outer = this.#silent;
+    this.#silent = silent;
+    try {
+      return await work();
+    } finally {
+      this.#silent = outer;
+    }
   }
 }
 
+export function beginsOrEnds({ verb }: Control): boolean {
+  return verb === "begin" || verb === "commit" || verb === "rollback";
+}
+
 /** Calls each of `callbacks` after a transaction has ended, and then reports those that failed. */
-export async function runCallbacks(runtime: Runtime, callbacks: readonly Callback[]): Promise<void> {
+export async function runCallbacks(
+  runtime: Runtime,
+  callbacks: readonly Callback[],
+  runner?: QueryRunner,
+): Promise<void> {
   const failures: unknown[] = [];
   for (const callback of callbacks) {
     try {
-      await callback();
+      await callback(runner);
     } catch (error) {
       failures.push(error);
     }

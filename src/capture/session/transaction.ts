@@ -1,31 +1,9 @@
 import { randomUUID } from "node:crypto";
+import type { QueryRunner } from "typeorm";
+import type { TransactionOutcome } from "../../model/transaction-dialect";
 
-export type Callback = () => unknown;
-
-const CONTROL =
-  /^\s*(?:(BEGIN|START\s+TRANSACTION)|(COMMIT|END)|(SAVEPOINT)|(RELEASE)|(ROLLBACK|ABORT))\b(?:\s+(?:TRANSACTION|WORK)\b)?(\s+TO\b)?(?:\s+SAVEPOINT\b)?\s*([^;]*);?\s*$/i;
-
-export interface Control {
-  verb: "begin" | "commit" | "savepoint" | "release" | "rollback" | "rollbackTo";
-  name: string;
-}
-
-/** What TypeORM sends around each `save()`. */
-const USUAL = new Map(["START TRANSACTION", "BEGIN TRANSACTION", "COMMIT"].map((text) => [text, parseControl(text)]));
-
-/** What a statement does to the transaction, if anything. */
-export function controlOf(text: string): Control | undefined {
-  return text.length < 200 ? (USUAL.get(text) ?? parseControl(text)) : undefined;
-}
-
-function parseControl(text: string): Control | undefined {
-  const match = CONTROL.exec(text);
-  if (!match) return undefined;
-  const [, begin, commit, savepoint, release, , to, name] = match;
-  const undoing = to ? "rollbackTo" : "rollback";
-  const verb = begin ? "begin" : commit ? "commit" : savepoint ? "savepoint" : release ? "release" : undoing;
-  return { verb, name: name.trim().toLowerCase() };
-}
+/** `runner` is the one on which the transaction was seen to end. */
+export type Callback = (runner?: QueryRunner) => unknown;
 
 /** A UUID of version 7: being ordered by time keeps the index on it compact. */
 export function newChangesetId(): string {
@@ -43,9 +21,10 @@ export class Transaction {
   #changesetId: string | undefined;
   readonly #entries: { savepoint?: string; onCommit?: Callback; onRollback?: Callback }[] = [];
   readonly #due: Callback[] = [];
+  readonly #readBacks: Callback[] = [];
 
-  /** `openedBy` is the savepoint that began it, as one can on SQLite. */
-  constructor(readonly openedBy?: string) {}
+  /** `isOwn` if the plugin began it, for one operation. */
+  constructor(readonly isOwn = false) {}
 
   get changesetId(): string {
     return (this.#changesetId ??= newChangesetId());
@@ -60,6 +39,12 @@ export class Transaction {
     return this.#entries.some((entry) => entry.savepoint !== undefined);
   }
 
+  get hasCallbacks(): boolean {
+    return (
+      this.#due.length + this.#readBacks.length > 0 || this.#entries.some((entry) => entry.savepoint === undefined)
+    );
+  }
+
   /** Dropped if a savepoint that is open now is rolled back. */
   afterCommit(onCommit: Callback): void {
     this.#entries.push({ onCommit });
@@ -70,9 +55,9 @@ export class Transaction {
     this.#entries.push({ onRollback });
   }
 
-  /** Called after a commit, whichever savepoints were rolled back. */
-  atCommit(onCommit: Callback): void {
-    this.#entries.unshift({ onCommit });
+  /** For what reads back what was committed: called unless the whole transaction is known to have rolled back. */
+  atCommit(readBack: Callback): void {
+    this.#readBacks.unshift(readBack);
   }
 
   savepoint(name: string): void {
@@ -91,9 +76,10 @@ export class Transaction {
   }
 
   /** Returns what is to be called. */
-  end(committed: boolean): Callback[] {
-    const outcome = committed && !this.failed ? "onCommit" : "onRollback";
-    return [...this.#due, ...this.#entries.flatMap((entry) => entry[outcome] ?? [])];
+  end(outcome: TransactionOutcome): Callback[] {
+    if (outcome === "unknown") return [...this.#due, ...this.#readBacks];
+    if (outcome !== "committed") return [...this.#due, ...this.#entries.flatMap((entry) => entry.onRollback ?? [])];
+    return [...this.#due, ...this.#readBacks, ...this.#entries.flatMap((entry) => entry.onCommit ?? [])];
   }
 
   #find(name: string): number {

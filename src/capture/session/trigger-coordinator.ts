@@ -162,7 +162,8 @@ export function saysNothing({ actor, comment, metadata, label, paused }: Trigger
   return !paused && [actor, comment, metadata, label].every((each) => each === null || each === undefined);
 }
 
-function modelsCascadedFrom(table: Table): Set<Model> {
+/** The models that a write to `table` can change. */
+export function modelsCascadedFrom(table: Table): Set<Model> {
   const tables = new Set([table]);
   for (const { referrers } of tables) {
     for (const { child, onDelete, onUpdate } of referrers)

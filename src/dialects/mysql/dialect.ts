@@ -2,7 +2,7 @@ import type { DataSource } from "typeorm";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { NOTHING, raw, sql } from "../../base/sql/sql";
-import type { Dialect, Failure, OwnTransaction, UnitRequest } from "../../model/dialect";
+import type { Dialect, Failure } from "../../model/dialect";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
@@ -12,6 +12,7 @@ import { sendInPieces } from "./long-values";
 import { mayBeMisdated, redate } from "./skipped-hour";
 import { mysqlStateQueries } from "./state-queries";
 import { asText, quote, state } from "./syntax";
+import { mysqlTransactions } from "./transactions";
 import { mysqlVersionAccess } from "./version-access";
 import { writeOnMysql } from "./write";
 
@@ -20,6 +21,8 @@ const FAILURES: Record<string, Failure | undefined> = {
   ER_BAD_FIELD_ERROR: "missingColumn",
   ER_DBACCESS_DENIED_ERROR: "databasePrivilege",
   ER_LOCK_DEADLOCK: "deadlock",
+  ER_TABLE_NOT_LOCKED: "tableNotLocked",
+  ER_TABLE_NOT_LOCKED_FOR_WRITE: "tableNotLocked",
   ER_DUP_ENTRY: "unique",
   ER_NO_REFERENCED_ROW_2: "foreignKey",
   ER_ROW_IS_REFERENCED_2: "foreignKey",
@@ -35,6 +38,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     locksGaps: true,
     reportsUnexpectedRows: true,
     conflictsOnAnyKey: true,
+    clearsWithCascade: false,
     returnsInOrder: false,
     now: raw("UTC_TIMESTAMP(3)"),
     onNumberTaken: NOTHING,
@@ -59,7 +63,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     currentKeys,
     lock: () => " FOR UPDATE",
     deliver: sendInPieces,
-    begin,
+    transactions: mysqlTransactions(dataSource),
 
     // Servers with sql_require_primary_key refuse even a temporary table that has none.
     async stage(db, name, { template, rows, key }) {
@@ -100,24 +104,4 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     missingColumn: (message) => /^Unknown column '(.+)' in '/.exec(message)?.[1],
     failureOf: (error) => FAILURES[driverError(error)?.code ?? ""],
   };
-}
-
-const IN_TRANSACTION = 1;
-const AUTOCOMMIT = 2;
-
-async function begin(db: Connection, { inTransaction, savepoint }: UnitRequest): Promise<OwnTransaction> {
-  if (inTransaction) {
-    // DDL and deadlocks end a transaction without a word, so the server is believed and not the caller.
-    const { serverStatus } = (await db.query(sql`SAVEPOINT ${savepoint}`)).raw as { serverStatus: number };
-    if (serverStatus & IN_TRANSACTION || !(serverStatus & AUTOCOMMIT)) {
-      // The next savepoint of this name replaces it, which saves a round trip to release it.
-      return {
-        outermost: false,
-        commit: () => Promise.resolve(),
-        abort: () => db.query(sql`ROLLBACK TO SAVEPOINT ${savepoint}`),
-      };
-    }
-  }
-  await db.query(sql`START TRANSACTION`);
-  return { outermost: true, commit: () => db.query(sql`COMMIT`), abort: () => db.query(sql`ROLLBACK`) };
 }

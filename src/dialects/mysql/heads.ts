@@ -7,6 +7,7 @@ import type { Head } from "../../model/dialect";
 import type { VersionTable } from "../../model/version-access";
 import { headColumns } from "../shared/head-columns";
 import { asText, quote } from "./syntax";
+import { hasTableLocks } from "./transactions";
 
 const ABOVE_ALL_VERSIONS = 2 ** 30;
 const RECORDS_PER_READ = 100;
@@ -36,6 +37,7 @@ export async function fencedHeads(
   entityType: string,
   entityIds: readonly string[],
 ): Promise<Head[]> {
+  if (await hasTableLocks(db, table.sql)) return headsOfLockedTable(db, table, entityType, entityIds);
   const heads: Head[] = [];
   for (const page of pagesOf(entityIds, RECORDS_PER_READ)) {
     if (new Set(page.map(unpadded)).size < page.length) throw paddedKeys(entityType);
@@ -51,9 +53,7 @@ export async function fencedHeads(
     const rows = await db.rows<HeadRow>(join(reads, " UNION ALL "));
     for (const { seen, step: _, ...head } of rows) {
       if (head.version <= 0) continue;
-      const entityId = wanted.get(unpadded(head.entityId))!;
-      if (entityId !== head.entityId && head.event !== "delete") throw paddedKeys(entityType);
-      heads.push({ ...head, entityId, unseen: seen === null });
+      heads.push({ ...headOf(entityType, wanted.get(unpadded(head.entityId))!, head), unseen: seen === null });
     }
 
     // The rows of one INSERT … VALUES get consecutive ids under every auto-increment lock mode.
@@ -63,6 +63,29 @@ export async function fencedHeads(
       STRAIGHT_JOIN ${table.sql} fence FORCE INDEX (PRIMARY) ON fence.id = ids.id`);
   }
   return heads;
+}
+
+/** Under `LOCK TABLES` nobody else writes, and a query may name a table only once, and by no alias. */
+async function headsOfLockedTable(
+  db: Connection,
+  table: VersionTable,
+  entityType: string,
+  entityIds: readonly string[],
+): Promise<Head[]> {
+  if (new Set(entityIds.map(unpadded)).size < entityIds.length) throw paddedKeys(entityType);
+  const heads: Head[] = [];
+  for (const id of entityIds) {
+    const rows = await db.rows<Head>(sql`SELECT ${headColumns(asText, quote)} FROM (
+      SELECT * FROM ${table.sql} WHERE entity_type = ${entityType} AND entity_id = ${id} AND version IS NOT NULL
+      ORDER BY version DESC LIMIT 1) v`);
+    heads.push(...rows.map((head) => headOf(entityType, id, head)));
+  }
+  return heads;
+}
+
+function headOf(entityType: string, entityId: string, head: Head): Head {
+  if (entityId !== head.entityId && head.event !== "delete") throw paddedKeys(entityType);
+  return { ...head, entityId };
 }
 
 /**

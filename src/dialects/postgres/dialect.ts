@@ -5,7 +5,7 @@ import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
-import type { Dialect, Head, OwnTransaction, UnitRequest } from "../../model/dialect";
+import type { Dialect, Head } from "../../model/dialect";
 import type { Table } from "../../model/table";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
@@ -19,6 +19,7 @@ import { createPartitioned } from "./partitions";
 import { NOW } from "./recording";
 import { postgresStateQueries } from "./state-queries";
 import { quote, state } from "./syntax";
+import { postgresTransactions } from "./transactions";
 import { CHANGESET } from "./triggers/settings";
 import { postgresTriggers } from "./triggers/trigger-dialect";
 import { postgresVersionAccess } from "./version-access";
@@ -43,6 +44,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     locksGaps: false,
     reportsUnexpectedRows: true,
     conflictsOnAnyKey: false,
+    clearsWithCascade: true,
     returnsInOrder: true,
     now: raw(NOW),
     onNumberTaken: raw(" ON CONFLICT DO NOTHING"),
@@ -72,7 +74,12 @@ export function postgresDialect(dataSource: DataSource): Dialect {
       SELECT ${join(columns.map(({ codec }) => raw(codec.extract("versioning_key"))))}
       FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb) versioning_key)`,
     lock: (lock) => (lock === "keys" ? " FOR UPDATE" : " FOR NO KEY UPDATE"),
-    begin,
+    transactions: postgresTransactions,
+    driverResult: ({ records, affected }, { kind }) => ({
+      command: kind.toUpperCase(),
+      rows: records,
+      rowCount: affected,
+    }),
 
     async stage(db, name, { template, rows = template, key }) {
       await db.query(sql`CREATE TEMPORARY TABLE ${name} ON COMMIT DROP AS ${rows}`);
@@ -126,28 +133,6 @@ export function postgresDialect(dataSource: DataSource): Dialect {
 
     missingColumn: (message) => /^column "?(.+?)"?(?: of relation ".+")? does not exist$/.exec(message)?.[1],
     failureOf,
-  };
-}
-
-async function begin(db: Connection, { inTransaction, recoverable, savepoint }: UnitRequest): Promise<OwnTransaction> {
-  if (!inTransaction) {
-    await db.query(sql`START TRANSACTION`);
-    return { outermost: true, commit: () => db.query(sql`COMMIT`), abort: () => db.query(sql`ROLLBACK`) };
-  }
-  // Savepoints are dear here, and mostly needless: the database's own errors abort the transaction anyway.
-  if (recoverable) await db.query(sql`SAVEPOINT ${savepoint}`);
-  const commit = (): Promise<unknown> =>
-    recoverable ? db.query(sql`RELEASE SAVEPOINT ${savepoint}`) : Promise.resolve();
-  return {
-    outermost: false,
-    commit,
-    async abort(error) {
-      if (driverError(error)) return;
-      // Without a savepoint, failing on purpose is what keeps an unrecorded write from being committed.
-      if (!recoverable) return db.query(sql`SELECT 'history was not written'::integer`);
-      await db.query(sql`ROLLBACK TO SAVEPOINT ${savepoint}`);
-      return commit();
-    },
   };
 }
 

@@ -11,6 +11,7 @@ import { insertVersions, plannedVersions, type Recording, type Stamp } from "./r
 import { isReusable, typeGuards } from "./reusable";
 import { columnsState, formerValues, keyTextOf, textArray } from "./state-sql";
 import { literal, state } from "./syntax";
+import { UNRECORDED } from "./transactions";
 import { CONTEXT } from "./triggers/settings";
 
 /** Larger statements are recorded in steps, which keeps their rows out of memory. */
@@ -19,11 +20,11 @@ const TYPES: Record<string, string | undefined> = { changeset_id: "uuid", metada
 
 /** A statement that also records its versions. */
 export function recordingWrite(statement: BuiltStatement, request: InlineRequest): Sql {
-  const { inTransaction } = request;
+  const { inTransaction, mayTimeOut } = request;
   const { columns, values } = stampValues(request);
-  return compiled(statement, `${inTransaction} ${columns.join()}`, values, (parts, placeholders) => {
+  return compiled(statement, `${inTransaction} ${mayTimeOut} ${columns.join()}`, values, (parts, placeholders) => {
     const reusable = isReusable(statement);
-    return { reusable, text: writeText(statement, parts, inTransaction, stampOf(columns, placeholders), reusable) };
+    return { reusable, text: writeText(statement, parts, request, stampOf(columns, placeholders), reusable) };
   });
 }
 
@@ -74,10 +75,12 @@ function stateOfRow({ columns, links }: Model): string {
 
 /**
  * The statement reads the last numbers in its own snapshot, which predates any lock that it waits for. In a
- * transaction it skips the numbers that turn out to be taken, and returns those records. Outside one that would be too
- * late, so it writes nothing if one of its rows has changed since the snapshot.
+ * transaction it skips the numbers that turn out to be taken, and returns those records. Outside one, or after a
+ * timeout, that would be too late, so it writes nothing if one of its rows has changed since the snapshot.
  */
-function writeText(statement: Statement, parts: Parts, inTransaction: boolean, stamp: Stamp, oneRow: boolean): string {
+function writeText(statement: Statement, parts: Parts, request: InlineRequest, stamp: Stamp, oneRow: boolean): string {
+  const { inTransaction, mayTimeOut } = request;
+  const skipsChanged = !inTransaction || mayTimeOut;
   const { kind, table } = statement;
   const model = table.model!;
   const { key, columns } = model;
@@ -96,14 +99,14 @@ function writeText(statement: Statement, parts: Parts, inTransaction: boolean, s
 
   let write = `versioning_written AS (${parts.action} ${returning})`;
   if (kind !== "insert") {
-    const by = inTransaction ? table.primary.map((column) => column.sql.text) : ["ctid"];
+    const by = skipsChanged ? ["ctid"] : table.primary.map((column) => column.sql.text);
     const read = [
       ...by.map((name, place) => `${name} AS versioning_key_${place}`),
       ...(kind === "update" ? columns.map((column) => `${column.sql.text} AS ${former(column)}`) : []),
     ];
     const unchanged = `count(*) = (SELECT count(*) FROM ${table.sql.text}
       WHERE ctid = ANY(ARRAY(SELECT versioning_key_0 FROM versioning_locked)))`;
-    const checks = [...(oneRow ? [] : [`count(*) <= ${MOST_ROWS}`]), ...(inTransaction ? [] : [unchanged])];
+    const checks = [...(oneRow ? [] : [`count(*) <= ${MOST_ROWS}`]), ...(skipsChanged ? [unchanged] : [])];
     write = `versioning_locked AS MATERIALIZED (
       SELECT ${read.join(", ")} FROM ${table.sql.text} WHERE ${parts.where || "true"}
       ${oneRow ? "" : `LIMIT ${MOST_ROWS + 1}`} FOR ${kind === "delete" ? "" : "NO KEY "}UPDATE
@@ -131,7 +134,7 @@ function writeText(statement: Statement, parts: Parts, inTransaction: boolean, s
   const skipped = oneRow
     ? "NOT EXISTS (SELECT FROM versioning_made)"
     : `${id} NOT IN (SELECT entity_id FROM versioning_made)`;
-  const unrecorded = `CASE WHEN ${skipped}${changed} THEN ${known}::text END`;
+  const unrecorded = `CASE WHEN ${skipped}${changed} THEN set_config(${literal(UNRECORDED)}, ${known}::text, true) END`;
   return `${parts.prefix}WITH ${write}, versioning_made AS (
     ${insertVersions(recording, `(${plannedVersions(recording)})`)}
     ${inTransaction ? "ON CONFLICT DO NOTHING RETURNING entity_id" : ""}

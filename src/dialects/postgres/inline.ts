@@ -17,7 +17,7 @@ export const postgresInline: InlineDialect = {
   async writeAndRecord(db, statement, request) {
     const { kind, table, returning } = statement;
     if (returning && !COLUMN_LIST.test(returning.text)) return undefined;
-    if (request.inTransaction && rowCount(statement) > MOST_ROWS_INLINE)
+    if (request.inTransaction && !request.mayTimeOut && rowCount(statement) > MOST_ROWS_INLINE)
       return insertThenRecord(db, statement, request);
     let result: QueryResult;
     try {

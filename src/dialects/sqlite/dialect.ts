@@ -3,7 +3,7 @@ import type { VersionColumnTypes } from "../../../entities/version-schema";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { join, NOTHING, raw, sql } from "../../base/sql/sql";
-import type { Dialect, Failure, Head, OwnTransaction, UnitRequest } from "../../model/dialect";
+import type { Dialect, Failure, Head } from "../../model/dialect";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
@@ -11,6 +11,7 @@ import { comparableTime } from "../shared/value-text";
 import { sqliteCodec } from "./codec";
 import { sqliteStateQueries } from "./state-queries";
 import { quote, state } from "./syntax";
+import { sqliteTransactions } from "./transactions";
 import { sqliteTriggers } from "./triggers/trigger-dialect";
 import { sqliteVersionAccess } from "./version-access";
 
@@ -44,6 +45,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     locksGaps: false,
     reportsUnexpectedRows: false,
     conflictsOnAnyKey: false,
+    clearsWithCascade: false,
     returnsInOrder: false,
     now: raw("strftime('%Y-%m-%d %H:%M:%f', 'now')"),
     onNumberTaken: NOTHING,
@@ -72,7 +74,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       return sql`(${columnList(columns)}) IN (SELECT * FROM (VALUES ${join(rows)}))`;
     },
     lock: () => "",
-    begin,
+    transactions: sqliteTransactions,
 
     async stage(db, name, { template, rows = template, key }) {
       await db.query(sql`CREATE TEMPORARY TABLE ${name} AS ${rows}`);
@@ -108,21 +110,6 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       return FAILURES.find(([pattern]) => pattern.test(message))?.[1];
     },
   };
-}
-
-// A savepoint works both inside and outside a transaction, and TypeORM's own count of them is left alone.
-async function begin(db: Connection, { inTransaction, savepoint, versionTable }: UnitRequest): Promise<OwnTransaction> {
-  const commit = (): Promise<unknown> => db.query(sql`RELEASE ${savepoint}`);
-  const abort = (): Promise<unknown> => db.query(sql`ROLLBACK TO ${savepoint}`).then(commit);
-  await db.query(sql`SAVEPOINT ${savepoint}`);
-  try {
-    // Takes the write lock first: a transaction that has read already fails on a busy file instead of waiting.
-    await db.query(sql`DELETE FROM ${versionTable} WHERE 0`);
-  } catch (error) {
-    await abort();
-    throw error;
-  }
-  return { outermost: !inTransaction, commit, abort };
 }
 
 // TypeORM reads last_insert_rowid() even after an upsert that inserted nothing, and only an insert can set it.
