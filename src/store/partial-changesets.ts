@@ -12,7 +12,7 @@ import { deleteVersions, type LockedVersion } from "./version-rows";
 // are left: a row with no number, under a name that no entity has, with the changeset's id as its key. Marking one of
 // the remaining versions instead would lock another record's history, and so could deadlock two unrelated writes.
 
-const NOTE_TYPE = "(changeset)";
+export const NOTE_TYPE = "(changeset)";
 /** The condition that the version `v` changed a row, as `isChange` is for a loaded one. */
 const IS_CHANGE = raw("v.version > 0 AND NOT v.inherited AND v.event NOT IN ('baseline', 'snapshot')");
 const OWN_COLUMNS = ["entity_type", "entity_id", "event", "state", "changeset_id", "created_at"];

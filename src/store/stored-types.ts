@@ -2,6 +2,7 @@ import type { QueryRunner } from "typeorm";
 import type { Connection } from "../base/sql/connection";
 import { sql } from "../base/sql/sql";
 import type { VersionStore } from "../model/version-store";
+import { NOTE_TYPE } from "./partial-changesets";
 
 /** A name under which a version table holds history. */
 export interface StoredType {
@@ -30,7 +31,7 @@ export async function storedTypes(db: Connection, stores: readonly VersionStore[
             FROM versioning_types known WHERE known.name IS NOT NULL)
           SELECT name FROM versioning_types WHERE name IS NOT NULL`,
     );
-    for (const { name } of rows) found.push({ store, entityType: name });
+    for (const { name } of rows) if (name !== NOTE_TYPE) found.push({ store, entityType: name });
   }
   return found;
 }

@@ -127,15 +127,15 @@ export class Moment {
     const counts = excluded.size > 0 ? sql`v.changeset_id NOT IN (${list([...excluded])})` : ALL_ROWS;
     const reached = sql`(${this.bounds.reached(store)}) AND ${counts}`;
     const query = sql`
-      SELECT ${raw(store.dialect.asText("COALESCE(last_id, first_id)"))} AS id, last_number, next_number FROM (
-        SELECT MAX(CASE WHEN ${reached} THEN v.id END) AS last_id, MIN(v.id) AS first_id,
-          MAX(CASE WHEN ${reached} THEN v.version END) AS last_number,
+      SELECT ${raw(store.dialect.asText("k.id"))} AS id, last_number, next_number FROM (
+        SELECT v.entity_id, MAX(CASE WHEN ${reached} THEN v.version END) AS last_number,
           MIN(CASE WHEN ${reached} THEN NULL ELSE v.version END) AS next_number
         FROM ${store.sql} v
         WHERE v.entity_type = ${entityType} AND v.entity_id IN (${list(entityIds)}) AND v.version > 0
           AND ${inherited ? ALL_ROWS : sql`NOT v.inherited`}
         GROUP BY v.entity_id
-      ) ends`;
+      ) ends ${raw(store.dialect.states.orderedJoin)} ${store.sql} k ON k.entity_type = ${entityType}
+        AND k.entity_id = ends.entity_id AND k.version = COALESCE(last_number, next_number)`;
     type Ends = { id: string; last_number: number | null; next_number: number | null };
     const ends = new Map((await reading(scope, (db) => db.rows<Ends>(query), "master")).map((row) => [row.id, row]));
     if (ends.size === 0) return [];

@@ -8,6 +8,7 @@ import type { Model } from "../../model/model";
 import { lockRecord, lockRecords } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
 import { rebase } from "../../store/rebase";
+import { noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
 import { deleteVersions, type LockedVersion, lockVersions } from "../../store/version-rows";
 import { deleteRows } from "../rows/write-rows";
@@ -118,6 +119,7 @@ async function eraseLocked(
   ifPinned: string | undefined,
 ): Promise<void> {
   await checkErasable(work, record.model, versions, ifPinned);
+  await noteRemoval(work.db, work.runtime.catalog, record.model.store, versions);
   await removeVersions(work.db, record.model, versions);
   announceRemoved(work.operation, "erased", record.model.entityType, versions);
 }
