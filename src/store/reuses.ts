@@ -4,7 +4,6 @@ import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../base/sql/sql";
 import type { Model } from "../model/model";
-import { type LockedVersion, updateVersions } from "./version-rows";
 
 // A database may generate a key again after its row was deleted. The version that creates the new row is a *reuse*:
 // it and all later rows of that key in the version table are another record's. Ids tell which record a row belongs to,
@@ -157,30 +156,4 @@ export function reusesAmong(
     FROM ${store.sql} reuse${store.access.byRecord}
     WHERE reuse.entity_type = ${entityType} AND reuse.entity_id IN (${join(entityIds.map((id) => sql`${id}`))})
       AND ${isReuse(model, "reuse")} AND ${condition}`);
-}
-
-/**
- * Empties those of these locked versions that are reuses, and returns the others. Deleting one would join two records,
- * so it stays as a note with the event `reuse`, which has no number and holds nothing but its key and its time.
- */
-export async function keepReusesAsNotes(
-  db: Connection,
-  model: Model,
-  leaving: readonly LockedVersion[],
-): Promise<readonly LockedVersion[]> {
-  const { store } = model;
-  const creations = leaving.filter(({ event, version }) => version > 1 && (event === "create" || event === "fork"));
-  if (!hasGeneratedKey(model) || creations.length === 0) return leaving;
-  const reuses = new Set<string>();
-  for (const page of pagesOf(creations)) {
-    const ids = sql`reuse.id IN (${join(page.map(({ id }) => idSql(id)))})`;
-    const keys = page.map(({ entityId }) => entityId);
-    for (const { id } of await reusesAmong(db, model, keys, ids)) reuses.add(id);
-  }
-  const emptied = store.metadata.columns
-    .filter(({ isNullable }) => isNullable)
-    .map(({ databaseName }) => raw(`${store.dialect.quote(databaseName)} = NULL`));
-  const notes = creations.filter(({ id }) => reuses.has(id));
-  await updateVersions(db, store, notes, sql`event = 'reuse', state = '{}', pinned = FALSE, ${join(emptied)}`);
-  return leaving.filter(({ id }) => !reuses.has(id));
 }

@@ -7,6 +7,7 @@ import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
 import { versionsOf } from "../../store/numbers";
 import { noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
+import { hasGeneratedKey, wasReused } from "../../store/reuses";
 import { lockVersions } from "../../store/version-rows";
 import type { Runtime } from "../runtime/runtime";
 import { announceRemoved } from "../session/announce";
@@ -17,6 +18,8 @@ export interface VersionRange {
   entityId: string;
   after: number;
   before: number;
+  /** Whether they may be of more than one record. */
+  reused: boolean;
 }
 
 export interface Expired {
@@ -47,13 +50,24 @@ export async function pruneOnWrite(
 export async function rangesOf(db: Connection, model: Model, entityIds: readonly string[]): Promise<VersionRange[]> {
   const reads = entityIds.map((entityId, index) => {
     const id = sql`${entityId}`;
-    return sql`SELECT ${raw(String(index))} AS place, ${lowestByCount(model, id)} AS by_count,
+    // Under a limit of age alone, a later reuse changes nothing for the versions that are past it.
+    const last = (model.options.keep || {}).count ? undefined : lowestByAge(model, id);
+    const reused = hasGeneratedKey(model) ? sql`CASE WHEN ${wasReused(model, id, last)} THEN 1 ELSE 0 END` : raw("0");
+    return sql`SELECT ${raw(String(index))} AS place, ${reused} AS reused, ${lowestByCount(model, id)} AS by_count,
       ${lowestByAge(model, id)} AS by_age, (SELECT k.version ${versionsOf(model, id)} ORDER BY k.version LIMIT 1) AS oldest`;
   });
-  const rows = await readAll<{ place: number; by_count: number; by_age: number; oldest: number | null }>(db, reads);
-  return rows.flatMap(({ place, by_count, by_age, oldest }) => {
+  const rows = await readAll<{
+    place: number;
+    reused: number;
+    by_count: number;
+    by_age: number;
+    oldest: number | null;
+  }>(db, reads);
+  return rows.flatMap(({ place, reused, by_count, by_age, oldest }) => {
     const before = Math.max(Number(by_count), Number(by_age));
-    return oldest !== null && oldest < before ? [{ entityId: entityIds[Number(place)], after: 0, before }] : [];
+    return oldest !== null && oldest < before
+      ? [{ entityId: entityIds[Number(place)], after: 0, before, reused: Number(reused) === 1 }]
+      : [];
   });
 }
 
@@ -61,14 +75,14 @@ export async function rangesOf(db: Connection, model: Model, entityIds: readonly
 export function expiredIn(
   runtime: Runtime,
   model: Model,
-  { entityId, after, before }: VersionRange,
+  { entityId, after, before, reused }: VersionRange,
   limit: number,
 ): Sql {
   const { store, entityType } = model;
   return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
     FROM ${store.sql} v${store.access.byRecord}
     WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.version > ${after} AND v.version < ${before}
-      AND NOT ${kept(runtime.catalog, model, sql`${entityId}`)}
+      AND NOT ${kept(runtime.catalog, model, sql`${entityId}`, reused ? undefined : {})}
     ORDER BY v.version LIMIT ${raw(String(limit))}`;
 }
 

@@ -20,7 +20,11 @@ export async function selectVersion(
   let selector: VersionSelector | undefined;
   if (prefix === "at") selector = parseDate(rest, "end");
   else if (prefix !== "label") selector = position(rest) ?? (prefix ? undefined : dateUnless(labelled, rest));
-  const other = await get(selector);
+  // A number names one version among all the records that have had the key.
+  const [entity, key] = record.ref;
+  const other = await (typeof selector === "number"
+    ? versions.get([entity, key, { all: true }], selector)
+    : get(selector));
 
   if (labelled && other && labelled.id !== other.id) {
     const choice = `label:${text} or ${selector instanceof Date ? "at" : "version"}:${text}`;

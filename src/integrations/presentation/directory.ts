@@ -4,7 +4,7 @@ import { grouped } from "../../base/grouped";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { type Runtime, runtimeOf } from "../../capture/runtime/runtime";
 import type { Model } from "../../model/model";
-import { findRecord, resolveRecord, type WhichRecord } from "../../read/history/record";
+import { findRecord, type WhichRecord } from "../../read/history/record";
 import { hasGeneratedKey, supersededAmong } from "../../store/reuses";
 import { findByName } from "./find-by-name";
 import { keyFromText, readKey, writeKey } from "./key-text";
@@ -59,13 +59,6 @@ export class Directory {
       what,
       missing: "UNKNOWN_FIELD",
     });
-  }
-
-  record(entity: string, key: string): ShownRecord {
-    const model = this.model(entity);
-    const ref = [model.metadata.target, keyFromText(model, readKey(model, key)), {}] as const;
-    const subject = { entityType: model.entityType, entityId: resolveRecord(this.runtime, ref).entityId };
-    return { ...subject, model, ref, name: this.nameOf(subject), earlier: false, hasPredecessor: false };
   }
 
   /** The record that is named, authorized and read is one and the same, however its key was spelt. */

@@ -4,7 +4,7 @@ import { checkCount, checkOptionNames, invalidOption } from "../../base/options-
 import { ALL_ROWS, NOTHING, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import type { CallScope } from "../../capture/entry/scope";
-import { keyOfRow } from "../../model/hydrate";
+import { suitsColumns } from "../../model/given-key";
 import { rowOfKeyText } from "../../model/table";
 import { keptAmong } from "../../store/kept";
 import { loadEntity } from "./live-record";
@@ -78,7 +78,10 @@ export async function loadActor(scope: CallScope, version: EntityVersion): Promi
   if (!table) return null;
   if (await isOfEarlierActor(scope, version)) return null;
   const key = table.recordKey;
-  return loadEntity(scope, table, keyOfRow(key, rowOfKeyText(key, actorId)));
+  const row = rowOfKeyText(key, actorId);
+  // An id such as "1abc" would find row 1.
+  if (!suitsColumns(key, row)) return null;
+  return loadEntity(scope, table, row, key);
 }
 
 /** Whether the key of a version's actor has since gone to another record. */

@@ -12,26 +12,24 @@ import { spanOf } from "../../store/reuses";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import type { ResolvedRecord } from "./record";
 
-/** The entity as `findOne()` gives it, soft-deleted or not. */
-export function loadEntity({ manager }: CallScope, table: Table, key: ObjectLiteral): Promise<ObjectLiteral | null> {
+/**
+ * The entity as `findOne()` gives it, soft-deleted or not. It is found by its key in stored form, which may be more
+ * exact than the entity's: a Date has no microseconds.
+ */
+export function loadEntity(
+  { manager }: CallScope,
+  table: Table,
+  key: State,
+  by = table.primary,
+): Promise<ObjectLiteral | null> {
   const { target, name } = table.metadata;
-  return uncachedBuilder<ObjectLiteral>(manager, target, name)
-    .setFindOptions({ where: key, withDeleted: true })
-    .getOne();
+  const query = uncachedBuilder<ObjectLiteral>(manager, target, name).setFindOptions({ withDeleted: true });
+  const tests = by.map((column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`);
+  return query.andWhere(embed(query, join(tests, " AND "))).getOne();
 }
 
-/** `loadEntity` by the stored key, which may be more exact than the entity's: a Date has no microseconds. */
-export function loadRecord({ manager }: CallScope, { model, entityId }: ResolvedRecord): Promise<ObjectLiteral | null> {
-  const { target, name } = model.metadata;
-  const query = uncachedBuilder<ObjectLiteral>(manager, target, name).setFindOptions({ withDeleted: true });
-  const key = model.rowOfId(entityId);
-  const tests = model.key.map(
-    (column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`,
-  );
-  return query
-    .andWhere(embed(query, join(tests, " AND ")))
-    .cache(false)
-    .getOne();
+export function loadRecord(scope: CallScope, { model, entityId }: ResolvedRecord): Promise<ObjectLiteral | null> {
+  return loadEntity(scope, model.table, model.rowOfId(entityId), model.key);
 }
 
 /**

@@ -78,7 +78,7 @@ export function splitRecord(
 }
 
 /** A record's key as it was given, for callers that cannot ask the database. */
-export function resolveRecord(runtime: Runtime, record: unknown): ResolvedRecord {
+export function recordAsGiven(runtime: Runtime, record: unknown): ResolvedRecord {
   const { metadata, key } = splitRecord(runtime, record);
   const model = runtime.catalog.modelOf(metadata.target);
   return {

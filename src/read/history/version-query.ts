@@ -10,7 +10,7 @@ import { hasLimits, kept } from "../../store/kept";
 import { MAX_VERSION, versionsOf } from "../../store/numbers";
 import { BaseGone } from "../../store/patches";
 import { hasGeneratedKey, idSql, inSameRecord, inSpan } from "../../store/reuses";
-import { idOf, isEntityTarget, type ResolvedRecord, resolveRecord, splitRecord, type Subject } from "./record";
+import { idOf, isEntityTarget, type ResolvedRecord, recordAsGiven, splitRecord, type Subject } from "./record";
 
 export type VersionQuery = SelectQueryBuilder<EntityVersion>;
 
@@ -33,7 +33,7 @@ export function subjectQuery(scope: CallScope, subject: Subject, alias = "v", mo
 export function namedSubjectQuery(scope: CallScope, subject: unknown, alias: string): VersionQuery {
   const { catalog, dialect } = scope.runtime;
   if (isEntityTarget(subject)) return subjectQuery(scope, { model: catalog.modelOf(subject) }, alias);
-  const { model, entityId } = resolveRecord(scope.runtime, subject);
+  const { model, entityId } = recordAsGiven(scope.runtime, subject);
   const { which } = splitRecord(scope.runtime, subject);
   const isVersion = subject instanceof EntityVersion;
   if (which.all || !hasGeneratedKey(model)) return subjectQuery(scope, { model, entityId }, alias);

@@ -9,7 +9,7 @@ import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
 import { inSpan } from "../../store/reuses";
 import { changesetIdOf } from "./changesets";
-import { isEntityTarget, resolveRecord, type Subject } from "./record";
+import { isEntityTarget, recordAsGiven, type Subject } from "./record";
 import { namedSubjectQuery, tableQuery, type VersionQuery } from "./version-query";
 import { UUID } from "./when";
 
@@ -88,7 +88,7 @@ export function guardedTableQuery(scope: CallScope, store: VersionStore, alias: 
 /** Likewise over the versions of one entity or record. */
 export function guardedSubjectQuery(scope: CallScope, subject: unknown, alias: string): VersionQuery {
   const { runtime } = scope;
-  const model = isEntityTarget(subject) ? runtime.catalog.modelOf(subject) : resolveRecord(runtime, subject).model;
+  const model = isEntityTarget(subject) ? runtime.catalog.modelOf(subject) : recordAsGiven(runtime, subject).model;
   return guarded(scope, namedSubjectQuery(scope, subject, alias), [model]);
 }
 

@@ -1,19 +1,24 @@
 import type { DeepPartial, FindOptionsRelations, ObjectLiteral } from "typeorm";
 import { checkOptionNames } from "../../base/options-check";
+import { accessOf } from "../../capture/entry/access";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import { valuesToRow } from "../../model/dehydrate";
-import { loadEntity, lockRow } from "../../read/history/live-record";
+import type { Model } from "../../model/model";
+import { loadEntity, lockRecord } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
 import type { VersionSelector } from "../../read/history/selector";
+import { without } from "../../store/rewrite";
 import { checkPastPlan, pastRows } from "../revert/past-rows";
 import { childVersions, versionToRestore } from "../revert/version-to-restore";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
 import { Planner } from "../rows/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
+import { checkSameTargets, type Restored } from "../rows/reused-keys";
 import { RowGraph } from "../rows/row-graph";
 import { copiesOf, type Copy } from "./copies";
 import { inheritHistories } from "./inherit";
+import { giveUnusedKeys, hasCountedKey, KeyHasHistory } from "./unused-keys";
 import { readBack, writeCopies } from "./write-copies";
 
 export interface BranchOptions<T = unknown> {
@@ -40,18 +45,20 @@ export async function branchOrFork(
   const plan = new Planner(catalog).plan(model.metadata, options.relations);
   checkPastPlan(plan, event);
 
+  const needUnusedKeys = new Set<Model>();
   const make = async (work: WriteScope): Promise<ObjectLiteral> => {
     const { db, operation } = work;
-    const live = await lockRow(work, table, model.rowOfId(entityId), model.key);
+    const { record: locked, live } = await lockRecord(work, record);
     const version = await versionToRestore(work, record, selector, { withChildren: plan.steps.length > 0 });
     const action = `${event} ${model.describe(entityId)} at ${version.version ? `version ${version.version}` : "a draft"}`;
     const graph = new RowGraph();
-    graph.add(table, { row: { ...live, ...restoredState(model, version) }, version }, plan);
+    const root = graph.add(table, { row: { ...live, ...restoredState(model, version) }, version }, plan);
     if (plan.steps.length > 0) {
       const read = pastRows(
         work,
         await childVersions(work, record, selector, version, action),
         new LiveRows(db, catalog),
+        new Set(locked.superseded ? [root.row] : []),
       );
       await graph.follow(async (step, parents) =>
         (await read(step, parents)).filter(({ row }) => !isSoftDeleted(step.table, row)),
@@ -69,6 +76,13 @@ export async function branchOrFork(
     for (const copy of records) copy.startAfresh();
     copies[0].set(given);
     for (const copy of records) copy.dropUnchangedKeys();
+    await checkSameTargets(
+      db,
+      versioned.map((copy) => keptReferences(copy, graph)),
+      action,
+      passValues,
+    );
+    await giveUnusedKeys(db, needUnusedKeys, records);
     await writeCopies({ writer: operation, action, remedy, supplying: "Revert that record first" }, copies);
 
     await readBack(db, versioned);
@@ -77,9 +91,31 @@ export async function branchOrFork(
     }
     if (event === "branch" && work.runtime.records(operation.context))
       await inheritHistories(work, graph, records, action);
-    return (await loadEntity(work, table, model.keyOfId(model.idOf(copies[0].row))))!;
+    return (await loadEntity(work, table, copies[0].row))!;
   };
-  return transact(scope, make, options);
+  // Inside another operation, such as a subscriber's, a first try would not be rolled back.
+  const { queryRunner } = scope.manager;
+  const canRetry = !queryRunner || !accessOf(queryRunner).operation;
+  for (;;) {
+    try {
+      return await transact(scope, make, options);
+    } catch (error) {
+      const taken = error instanceof KeyHasHistory ? error.model : undefined;
+      if (!taken || !canRetry || !hasCountedKey(taken) || needUnusedKeys.has(taken)) throw error;
+      needUnusedKeys.add(taken);
+    }
+  }
+}
+
+/** What a copy takes from its version, without the references that are going to point at other copies. */
+function keptReferences(copy: Copy, graph: RowGraph): Restored {
+  const model = copy.table.model!;
+  const replaced = [
+    ...copy.given,
+    ...copy.references.flatMap(({ columns }) => columns.map(({ name }) => name)),
+    ...model.links.filter(({ target }) => graph.has(target.parent)).map(({ name }) => name),
+  ];
+  return { model, version: copy.source.version!, values: without(copy.row, replaced) };
 }
 
 function remedy({ depth }: Copy): Remedy {

@@ -6,7 +6,7 @@ import type { Connection } from "../../base/sql/connection";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import type { Catalog } from "../../model/catalog";
 import { valuesToRow } from "../../model/dehydrate";
-import { classOf, keyOfRow } from "../../model/hydrate";
+import { classOf } from "../../model/hydrate";
 import { loadEntity } from "../../read/history/live-record";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
@@ -88,7 +88,7 @@ export async function clone(scope: CallScope, record: unknown, options: CloneOpt
     await writeCopies({ writer, action, remedy, supplying, unlinkMissing: options.onMissing === "unlink" }, copies);
     announceCopies(runtime, transaction, "cloned", records);
     await runAfter(catalog, transaction, records, ({ source }) => rulesOf(source).after);
-    return (await loadEntity({ runtime, manager }, first.table, keyOfRow(first.table.primary, first.row)))!;
+    return (await loadEntity({ runtime, manager }, first.table, first.row))!;
   };
 
   const read = (db: Connection): Promise<RowGraph> => readGraph(db, catalog, root, options, action);

@@ -1,5 +1,4 @@
 import type { State, StoredValue } from "../../../entities/state";
-import { VersioningError } from "../../base/errors";
 import { grouped } from "../../base/grouped";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import type { WriteScope } from "../../capture/entry/scope";
@@ -11,6 +10,7 @@ import { patchOn } from "../../store/patches";
 import { spanOf } from "../../store/reuses";
 import type { RowGraph } from "../rows/row-graph";
 import type { Copy } from "./copies";
+import { KeyHasHistory } from "./unused-keys";
 
 /** Gives each written copy the history of its source up to the copied version, under the keys of the copies. */
 export async function inheritHistories(
@@ -65,10 +65,6 @@ export async function inheritHistories(
 async function checkNoHistory({ db }: WriteScope, model: Model, copies: Copy[], action: string): Promise<void> {
   for (const ids of pagesOf(copies.map(({ row }) => model.idOf(row)))) {
     const [taken] = (await model.store.heads(db, model.entityType, ids)).keys();
-    if (taken === undefined) continue;
-    throw new VersioningError(
-      "CONFLICT",
-      `Cannot ${action}: ${model.describe(taken)} existed before and has a history. Give another key, or purge() it.`,
-    );
+    if (taken !== undefined) throw new KeyHasHistory(model, taken, action);
   }
 }

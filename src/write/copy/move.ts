@@ -3,7 +3,6 @@ import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
-import { keyOfRow } from "../../model/hydrate";
 import { loadEntity } from "../../read/history/live-record";
 import { isEntityTarget } from "../../read/history/record";
 import { batchesOf, type BatchOptions, checkBatchOptions, type Progress } from "../batches";
@@ -68,7 +67,7 @@ async function moveOne(
       throw new VersioningError("RECORD_NOT_FOUND", problem);
     }
     const [{ table, row: moved }] = await moveRows(work, route, [row], options, action);
-    return (await loadEntity(work, table, keyOfRow(table.primary, moved)))!;
+    return (await loadEntity(work, table, moved))!;
   };
   return pastDeadlocks(scope, () => transact(scope, run, options));
 }

@@ -11,17 +11,19 @@ import { type Field, partOf } from "../../model/field";
 import { fieldValue } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
-import { loadEntity, lockRow, noRow } from "../../read/history/live-record";
+import { loadRecord, lockRow, noRow } from "../../read/history/live-record";
 import { modelOfVersion } from "../../read/history/loaded-versions";
-import { type ResolvedRecord, resolveRecord } from "../../read/history/record";
+import { findRecord, keyTaken, recordOfVersion, type ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound } from "../../read/history/selector";
 import { changedFields, modelOfEntity } from "../../read/history/unsaved";
 import { andWhere, fetchVersions, subjectQuery, type VersionQuery } from "../../read/history/version-query";
+import { differing } from "../../store/patches";
 import { readStates } from "../../store/table-rows";
 import { deleteVersions, lockVersions } from "../../store/version-rows";
 import { checkLosses } from "../rows/consequences";
 import { putRow } from "../rows/put-row";
 import { restoredState } from "../rows/restored-state";
+import { checkSameTargets } from "../rows/reused-keys";
 
 // A draft is a row of the version table with no number. Its `previous` holds what the row had in the fields that it
 // changes, so it tells its changes and its conflicts whatever becomes of the history.
@@ -57,7 +59,7 @@ export async function draft(scope: CallScope, entity: unknown, options: DraftOpt
   checkOptionNames("draft()", options, ["comment", "metadata", "label"]);
   checkAnnotations("draft()", options);
   const model = modelOfEntity(scope.runtime, "draft()", entity);
-  const record = resolveRecord(scope.runtime, entity);
+  const record = await findRecord(scope, entity, { mode: "master" });
   const { entityId } = record;
   const given = toRow(model.table, model.fields, entity as ObjectLiteral);
   return transact(scope, async (work) => {
@@ -113,19 +115,22 @@ export async function publish(
     const live = await lockRow(work, table, model.rowOfId(entityId), model.key);
     const stored = await lock(work, record, given);
     if (!live) throw noRow(record, "publish a draft of");
+    const action = `publish a draft of ${model.describe(entityId)}`;
+    if ((await recordOfVersion(work, stored)).superseded) throw keyTaken(record, action);
     const fields = fieldsChangedBy(record, stored);
     const conflicts = await conflictsOf(work, model, stored, fields, masked(model, model.stateOf(live)));
     const ok = conflicts.length === 0 || options.force === true;
     if (ok) {
       const { comment, metadata, label } = stored;
       work.operation.intend(model, entityId, { comment: options.comment ?? comment, metadata, label });
-      const action = `publish a draft of ${model.describe(entityId)}`;
       const wanted = restoredState(model, stored, fields);
+      const values = differing(wanted, live);
+      await checkSameTargets(work.db, [{ model, version: stored, values }], action, () => "make a new draft");
       await checkLosses(work, [{ table, live, wanted }], { action, force: options.force });
       await putRow(work, table, live, wanted, action);
       await deleteVersions(work.db, store, [stored]);
     }
-    return { ok, conflicts, entity: (await loadEntity(work, table, model.keyOfId(entityId)))! };
+    return { ok, conflicts, entity: (await loadRecord(work, record))! };
   });
 }
 

@@ -10,7 +10,7 @@ import { type Field, pickFields } from "../../model/field";
 import { classOf } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
-import { loadEntity, lockRow } from "../../read/history/live-record";
+import { loadRecord, lockRow } from "../../read/history/live-record";
 import { readable } from "../../read/history/loaded-versions";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion } from "../../read/history/selector";
@@ -83,7 +83,7 @@ export async function merge(
         await putRow(work, model.table, ours, wanted, action);
       } else await recordAsItIs(work, target, ours, "merge", source.id);
     }
-    return { ok: true, entity: (await loadEntity(work, model.table, model.keyOfId(entityId)))!, conflicts };
+    return { ok: true, entity: (await loadRecord(work, target))!, conflicts };
   };
   return transact(scope, run, options);
 }

@@ -4,6 +4,7 @@ import { pagesOf } from "../../base/sql/pages";
 import { join, raw, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
+import { supersededAmong } from "../../store/reuses";
 import { type LiveRows, renamed } from "../rows/live-rows";
 import { describeRelation, isOfClass, type Plan, type Step } from "../rows/relation-plan";
 import { restoredState } from "../rows/restored-state";
@@ -12,30 +13,46 @@ import type { ReadVersions } from "./version-to-restore";
 
 const inKeyOrder = new Intl.Collator("en", { numeric: true });
 
-/** Finds children as they were at a moment. Rows that have no history are taken as they are now. */
-export function pastRows(work: WriteScope, versionsThen: ReadVersions, rows: LiveRows): ReadStep {
+/**
+ * Finds children as they were at a moment. Rows that have no history are taken as they are now.
+ * `superseded` holds the found rows whose key has since gone to another record. What is live under it is not theirs.
+ */
+export function pastRows(
+  work: WriteScope,
+  versionsThen: ReadVersions,
+  rows: LiveRows,
+  superseded: Set<State>,
+): ReadStep {
   return async (step, parents) => {
     const { table, relation, near, far } = step;
     const { model } = table;
-    const present = await rows.along(step, parents);
+    const present = await rows.along(
+      step,
+      parents.filter((row) => !superseded.has(row)),
+    );
     if (!model || !hasHistory(step)) return present.map((row) => ({ row, live: row }));
 
     const live = new Map(present.map((row) => [model.idOf(row), row]));
     const ids = [...new Set([...live.keys(), ...(await everChildren(work, model, step, parents))])];
     const versions = await versionsThen(model, ids);
+    const then = [...versions.values()].filter((version) => version !== null);
+    const earlier = new Set([...(await supersededAmong(work.db, model, then))].map(({ entityId }) => entityId));
     const wanted = new Set(parents.map((row) => table.keyText(row, near)));
     const belonged = ids.sort(inKeyOrder.compare).filter((id) => {
       const state = versions.has(id) ? versions.get(id)?.state : live.get(id);
       if (!state || !isComplete(state, far) || !isOfClass(table, state, relation.inverseEntityMetadata)) return false;
       const parent = table.keyText(state, far);
-      return wanted.has(parent) || (live.has(id) && parent === table.keyText(live.get(id)!, far));
+      return wanted.has(parent) || (live.has(id) && !earlier.has(id) && parent === table.keyText(live.get(id)!, far));
     });
     const elsewhere = belonged.filter((id) => !live.has(id)).map((id) => model.rowOfId(id));
     for (const row of await rows.find(table, elsewhere, model.key)) live.set(model.idOf(row), row);
 
     return belonged.map((id): Found => {
       const version = versions.get(id) ?? undefined;
-      return { row: { ...live.get(id), ...(version && restoredState(model, version)) }, version, live: live.get(id) };
+      const own = earlier.has(id) ? undefined : live.get(id);
+      const row = { ...own, ...(version && restoredState(model, version)) };
+      if (earlier.has(id)) superseded.add(row);
+      return { row, version, live: own };
     });
   };
 }

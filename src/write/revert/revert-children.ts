@@ -3,12 +3,14 @@ import type { State } from "../../../entities/state";
 import { grouped } from "../../base/grouped";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
-import type { ResolvedRecord } from "../../read/history/record";
+import { keyTaken, type ResolvedRecord } from "../../read/history/record";
 import { differing } from "../../store/patches";
+import { supersededAmong } from "../../store/reuses";
 import { checkLosses } from "../rows/consequences";
 import { deleteDateOf, isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues } from "../rows/obstacles";
 import type { Plan } from "../rows/relation-plan";
+import { checkSameTargets, type Restored } from "../rows/reused-keys";
 import { rewriteRows } from "../rows/rewrite-rows";
 import { type GraphRow, RowGraph } from "../rows/row-graph";
 import type { Rewrite } from "../rows/vacate";
@@ -40,10 +42,16 @@ export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise
   const rows = new LiveRows(work.db, runtime.catalog, runtime.dialect.lock("values"));
   const past = new RowGraph();
   past.add(record.model.table, { row: { ...version.state, ...live, ...wanted }, live }, plan);
-  await past.follow(pastRows(work, versionsThen, rows));
-  const { added, soft, adopted } = await childrenSince(past, rows, versionsThen);
+  const superseded = new Set<State>();
+  await past.follow(pastRows(work, versionsThen, rows, superseded));
+  for (const { table, version: then } of past.rows.filter(({ row }) => superseded.has(row))) {
+    const child = { model: table.model!, entityId: then!.entityId };
+    throw keyTaken(child, `${action} with ${child.model.describe(child.entityId)}`);
+  }
+  const { added, soft, adopted } = await childrenSince(work, past, rows, versionsThen);
 
   const children: Rewrite[] = [];
+  const restored: Restored[] = [];
   for (const node of [...past.rows, ...adopted].filter((each) => each.version)) {
     const { table } = node;
     const child = { model: table.model!, entityId: node.version!.entityId };
@@ -52,8 +60,10 @@ export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise
     const changes = node.live ? differing(state, node.live) : state;
     if (Object.keys(changes).length === 0) continue;
     children.push({ table, live: node.live, wanted: changes });
+    restored.push({ model: child.model, version: node.version!, values: changes });
     operation.intend(child.model, child.entityId, { ...job.intent, sourceId: node.version!.id });
   }
+  await checkSameTargets(work.db, restored, action, remedy);
   const toSoftDelete = added.filter(({ table, row }) => soft.has(row) && !isSoftDeleted(table, row));
   for (const { table, row } of added.filter((node) => !soft.has(node.row) || !isSoftDeleted(node.table, node.row))) {
     if (!soft.has(row)) children.push({ table, live: row });
@@ -84,6 +94,7 @@ function remedy(fields: string): string {
  * soft deletion.
  */
 async function childrenSince(
+  { db }: WriteScope,
   past: RowGraph,
   rows: LiveRows,
   versionsThen: ReadVersions,
@@ -103,6 +114,9 @@ async function childrenSince(
       model,
       others.map((row) => model.idOf(row)),
     );
+    // The row did not exist then if its key was another record's.
+    const then = [...versions.values()].filter((version) => version !== null);
+    for (const { entityId } of await supersededAmong(db, model, then)) versions.set(entityId, null);
     for (const live of others) {
       const version = versions.get(model.idOf(live));
       if (version === null) absent.add(live);

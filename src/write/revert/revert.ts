@@ -3,21 +3,24 @@ import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import type { Connection } from "../../base/sql/connection";
 import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import { valuesToRow } from "../../model/dehydrate";
 import { toEntity } from "../../model/hydrate";
 import { localize } from "../../model/localize";
-import { loadEntity, lockRow } from "../../read/history/live-record";
-import type { ResolvedRecord } from "../../read/history/record";
+import { loadRecord, lockRecord } from "../../read/history/live-record";
+import { keyTaken, type ResolvedRecord } from "../../read/history/record";
 import { findVersion, type VersionSelector } from "../../read/history/selector";
-import { sameStored } from "../../store/patches";
+import { differing, sameStored } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import { discardLater } from "../retention/erase";
 import { checkLosses } from "../rows/consequences";
+import { passValues } from "../rows/obstacles";
 import { putRow } from "../rows/put-row";
 import { Planner } from "../rows/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
+import { checkSameTargets } from "../rows/reused-keys";
 import { checkPastPlan } from "./past-rows";
 import { type FamilyRevert, revertFamily } from "./revert-children";
 import { childVersions, versionToRestore } from "./version-to-restore";
@@ -66,11 +69,13 @@ export async function revert(
   return transact(
     scope,
     async (work) => {
-      const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
+      const { record: locked, live } = await lockRecord(work, record);
       const withChildren = plan.steps.length > 0;
       const version = await versionToRestore(work, record, selector, { withChildren });
-      const wanted = await revertedRow(work, record, version, live, options);
       const action = actionOf(record, version);
+      if (locked.superseded) throw keyTaken(record, action);
+      const wanted = await revertedRow(work, record, version, live, options);
+      await checkOldReferences(work.db, record, version, differing(wanted, live ?? {}), options);
       const intent: Intent = { event: "revert", skip: options.record === false };
       for (const { name } of plan.unlinked) delete wanted[name];
       const versionsThen = withChildren && (await childVersions(work, record, selector, version, action));
@@ -90,7 +95,7 @@ export async function revert(
       const force = needsVersion && work.runtime.records(work.operation.context);
       if (force && live) await work.operation.touched(model).noteBefore([live], false);
       work.operation.intend(model, entityId, { ...intent, sourceId: version.id, force });
-      return (await loadEntity(work, model.table, model.keyOfId(entityId)))!;
+      return (await loadRecord(work, record))!;
     },
     options,
   );
@@ -107,6 +112,7 @@ export async function preview(
   const { model, entityId } = record;
   const { table } = model;
   const version = await versionToRestore(scope, record, selector);
+  if (record.superseded) throw keyTaken(record, actionOf(record, version));
   const columns = table.columns.filter((column) => column.metadata.isSelect || model.columns.includes(column));
   const [live] = await reading(scope, async (db) => {
     const rows = await readByKeys(db, table, [model.rowOfId(entityId)], { by: model.key, columns });
@@ -114,6 +120,7 @@ export async function preview(
     return rows;
   });
   const wanted = await revertedRow(scope, record, version, live, options);
+  await reading(scope, (db) => checkOldReferences(db, record, version, differing(wanted, live ?? {}), options));
   const [row] = await reading(scope, (db) => localize(db, table, [{ ...live, ...wanted }]));
   return toEntity(table, row, model.allFields);
 }
@@ -150,6 +157,19 @@ async function revertedRow(
     if (last.state[name] !== undefined) revived[name] = Number(last.state[name]) + 1;
   }
   return { ...revived, ...given };
+}
+
+/** The caller's own `values` mean the records of today. */
+function checkOldReferences(
+  db: Connection,
+  record: ResolvedRecord,
+  version: EntityVersion,
+  changes: State,
+  options: Options,
+): Promise<void> {
+  const { model } = record;
+  const values = differing(changes, valuesToRow(model.table, model.allFields, options.values ?? {}));
+  return checkSameTargets(db, [{ model, version, values }], actionOf(record, version), passValues);
 }
 
 function actionOf({ model, entityId }: ResolvedRecord, { version }: EntityVersion): string {

@@ -7,10 +7,13 @@ import { pagesOf } from "../../base/sql/pages";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { changesetIdOf } from "../../read/history/changesets";
+import { keyTaken, type ResolvedRecord } from "../../read/history/record";
 import { checkPoint, noSuchChangeset, UUID } from "../../read/history/when";
 import { isPartial } from "../../store/partial-changesets";
+import { supersededAmong } from "../../store/reuses";
 import { type Consequences, consequencesOf, entityIdOf } from "../rows/consequences";
 import { LiveRows } from "../rows/live-rows";
+import { checkSameTargets, type Restored } from "../rows/reused-keys";
 import { rewriteRows } from "../rows/rewrite-rows";
 import type { Rewrite } from "../rows/vacate";
 import { joinKeyChanges } from "./key-changes";
@@ -51,13 +54,13 @@ export async function undo(scope: CallScope, changeset: unknown, options: UndoOp
   const id = changesetIdOf("undo()", changeset);
   if (!UUID.test(id)) throw noSuchChangeset(JSON.stringify(id));
   const action = `undo changeset ${id}`;
-  const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then undo the rest`;
 
   const reverse = async (work: WriteScope): Promise<UndoResult> => {
     const { operation, runtime } = work;
     await checkPoint(work.db, runtime, id);
     await checkWhole(work, id, action);
-    const { rewrites, consequences, conflicts, losses } = await plan(work, id, action);
+    const { rewrites, consequences, conflicts, losses, keyLost } = await plan(work, id, action);
+    if (keyLost && options.force) throw keyTaken(keyLost, `${action} for ${keyLost.model.describe(keyLost.entityId)}`);
     const ok = conflicts.length === 0 || options.force === true;
     const result: UndoResult = { ok, changesetId: null, conflicts, ...(losses.length > 0 && { losses }) };
     if (!ok || options.dryRun || rewrites.length === 0) return result;
@@ -71,6 +74,10 @@ export async function undo(scope: CallScope, changeset: unknown, options: UndoOp
     return { ...result, changesetId: runtime.records(operation.context) ? operation.transaction.changesetId : null };
   };
   return transact(scope, reverse, options);
+}
+
+function remedy(fields: string): string {
+  return `revert() that record with values: { ${fields} }, then undo the rest`;
 }
 
 async function checkWhole({ db, runtime }: WriteScope, id: string, action: string): Promise<void> {
@@ -87,6 +94,8 @@ interface UndoPlan {
   consequences: Consequences;
   conflicts: UndoConflict[];
   losses: Loss[];
+  /** A record that would have to come back under a key that has gone to another. No force helps there. */
+  keyLost?: ResolvedRecord;
 }
 
 /** Locks the changeset's records, and works out what to write. */
@@ -99,27 +108,53 @@ async function plan(work: WriteScope, id: string, action: string): Promise<UndoP
     if (all.size > 0) conflicts.set(record, { entityType, entityId, fields: [...all] });
   };
 
+  const restored: Restored[] = [];
+  let keyLost: ResolvedRecord | undefined;
   const changes = await netChanges(work, id);
   for (const [model, group] of grouped(changes, (change) => change.model)) {
-    for (const { rewrite, conflicts: fields } of await reversalsOf(work, model, joinKeyChanges(model, group), action)) {
+    const superseded = await supersededAmong(
+      work.db,
+      model,
+      group.map(({ last }) => last),
+    );
+    for (const change of group.filter(({ before, last }) => before && superseded.has(last))) {
+      keyLost ??= change;
+      note(
+        model.entityType,
+        change.entityId,
+        model.key.map(({ metadata }) => metadata.propertyPath),
+      );
+    }
+    const own = joinKeyChanges(
+      model,
+      group.filter(({ last }) => !superseded.has(last)),
+    );
+    for (const { rewrite, conflicts: fields, first } of await reversalsOf(work, model, own, action)) {
       if (!rewrite) continue;
+      restored.push({ model, version: first, values: rewrite.wanted ?? {} });
       rewrites.push(rewrite);
       note(model.entityType, model.idOf(rewrite.live ?? rewrite.wanted!), fields);
     }
   }
+  if (!keyLost) await checkSameTargets(work.db, restored, action, remedy);
   const consequences = await consequencesOf(work, rewrites);
   const losses = [...(rewrites.length > 0 ? await halfMoves(work, changes) : []), ...consequences.losses];
   for (const { table, row, field } of consequences.dependents) note(table.entityType, entityIdOf(table, row), [field]);
   for (const { entityType, entityId, fields } of losses) {
     if (!conflicts.has(JSON.stringify([entityType, entityId]))) note(entityType, entityId, fields);
   }
-  return { rewrites, consequences, conflicts: [...conflicts.values()], losses };
+  return { rewrites, consequences, conflicts: [...conflicts.values()], losses, keyLost };
 }
 
-async function reversalsOf(work: WriteScope, model: Model, changes: NetChange[], action: string): Promise<Reversal[]> {
+async function reversalsOf(
+  work: WriteScope,
+  model: Model,
+  changes: NetChange[],
+  action: string,
+): Promise<(Reversal & Pick<NetChange, "first">)[]> {
   const { table, store, entityType } = model;
   const rows = new LiveRows(work.db, work.runtime.catalog, table.dialect.lock("keys"));
-  const reversals: Reversal[] = [];
+  const reversals = [];
   for (const [by, group] of grouped(changes, ({ byPrimaryKey }) => (byPrimaryKey ? table.primary : model.key))) {
     const keyOf = ({ byPrimaryKey, entityId, before, after }: NetChange): State =>
       byPrimaryKey ? (after ?? before)!.state : model.rowOfId(entityId);
@@ -135,7 +170,8 @@ async function reversalsOf(work: WriteScope, model: Model, changes: NetChange[],
       );
       for (const change of page) {
         const isLatest = heads.get(change.entityId)?.id === change.last.id;
-        reversals.push(reversalOf(change, live.get(table.keyText(keyOf(change), by)), isLatest, action));
+        const row = live.get(table.keyText(keyOf(change), by));
+        reversals.push({ ...reversalOf(change, row, isLatest, action), first: change.first });
       }
     }
   }

@@ -26,7 +26,7 @@ export function addExport(program: Command, connected: Connected): void {
     .action(
       connected(async (cli, entity: string | undefined, key: string | undefined, options: ExportOptions) => {
         const { since, until } = options;
-        for (const query of queriesFor(cli, entity, key)) {
+        for (const query of await queriesFor(cli, entity, key)) {
           if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start")) });
           if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end")) });
           await cli.inBatches((batches) => print(cli, query, batches));
@@ -36,18 +36,15 @@ export function addExport(program: Command, connected: Connected): void {
 }
 
 /** Without an entity, whole tables: they may hold the history of entities that are no longer versioned. */
-function queriesFor(
-  { dataSource, directory, versions }: CommandContext,
-  entity?: string,
-  key?: string,
-): VersionQuery[] {
+async function queriesFor(cli: CommandContext, entity?: string, key?: string): Promise<VersionQuery[]> {
+  const { dataSource, directory, versions } = cli;
   const { runtime } = directory;
   const scope = { runtime, manager: dataSource.manager };
   if (entity === undefined) return runtime.stores.map((store) => guardedTableQuery(scope, store, "v"));
   return [
     versions.createQueryBuilder<unknown>(
       "v",
-      key === undefined ? directory.target(entity) : directory.record(entity, key).ref,
+      key === undefined ? directory.target(entity) : (await cli.record(entity, key)).ref,
     ),
   ];
 }

@@ -23,7 +23,7 @@ export function addRedact(program: Command, connected: Connected): void {
       connected(
         async (cli, entity: string, key: string, names: string[], { values }: { values?: Record<string, unknown> }) => {
           const { directory, versions } = cli;
-          const record = directory.record(entity, key);
+          const record = await cli.record(entity, key);
           const fields = names
             .flatMap((name) => name.split(","))
             .map((name) => directory.field(record.model, name, { ignoredToo: true }));

@@ -33,7 +33,7 @@ export function addRevert(program: Command, connected: Connected): void {
     .action(
       connected(async (cli, entity: string, key: string, selector: string, given: RevertOptions) => {
         const { directory, versions } = cli;
-        const record = directory.record(entity, key);
+        const record = await cli.record(entity, key);
         const version = await selectVersion(versions, record, selector, { toRestore: true });
         const options = {
           fields: given.fields?.split(",").map((field) => directory.field(record.model, field.trim())),

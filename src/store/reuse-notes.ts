@@ -1,0 +1,61 @@
+import { grouped } from "../base/grouped";
+import type { Connection } from "../base/sql/connection";
+import { pagesOf } from "../base/sql/pages";
+import { join, raw, sql } from "../base/sql/sql";
+import type { Model } from "../model/model";
+import { hasGeneratedKey, idSql, inSpan, reusesAmong, type Span } from "./reuses";
+import { deleteVersions, type LockedVersion, updateVersions } from "./version-rows";
+
+/**
+ * Empties those of these locked versions that are reuses, and returns the others. Deleting one would join two records,
+ * so it stays as a note with the event `reuse`, which has no number and holds nothing but its key and its time.
+ */
+export async function keepReusesAsNotes(
+  db: Connection,
+  model: Model,
+  leaving: readonly LockedVersion[],
+): Promise<readonly LockedVersion[]> {
+  const { store } = model;
+  const creations = leaving.filter(({ event, version }) => version > 1 && isCreation(event));
+  if (!hasGeneratedKey(model) || creations.length === 0) return leaving;
+  const reuses = new Set<string>();
+  for (const page of pagesOf(creations)) {
+    const ids = sql`reuse.id IN (${join(page.map(({ id }) => idSql(id)))})`;
+    const keys = page.map(({ entityId }) => entityId);
+    for (const { id } of await reusesAmong(db, model, keys, ids)) reuses.add(id);
+  }
+  const emptied = store.metadata.columns
+    .filter(({ isNullable }) => isNullable)
+    .map(({ databaseName }) => raw(`${store.dialect.quote(databaseName)} = NULL`));
+  const notes = creations.filter(({ id }) => reuses.has(id));
+  await updateVersions(db, store, notes, sql`event = 'reuse', state = '{}', pinned = FALSE, ${join(emptied)}`);
+  return leaving.filter(({ id }) => !reuses.has(id));
+}
+
+/** Once these versions are gone, deletes each note of their keys that no longer keeps two records apart. */
+export async function dropIdleNotes(db: Connection, model: Model, removed: readonly LockedVersion[]): Promise<void> {
+  if (!hasGeneratedKey(model)) return;
+  const { store, entityType } = model;
+  // Pruning takes a record's deletion last.
+  const ended = removed.filter(({ event, version }) => event === "delete" || (version > 1 && isCreation(event)));
+  const hasRows = async (entityId: string, span: Span): Promise<boolean> => {
+    const rows = await db.rows(sql`SELECT 1 AS found FROM ${store.sql} k${store.access.byRecord}
+      WHERE k.entity_type = ${entityType} AND k.entity_id = ${entityId} AND k.event <> 'reuse'
+        AND ${inSpan(span, sql`k.id`)} LIMIT 1`);
+    return rows.length > 0;
+  };
+  for (const page of pagesOf(new Set(ended.map(({ entityId }) => entityId)))) {
+    for (const [entityId, reuses] of grouped(await reusesAmong(db, model, page), (reuse) => reuse.entity_id)) {
+      const ids = reuses.map(({ id }) => id).sort((first, second) => Number(BigInt(first) - BigInt(second)));
+      for (const [at, id] of ids.entries()) {
+        // The last one also keeps the versions that are still to come from the earlier records.
+        const span = at + 1 < ids.length ? { from: id, until: ids[at + 1] } : {};
+        if (!(await hasRows(entityId, span))) await deleteVersions(db, store, [{ id }]);
+      }
+    }
+  }
+}
+
+function isCreation(event: string): boolean {
+  return event === "create" || event === "fork";
+}
