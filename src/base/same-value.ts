@@ -42,9 +42,31 @@ function sameContents(a: object, b: object, equal: (a: unknown, b: unknown) => b
 
   const [left, right] = [definedEntries(a), definedEntries(b)];
   if (left.size !== right.size) return false;
-  if (left.size === 0) return equal(hiddenState(a), hiddenState(b));
   for (const [key, value] of left) if (!right.has(key) || !equal(value, right.get(key))) return false;
-  return true;
+  const isOneClass = Object.getPrototypeOf(a) === Object.getPrototypeOf(b);
+  if (left.size > 0 && !isOneClass) return true;
+  // Beside its visible properties, a value object may have #private ones.
+  return equal(hiddenState(a), hiddenState(b)) && (!isOneClass || equal(getterValues(a), getterValues(b)));
+}
+
+/** What the getters of an object's class give. Objects are left out: each may have getters that make further ones. */
+function getterValues(value: object): unknown[] {
+  const values: unknown[] = [];
+  for (
+    let type = Object.getPrototypeOf(value) as object;
+    type && Object.getPrototypeOf(type);
+    type = Object.getPrototypeOf(type) as object
+  ) {
+    for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(type))) {
+      try {
+        const result: unknown = descriptor.get && Reflect.get(value, name);
+        if (Object(result) !== result) values.push(result);
+      } catch {
+        // A getter that does not apply to this value says nothing of it.
+      }
+    }
+  }
+  return values;
 }
 
 function sameMembers(a: unknown[], b: unknown[], equal: (a: unknown, b: unknown) => boolean): boolean {

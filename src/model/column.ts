@@ -5,6 +5,7 @@ import { raw, type Sql } from "../base/sql/sql";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
 import type { Codec } from "./codec";
 import type { Dialect } from "./dialect";
+import type { ValueType } from "./value-type";
 
 export const NULL = raw("NULL");
 
@@ -13,6 +14,7 @@ export class Column {
   readonly name: string;
   readonly sql: Sql;
   readonly codec: Codec;
+  readonly valueType: ValueType;
   /** The database's name for its type, or `"array"`. */
   readonly type: string;
   readonly isInteger: boolean;
@@ -32,6 +34,7 @@ export class Column {
     this.isInteger = /^(tiny|small|medium|big)?int(eger)?$/.test(this.type);
     this.isIncrement = metadata.isGenerated && metadata.generationStrategy !== "uuid";
     this.isComputed = Boolean(metadata.asExpression);
+    this.valueType = dialect.states.valueType(this, dataSource.driver.normalizeType(metadata));
   }
 
   bind(value: StoredValue): Sql {
@@ -46,6 +49,59 @@ export class Column {
   encode(value: unknown, as = this.metadata): StoredValue {
     const prepared: unknown = this.dataSource.driver.preparePersistentValue(value, as);
     return prepared === null || prepared === undefined ? null : this.codec.fromDriver(prepared);
+  }
+
+  /** A stored value of any age as this column would store it today; `undefined` if it is not of today's type. */
+  fit(value: StoredValue): StoredValue | undefined {
+    return value === null ? null : this.valueType.convert(value);
+  }
+
+  /** Decodes a stored value of any age. One that today's type or transformer cannot read is given as it is stored. */
+  read(value: StoredValue, as = this.metadata): unknown {
+    const fitted = this.fit(value);
+    try {
+      return fitted === undefined ? value : this.decode(fitted, as);
+    } catch {
+      return value;
+    }
+  }
+
+  /** SQL for this column's value in the state `reference`, which may be of any age. NULL where it does not fit. */
+  extract(reference: string): string {
+    return this.valueType.extract?.(reference) ?? this.codec.extract(reference);
+  }
+
+  /** Whether two stored values of any age stand for the same. */
+  same(first: StoredValue, second: StoredValue): boolean {
+    if (sameValue(first, second)) return true;
+    const [left, right] = [this.fit(first) ?? null, this.fit(second) ?? null];
+    if (left === null || right === null) return false;
+    return sameValue(left, right) || Boolean(this.valueType.equal?.(left, right)) || this.isRewritten(left, right);
+  }
+
+  /** Why a stored value cannot be written today, in words that follow "the column". */
+  problemWith(value: StoredValue): string | undefined {
+    const fitted = this.fit(value);
+    if (fitted === null) return undefined;
+    if (fitted === undefined) {
+      return `is of the type ${this.dataSource.driver.normalizeType(this.metadata)}${this.metadata.isArray ? "[]" : ""}`;
+    }
+    try {
+      if (this.metadata.transformer && !this.codec.localize) this.decode(fitted);
+    } catch (error) {
+      return `has a transformer that cannot read it (${String(error)})`;
+    }
+    return this.valueType.limitBrokenBy?.(fitted);
+  }
+
+  /** Whether two of an entity's values would be stored as the same. */
+  storesAlike(first: unknown, second: unknown): boolean {
+    try {
+      return this.same(this.encode(first), this.encode(second));
+    } catch {
+      // Such as an old value that is shown as stored, which the transformer does not take.
+      return sameValue(first, second);
+    }
   }
 
   /**

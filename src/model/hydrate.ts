@@ -29,7 +29,7 @@ export function toEntity(
   for (const each of [...metadata.columns, ...added]) {
     const value = row[each.databaseName];
     if (value === undefined || each.isVirtual || each.isVirtualProperty || ofSubclass(each.target)) continue;
-    each.setEntityValue(entity, decoded(table.column(each.databaseName)!, value, each));
+    each.setEntityValue(entity, table.column(each.databaseName)!.read(value, each));
   }
   for (const relation of metadata.relationsWithJoinColumns) {
     const key = table.foreignKeys.find(({ columns }) => sameNames(columns, relation.joinColumns));
@@ -63,11 +63,11 @@ export function fieldValue(field: Field, state: State): unknown {
   if (parts.includes(undefined as never)) return undefined;
   const { link, relation, columns } = field;
   if (link) return (parts[0] as StoredValue[]).map((entry) => shownKey(link.target.referenced, link.partsOf(entry)));
-  if (!relation) return decoded(columns[0], parts[0]);
+  if (!relation) return columns[0].read(parts[0]);
   if (parts.includes(null)) return null;
   const key: ObjectLiteral = {};
   const values = relation.joinColumns.map(({ referencedColumn }, index) => {
-    const value = columns[index].decode(parts[index], referencedColumn);
+    const value = columns[index].read(parts[index], referencedColumn);
     referencedColumn!.setEntityValue(key, value);
     return value;
   });
@@ -98,35 +98,18 @@ export function isChanged({ keys, columns }: Field, state: State, previous: Stat
   return keys.some((key, index) => key in previous && !columns[index]?.isRewritten(previous[key], state[key]));
 }
 
-/** Decodes a value that may be from before its column was retyped. */
-function decoded(column: Column, value: StoredValue, as = column.metadata): unknown {
-  const isText = as.type === String || /char|text/.test(String(as.type));
-  const isInteger = /^(tiny|small|medium)?int(eger|2|4)?$/.test(String(as.type));
-  let stored = value;
-  if (isText && (typeof value === "number" || typeof value === "boolean")) stored = String(value);
-  if (isInteger && typeof value === "string" && /^-?\d{1,15}$/.test(value)) stored = Number(value);
-  try {
-    const result = column.decode(stored, as);
-    return Number.isNaN(result) && stored !== "NaN" && !as.transformer ? value : result;
-  } catch (error) {
-    // What today's type cannot read is shown as it is stored. A transformer's failure is the application's to see.
-    if (as.transformer) throw error;
-    return value;
-  }
-}
-
 function isHidden(column: Column | undefined): boolean {
   return Boolean(column?.metadata.isDiscriminator && column.metadata.isVirtual);
 }
 
 function stub(columns: readonly Column[], parts: readonly StoredValue[]): ObjectLiteral {
   const key: ObjectLiteral = {};
-  columns.forEach((column, index) => column.metadata.setEntityValue(key, column.decode(parts[index])));
+  columns.forEach((column, index) => column.metadata.setEntityValue(key, column.read(parts[index])));
   return key;
 }
 
 function shownKey(columns: readonly Column[], parts: readonly StoredValue[]): unknown {
-  return columns.length === 1 ? columns[0].decode(parts[0]) : stub(columns, parts);
+  return columns.length === 1 ? columns[0].read(parts[0]) : stub(columns, parts);
 }
 
 function sameNames(columns: readonly Column[], others: readonly { databaseName: string }[]): boolean {

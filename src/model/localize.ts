@@ -11,9 +11,11 @@ export function needsLocalizing(table: Table): boolean {
 /** Copies of rows for decoding, in which values whose text depends on the connection have that connection's text. */
 export async function localize(db: Connection, table: Table, rows: readonly State[]): Promise<State[]> {
   const copies = rows.map((row) => ({ ...row }));
-  const cells = table.columns.flatMap(({ name, codec }) =>
+  const cells = table.columns.flatMap((column) =>
     copies.flatMap((row) => {
-      const value = row[name] ?? null;
+      const { name, codec } = column;
+      // A value from before the column had this type would fail its cast.
+      const value = (codec.localize && column.fit(row[name] ?? null)) ?? null;
       return value !== null && codec.localize ? [{ row, name, text: codec.localize(value) }] : [];
     }),
   );

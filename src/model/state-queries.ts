@@ -1,8 +1,11 @@
 import type { Sql } from "../base/sql/sql";
 import type { Column } from "./column";
+import type { ValueType } from "./value-type";
 
 /** What it takes to look into stored states, and to query them as if they were tables. `state` and `json` are SQL. */
 export interface StateQueries {
+  /** Which stored values a column takes. `type` is the database's name for its type, or for that of its items. */
+  readonly valueType: (column: Column, type: string) => ValueType;
   /** The condition that a state has the member `key`, even if that is `null`. */
   has(state: string, key: string): string;
   /** A member of a state, as JSON. */

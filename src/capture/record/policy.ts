@@ -17,14 +17,11 @@ export function eventOf({ deleteDate }: Model, before: State | null, after: Stat
   return wasLive === isLive ? "update" : wasLive ? "softDelete" : "recover";
 }
 
-/** Whether `key`, whose stored value was replaced, has another value now, and not just another ciphertext. */
-export function isReplaced({ table }: Model, key: string, previous: State, state: State): boolean {
-  return !table.column(key)?.isRewritten(previous[key], state[key]);
-}
-
-/** Whether replacing the values in `previous` is enough for a version: a field that is not minor has another value. */
-export function isRealChange(model: Model, previous: State, state: State): boolean {
-  return Object.keys(previous).some((key) => !model.minor.has(key) && isReplaced(model, key, previous, state));
+/** Whether replacing the values in `previous` is enough for a version: neither a minor field nor a new ciphertext is. */
+export function isRealChange({ minor, table }: Model, previous: State, state: State): boolean {
+  return Object.keys(previous).some(
+    (key) => !minor.has(key) && !table.column(key)?.isRewritten(previous[key], state[key]),
+  );
 }
 
 /** Whether `auto` and `when` let this event make a version. */

@@ -1,8 +1,10 @@
 import { raw, sql } from "../../base/sql/sql";
 import type { StateQueries } from "../../model/state-queries";
 import { memberJson, path, state as stateOf } from "./syntax";
+import { mysqlValueType } from "./value-types";
 
 export const mysqlStateQueries: StateQueries = {
+  valueType: mysqlValueType,
   has: (state, key) => `JSON_CONTAINS_PATH(${state}, 'one', ${path(key)})`,
   member: memberJson,
   memberText: (state, key) => `JSON_UNQUOTE(JSON_EXTRACT(${state}, ${path(key)}))`,

@@ -1,10 +1,12 @@
 import type { StateQueries } from "../../model/state-queries";
 import { comparesAsText, materialized } from "../shared/state-queries";
 import { literal } from "./syntax";
+import { postgresValueType } from "./value-types";
 
 const member = (state: string, key: string): string => `(${state} -> ${literal(key)})`;
 
 export const postgresStateQueries: StateQueries = {
+  valueType: postgresValueType,
   has: (state, key) => `${member(state, key)} IS NOT NULL`,
   member,
   memberText: (state, key) => `(${state} ->> ${literal(key)})`,

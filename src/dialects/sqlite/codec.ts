@@ -79,7 +79,7 @@ function realText(name: string): string {
   );
 }
 
-function affinityOf(type: string): Affinity {
+export function affinityOf(type: string): Affinity {
   if (/int/i.test(type)) return "NUMERIC";
   if (/char|clob|text/i.test(type)) return "TEXT";
   if (/blob|^$/i.test(type)) return "BLOB";

@@ -1,8 +1,10 @@
 import type { StateQueries } from "../../model/state-queries";
 import { comparesAsText, materialized } from "../shared/state-queries";
 import { literal, member, state as stateOf } from "./syntax";
+import { sqliteValueType } from "./value-types";
 
 export const sqliteStateQueries: StateQueries = {
+  valueType: sqliteValueType,
   has: (state, key) => `${member(state, key, "type")} IS NOT NULL`,
   member: (state, key) =>
     /["\\]/.test(key)

@@ -8,6 +8,8 @@ export interface DiffSide {
   label: string;
   /** Decoded values by property path. */
   values: Readonly<Record<string, unknown>>;
+  /** What to compare and print in place of some of `values`, which do not show how they differ. */
+  shown?: Readonly<Record<string, unknown>>;
 }
 
 /** A field that differs. A side is `undefined` where the field is absent. */
@@ -18,8 +20,8 @@ export interface FieldChange {
   after: unknown;
 }
 
-export function presentFields(side: DiffSide): Map<string, unknown> {
-  return new Map(Object.entries(side.values).filter(([, value]) => value !== undefined));
+export function presentFields(side: Omit<DiffSide, "label">): Map<string, unknown> {
+  return new Map(Object.entries({ ...side.values, ...side.shown }).filter(([, value]) => value !== undefined));
 }
 
 export function fieldChanges(

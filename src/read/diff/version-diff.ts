@@ -36,7 +36,7 @@ export class VersionDiff<T = unknown> {
     this.from = from.label;
     this.to = to.label;
     this.changes = Object.fromEntries(
-      this.#changes.map((c) => [c.field, { old: c.before ?? null, new: c.after ?? null }]),
+      this.#changes.map(({ field }) => [field, { old: valueOf(from, field), new: valueOf(to, field) }]),
     ) as Changes<T>;
     this.isEmpty = this.#changes.length === 0;
   }
@@ -69,4 +69,8 @@ export class VersionDiff<T = unknown> {
   toJSON(): { from: string; to: string; isEmpty: boolean; fields: FieldDiff[] } {
     return { from: this.from, to: this.to, isEmpty: this.isEmpty, fields: this.toHunks() };
   }
+}
+
+function valueOf({ values }: DiffSide, field: string): unknown {
+  return (Object.hasOwn(values, field) ? values[field] : null) ?? null;
 }

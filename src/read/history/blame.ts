@@ -1,9 +1,9 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkOptionNames } from "../../base/options-check";
-import { sameValue } from "../../base/same-value";
 import { sql } from "../../base/sql/sql";
 import type { CallScope } from "../../capture/entry/scope";
 import type { Field } from "../../model/field";
+import { sameField } from "../../model/fitted";
 import { fieldValue, isChanged, shownFields } from "../../model/hydrate";
 import { holdsAny } from "./field-conditions";
 import { iterate } from "./history";
@@ -42,7 +42,7 @@ export async function blame(scope: CallScope, record: ResolvedRecord, options: B
   for (const field of fields) {
     const setter = setters.get(field);
     const [value, set] = [top, setter].map((version) => version && valueIn(version, field));
-    if (setter && set !== undefined && (value === undefined || sameValue(value, set))) {
+    if (setter && set !== undefined && (value === undefined || sameField(field, top.state, setter.state))) {
       found.set(field, { value: set, version: setter, exact: sets(setter, field) });
     } else if (value !== undefined) {
       found.set(field, { value, version: top, exact: sets(top, field) });
@@ -55,7 +55,7 @@ export async function blame(scope: CallScope, record: ResolvedRecord, options: B
   for await (const version of older) {
     for (const field of doubtful) {
       const { value } = found.get(field)!;
-      if (sameValue(value, valueIn(version, field))) found.set(field, { value, version, exact: sets(version, field) });
+      if (sameField(field, top.state, version.state)) found.set(field, { value, version, exact: sets(version, field) });
       else doubtful.delete(field);
     }
     if (doubtful.size === 0) break;

@@ -7,11 +7,12 @@ import { checkOptionNames } from "../../base/options-check";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { masked } from "../../capture/record/policy";
 import { toRow } from "../../model/dehydrate";
-import { fieldValue, shownFields } from "../../model/hydrate";
+import { shownFields } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { readStates } from "../../store/table-rows";
-import { DIFF_OPTION_NAMES, type DiffOptions, type DiffSide, VersionDiff } from "../diff/version-diff";
+import { stateSides } from "../diff/state-sides";
+import { DIFF_OPTION_NAMES, type DiffOptions, VersionDiff } from "../diff/version-diff";
 import { modelOfVersion, readable } from "./loaded-versions";
 import { type ResolvedRecord, findRecord, splitRecord } from "./record";
 import { isSelector, needVersion, type VersionSelector } from "./selector";
@@ -75,11 +76,9 @@ function between(call: string, from: Side, to: Side, options: Options): VersionD
   const { ignore = [], ...shown } = options;
   const ignored = from.model.pick(ignore, "ignore");
   const fields = shownFields(from.model).filter((field) => !ignored.includes(field));
-  const decoded = ({ label, state }: Side): DiffSide => ({
-    label,
-    values: Object.fromEntries(fields.map((field) => [field.path, fieldValue(field, state)])),
-  });
-  return new VersionDiff(decoded(from), decoded(to), new Map(fields.map(({ path, kind }) => [path, kind])), shown);
+  const [before, after] = stateSides(fields, from.state, to.state);
+  const kinds = new Map(fields.map(({ path, kind }) => [path, kind]));
+  return new VersionDiff({ ...before, label: from.label }, { ...after, label: to.label }, kinds, shown);
 }
 
 function versionSide(model: Model, version: EntityVersion): Side {

@@ -8,11 +8,12 @@ import { isRecorded } from "../../capture/record/policy";
 import type { Runtime } from "../../capture/runtime/runtime";
 import { toRow } from "../../model/dehydrate";
 import type { Field } from "../../model/field";
-import { fieldValue, shownFields } from "../../model/hydrate";
+import { shownFields } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { addLinks, readByKeys } from "../../store/table-rows";
-import { fieldChanges } from "../diff/field-change";
+import { fieldChanges, presentFields } from "../diff/field-change";
+import { stateSides } from "../diff/state-sides";
 
 /** Whether saving `entity` would make a version, `beforeVersion` hooks aside. */
 export async function hasChanges(scope: CallScope, entity: unknown): Promise<boolean> {
@@ -40,9 +41,8 @@ export function modelOfEntity({ catalog }: Runtime, call: string, entity: unknow
 /** The fields that differ once decoded: an entity's values may be spelt, or its links ordered, unlike the row's. */
 export async function changedFields(db: Connection, model: Model, first: State, second: State): Promise<Field[]> {
   const fields = shownFields(model);
-  const [from, to] = (await localize(db, model.table, [first, second])).map(
-    (state) => new Map(fields.map((field) => [field.path, fieldValue(field, state)])),
-  );
+  const [before, after] = await localize(db, model.table, [first, second]);
+  const [from, to] = stateSides(fields, before, after).map(presentFields);
   const changes = fieldChanges(from, to, new Map(fields.map(({ path, kind }) => [path, kind])));
   return fields.filter(({ path }) => changes.some(({ field }) => field === path));
 }

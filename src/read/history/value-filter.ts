@@ -36,7 +36,12 @@ export function valueFilter(model: Model, field: Field, side: Side, sought: unkn
   if (value === undefined) throw invalidOption("search()", `"${side}" must be an entity with its key, or that key`);
   if (!field.link) {
     const condition = storedAs(model, field, side, row[field.keys[0]]);
-    return { condition, accepts: (change) => sameValue(change[side], value) };
+    const [column] = field.columns;
+    // A value object may keep its contents to itself.
+    const isValueObject = !field.relation && column.metadata.transformer && typeof value === "object";
+    const isSought = (held: unknown): boolean =>
+      sameValue(held, value) && (!isValueObject || column.storesAlike(held, value));
+    return { condition, accepts: (change) => isSought(change[side]) };
   }
 
   const wanted = value as unknown[];
@@ -51,7 +56,7 @@ export function valueFilter(model: Model, field: Field, side: Side, sought: unkn
 }
 
 function storedAs(model: Model, field: Field, side: Side, stored: StoredValue): Sql {
-  const [{ name, metadata }] = field.columns;
+  const [{ name, metadata, isInteger }] = field.columns;
   const isPlain =
     PLAIN_TYPE.test(dataSourceOf(model.metadata).driver.normalizeType(metadata)) &&
     !(field.kind === "json" || metadata.isArray || metadata.transformer || model.converted.has(name)) &&
@@ -59,10 +64,13 @@ function storedAs(model: Model, field: Field, side: Side, stored: StoredValue): 
   if (!isPlain) return ALL_ROWS;
 
   const text = `${stored as string}`;
+  // Before its column was retyped, an integer may have been "5.00", "005" or true.
+  const test = (member: Sql): Sql =>
+    isInteger
+      ? sql`${member} LIKE ${`%${text.replace("-", "")}%`} OR ${member} IN ('true', 'false')`
+      : sql`${member} = ${text}`;
   const heldBy = (reference: string): Sql => {
-    const tests = model
-      .namesOf(name)
-      .map((key) => sql`${raw(model.table.dialect.states.memberText(reference, key))} = ${text}`);
+    const tests = model.namesOf(name).map((key) => test(raw(model.table.dialect.states.memberText(reference, key))));
     return sql`(${join(tests, " OR ")})`;
   };
   // A patch that lacks the column leaves it to its base.

@@ -5,7 +5,7 @@ import { type Annotations, checkAnnotations } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
-import { isReplaced, masked } from "../../capture/record/policy";
+import { masked } from "../../capture/record/policy";
 import { writeVersions as recordOutcomes } from "../../capture/record/recorder";
 import type { Head } from "../../model/dialect";
 import { type Field, pickFields } from "../../model/field";
@@ -14,9 +14,10 @@ import type { Model } from "../../model/model";
 import { noRow } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion } from "../../read/history/selector";
-import { differing, headStates } from "../../store/patches";
+import { headStates } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import { setLabel, setPinned } from "../retention/marks";
+import { agree } from "../rows/agreement";
 
 export interface SnapshotOptions<T = unknown> extends Annotations {
   pinned?: boolean;
@@ -116,8 +117,9 @@ async function adopt(
 
 /** What `last` holds in those of `state`'s keys that differ. */
 function replaced(model: Model, last: State, state: State): State {
-  const entries = Object.entries(differing(last, state));
-  return Object.fromEntries(entries.filter(([key]) => key in state && isReplaced(model, key, last, state)));
+  return Object.fromEntries(
+    Object.entries(last).filter(([key]) => key in state && !agree(model, key, last[key], state[key])),
+  );
 }
 
 function isIdentical(model: Model, last: State, state: State): boolean {

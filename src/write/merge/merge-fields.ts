@@ -1,12 +1,11 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { invalidOption } from "../../base/options-check";
-import { sameValue } from "../../base/same-value";
 import type { Column } from "../../model/column";
 import { type Field, partOf } from "../../model/field";
 import { fieldRow } from "../../model/field-row";
-import { fieldValue, isChanged, shownFields } from "../../model/hydrate";
+import { sameField } from "../../model/fitted";
+import { fieldValue, shownFields } from "../../model/hydrate";
 import type { Model } from "../../model/model";
-import { differing } from "../../store/patches";
 import { entriesBeyond } from "../rows/write-rows";
 import { mergeText } from "./merge-text";
 
@@ -46,12 +45,7 @@ export function mergeableFields(model: Model): Field[] {
 /** What to write over `ours`, in stored form. `readable` has the same states in the form that decoding takes. */
 export function mergeField(field: Field, stored: Sides, readable: Sides): { row: State } | { conflict: MergeConflict } {
   const [base, ours, theirs] = [readable.base, readable.ours, readable.theirs].map((state) => fieldValue(field, state));
-  // Decoding may round, as to milliseconds, so it decides only for JSON, whose text can differ in the order of keys.
-  const same = (first: keyof Sides, second: keyof Sides): boolean =>
-    field.kind === "json"
-      ? sameValue(fieldValue(field, readable[first]), fieldValue(field, readable[second]))
-      : field.keys.every((key) => key in stored[first]) &&
-        !isChanged(field, stored[second], differing(partOf(stored[first], [field]), stored[second]));
+  const same = (first: keyof Sides, second: keyof Sides): boolean => sameField(field, stored[first], stored[second]);
 
   if (same("ours", "theirs") || same("base", "theirs")) return { row: {} };
   if (same("base", "ours")) return { row: partOf(stored.theirs, [field]) };

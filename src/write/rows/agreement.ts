@@ -1,17 +1,17 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State, StoredValue } from "../../../entities/state";
 import { masked } from "../../capture/record/policy";
+import { sameLinks } from "../../model/fitted";
 import type { Model } from "../../model/model";
 import { sameStored } from "../../store/patches";
 import { restoredState } from "./restored-state";
-import { entriesBeyond } from "./write-rows";
 
 /** Whether two values of a state's `key` stand for the same. Links are sets. */
 export function agree(model: Model, key: string, first: StoredValue, second: StoredValue): boolean {
   if (sameStored(first, second)) return true;
   const link = model.links.find(({ name }) => name === key);
-  if (link) return entriesBeyond(link, first, second).length + entriesBeyond(link, second, first).length === 0;
-  return model.table.column(key)!.isRewritten(first, second);
+  if (first === undefined || second === undefined) return false;
+  return link ? sameLinks(link, first, second) : Boolean(model.table.column(key)?.same(first, second));
 }
 
 /**

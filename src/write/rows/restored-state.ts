@@ -2,12 +2,13 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import type { Field } from "../../model/field";
+import { fittedState } from "../../model/fitted";
 import type { Model } from "../../model/model";
 import { readable } from "../../read/history/loaded-versions";
 
-/** What restoring `fields` of a version writes: its values, after `onRestore`, without those that it cannot give. */
+/** What restoring `fields` of a version writes: its values in today's types, after `onRestore`, without those that it cannot give. */
 export function restoredState(model: Model, version: EntityVersion, fields: readonly Field[] = model.fields): State {
-  const { state } = version;
+  const state = fittedState(model, version.state);
   const { onStore = {}, onRestore = {} } = model.options;
   const hookOf = (hooks: typeof onStore, field: Field): ((value: unknown) => unknown) | undefined =>
     Object.entries(hooks).find(([path]) => model.pick([path], "hooks").includes(field))?.[1];
@@ -18,7 +19,7 @@ export function restoredState(model: Model, version: EntityVersion, fields: read
     const hook = hookOf(onRestore, field);
     if (hook && !field.link) {
       for (const column of field.columns) {
-        const value = hook(column.decode(readable(version).state[column.name]));
+        const value = hook(column.read(readable(version).state[column.name]));
         if (value !== undefined) restored[column.name] = column.encode(value);
       }
     } else if (!hookOf(onStore, field)) {

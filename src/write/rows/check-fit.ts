@@ -1,0 +1,63 @@
+import type { EntityVersion } from "../../../entities/entity-version";
+import type { State, StoredValue } from "../../../entities/state";
+import { VersioningError } from "../../base/errors";
+import type { Column } from "../../model/column";
+import { fittedState } from "../../model/fitted";
+import type { Model } from "../../model/model";
+import { keyText, type Table } from "../../model/table";
+import { sameStored } from "../../store/patches";
+
+const LONGEST_SHOWN = 80;
+
+export interface Restoring {
+  version: EntityVersion;
+  /** What is to be written. Only the values that it has from the version are checked. */
+  row: State;
+  /** The row as it is. A value that it holds already needs no check. */
+  live?: State;
+  /** Completes "Cannot …". */
+  action: string;
+  /** Another way out than converting the history, as a clause, given the field's name. */
+  remedy?: (field: string) => string;
+}
+
+/** Refuses an old value that today's column would reject or round, or that its entity could not read back. */
+export function checkFit(model: Model, { version, row, live, action, remedy }: Restoring): void {
+  // A draft holds values as the application spelt them, and the database reads more spellings than it prints.
+  if (version.version === null) return;
+  const stored = fittedState(model, version.state);
+  for (const { path, columns, link } of model.fields) {
+    const isRestored = (key: string): boolean =>
+      key in row && sameStored(row[key], stored[key]) && !sameStored(row[key], live?.[key]);
+    const values = columns
+      .filter((each) => !each.isComputed && isRestored(each.name))
+      .map((each) => [each, row[each.name]] as const);
+    for (const entry of link && isRestored(link.name) ? (row[link.name] as StoredValue[]) : []) {
+      values.push(...link!.target.referenced.map((each, index) => [each, link!.partsOf(entry)[index]] as const));
+    }
+    for (const [column, value] of values) {
+      const problem = column.problemWith(value) ?? unknownClass(model.table, column, value);
+      if (!problem) continue;
+      throw new VersioningError(
+        "SCHEMA_MISMATCH",
+        `Cannot ${action}: version ${version.version} of ${model.describe(version.entityId)} has ${path} = ` +
+          `${shown(value)}, but today its column ${problem}. Convert the old values with "formerly" or ` +
+          `migrateHistory()${remedy ? `, or ${remedy(path)}` : ""}.`,
+      );
+    }
+  }
+}
+
+/** A stored value for a message. */
+export function shown(value: StoredValue): string {
+  const text = JSON.stringify(value);
+  return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
+}
+
+/** No repository of a subclass would find a row with the discriminator of a class that was renamed or removed. */
+function unknownClass({ metadata }: Table, column: Column, value: StoredValue): string | undefined {
+  if (value === null || column.name !== metadata.discriminatorColumn?.databaseName) return undefined;
+  if (!column.metadata.isDiscriminator) return undefined;
+  const classes = [metadata, ...metadata.childEntityMetadatas].map((each) => String(each.discriminatorValue));
+  return classes.includes(keyText([value])) ? undefined : `names one of the classes ${classes.join(", ")}`;
+}
