@@ -1,5 +1,7 @@
+import type { State } from "../../entities/state";
 import type { Sql } from "../base/sql/sql";
 import type { Column } from "./column";
+import type { Table } from "./table";
 import type { ValueType } from "./value-type";
 
 /** What it takes to look into stored states, and to query them as if they were tables. `state` and `json` are SQL. */
@@ -26,6 +28,8 @@ export interface StateQueries {
   readonly once: (query: Sql) => Sql;
   /** An extracted key or foreign key in a type that `once` can index. */
   joinable(column: Column, value: string): string;
+  /** `Table.among` for keys that are not of their columns' declared types. It neither fails nor takes "1a" for 1. */
+  amongTexts(table: Table, columns: readonly Column[], keys: readonly State[]): Sql;
   /** Whether values of this column that compare equal have the same text. */
   readonly comparesAsText: (column: Column) => boolean;
 }

@@ -15,4 +15,6 @@ export interface ValueType {
   misfit?(reference: string): string;
   /** `Codec.extract` for a state of any age: it does not fail, and makes no other value of one that does not fit. */
   extract?(reference: string): string;
+  /** For an enum whose SQL type cannot hold the values that it has lost: SQL for the value as text. */
+  extractText?(reference: string): string;
 }

@@ -41,9 +41,14 @@ export async function readByKeys(
 ): Promise<State[]> {
   const hint = by === table.primary ? table.dialect.byPrimaryKey : "";
   const rows: State[] = [];
-  for (const page of pagesOf(keys)) {
-    rows.push(...(await readRows(db, table, table.among(page, by), { columns, hint, suffix: raw(locking) })));
-  }
+  const read = (where: Sql): Promise<State[]> => readRows(db, table, where, { columns, hint, suffix: raw(locking) });
+  const typed = by.filter(({ isInteger, type }) => isInteger || type === "uuid");
+  const isOutdated = (key: State): boolean =>
+    typed.some((column) => column.fit(key[column.name] ?? null) === undefined);
+  for (const page of pagesOf(keys.filter((key) => !isOutdated(key)))) rows.push(...(await read(table.among(page, by))));
+  // Such as an integer from before the key became a UUID. A row has it only if the entity misstates the column's type.
+  for (const page of pagesOf(keys.filter(isOutdated)))
+    rows.push(...(await read(table.dialect.states.amongTexts(table, by, page))));
   return rows;
 }
 

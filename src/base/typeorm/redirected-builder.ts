@@ -7,6 +7,7 @@ import {
 } from "typeorm";
 import { VersioningError } from "../errors";
 import { Parameter, type Sql } from "../sql/sql";
+import { CorrectedRows, type Correction, type PlannedCorrection } from "./corrected-rows";
 import type { ColumnMetadata, RelationMetadata } from "./metadata";
 import { withoutDefaultCache } from "./uncached";
 
@@ -32,6 +33,8 @@ export interface BuiltQuery {
   isSimple: boolean;
   /** Whether TypeORM made it to load the keys of a relation. */
   isLoader: boolean;
+  /** Whether it goes to the database as it is, and not into another query. */
+  isSent: boolean;
 }
 
 /** What a builder reads in place of tables. */
@@ -42,8 +45,17 @@ export interface Redirection {
   rowsOf(use: TableUse, query: BuiltQuery): { rows: Sql; on?: string } | undefined;
   /** Whether selecting a whole entity leaves this column out. */
   lacks(metadata: EntityMetadata, column: ColumnMetadata): boolean;
+  /** Whether the rows of this column's table are from history, which may hold values that no longer decode. */
+  isPast(column: ColumnMetadata): boolean;
+  /** What to correct in the rows of an entity of which a query selects these columns. */
+  correctionsOf(metadata: EntityMetadata, selected: ColumnMetadata[]): Correction[];
   /** Sends a query. */
   send<T>(runner: QueryRunner, query: () => Promise<T>): Promise<T>;
+}
+
+interface Select {
+  selection: string;
+  aliasName: string;
 }
 
 const MARK = /\0([0-9a-f]*)\0 /g;
@@ -68,6 +80,10 @@ export function redirectedBuilder(
     return `:${names.get(part.value)}`;
   };
 
+  const corrected = new CorrectedRows(dataSource.driver, (column) => redirection.isPast(column));
+  /** The builders whose queries are being sent, and the corrections of each by alias. */
+  const sending = new Map<object, Map<string, PlannedCorrection[]>>();
+
   class Redirected extends (SelectQueryBuilder as any) {
     getTableName(path: string): string {
       return `\0${Buffer.from(path).toString("hex")}\0`;
@@ -79,7 +95,14 @@ export function redirectedBuilder(
       const places = placesIn(this, text);
       const where: string = subQuery ? "" : this.replacePropertyNamesForTheWholeQuery(this.createWhereExpression());
       const isSimple = !subQuery && places.length === 1;
-      const query = { text, where: where.replace(/^ WHERE /, ""), parameters, isSimple, isLoader: this.isLoader };
+      const query = {
+        text,
+        where: where.replace(/^ WHERE /, ""),
+        parameters,
+        isSimple,
+        isLoader: this.isLoader,
+        isSent: sending.has(this),
+      };
       let [result, done] = ["", 0];
       for (const { use, start, end } of places) {
         const { rows, on } = redirection.rowsOf(use, query) ?? {};
@@ -101,11 +124,47 @@ export function redirectedBuilder(
       const columns = metadata.columns.filter(
         (column) => !redirection.lacks(metadata, column) || asked.has(`${alias}.${column.propertyPath}`),
       );
-      return super.buildEscapedEntityColumnSelects(alias, Object.create(metadata, { columns: { value: columns } }));
+      const narrowed = Object.create(metadata, { columns: { value: columns } });
+      const selects: Select[] = super.buildEscapedEntityColumnSelects(alias, narrowed);
+      // One more column would change what is grouped or distinct, unless the whole entity is there anyway.
+      const { groupBys, selectDistinct } = this.expressionMap;
+      const plans = groupBys.length > 0 || (selectDistinct && !asked.has(alias)) ? undefined : sending.get(this);
+      if (!plans) return selects;
+
+      const selected = selects.flatMap(({ selection, aliasName }): PlannedCorrection["columns"] => {
+        const column = columns.find((each) =>
+          selection.includes(`${this.escape(alias)}.${this.escape(each.databaseName)}`),
+        );
+        return column ? [[aliasName, column]] : [];
+      });
+      const place = this.expressionMap.aliases.findIndex(({ name }: any) => name === alias);
+      const planned = redirection
+        .correctionsOf(
+          metadata,
+          selected.map(([, column]) => column),
+        )
+        .map((correction, index) => ({ correction, name: `history_correction_${place}_${index}`, columns: selected }));
+      plans.set(alias, planned);
+      return [
+        ...selects,
+        ...planned.map(({ correction, name }) => ({
+          selection: correction.select(this.escape(alias)),
+          aliasName: name,
+        })),
+      ];
     }
 
     loadRawResults(on: QueryRunner): Promise<unknown> {
-      return redirection.send(on, () => super.loadRawResults(on));
+      return redirection.send(on, async () => {
+        const plans = new Map<string, PlannedCorrection[]>();
+        sending.set(this, plans);
+        // TypeORM builds the query before it awaits anything.
+        const loading: Promise<ObjectLiteral[]> = super.loadRawResults(on);
+        sending.delete(this);
+        const rows = await loading;
+        corrected.correct(rows, [...plans.values()].flat());
+        return rows;
+      });
     }
   }
   for (const method of WRITES) {
@@ -117,6 +176,7 @@ export function redirectedBuilder(
 
   const create = (on?: QueryRunner): any => new (Redirected as any)(standIn, on);
   const standIn: DataSource = Object.create(withoutDefaultCache(dataSource), {
+    driver: { value: corrected.driver },
     createQueryBuilder: { value: (on?: QueryRunner) => Object.assign(create(on), { isLoader: true }) },
     createQueryRunner: { value: dataSource.createQueryRunner.bind(dataSource) },
   });

@@ -1,5 +1,6 @@
 import { raw, sql } from "../../base/sql/sql";
 import type { StateQueries } from "../../model/state-queries";
+import { amongAsText } from "../shared/state-queries";
 import { memberJson, path, state as stateOf } from "./syntax";
 import { mysqlValueType } from "./value-types";
 
@@ -20,6 +21,8 @@ export const mysqlStateQueries: StateQueries = {
   once: (query) => sql`${query} LIMIT ${raw(String(2n ** 63n - 1n))}`,
   joinable: ({ type, metadata }, value) =>
     /^(char|varchar|uuid|binary|varbinary)$/.test(type) ? `LEFT(${value}, ${Number(metadata.length) || 255})` : value,
+  // The lenient comparison lets the index find the candidates.
+  amongTexts: (table, columns, keys) => sql`${table.among(keys, columns)} AND ${amongAsText(table, columns, keys)}`,
   // Other text follows a collation that may ignore case and accents.
   comparesAsText: ({ isInteger, metadata }) =>
     isInteger || metadata.generationStrategy === "uuid" || Boolean(metadata.collation?.endsWith("_bin")),

@@ -66,7 +66,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
   },
 
   async hidesAny(db, table, policies, columns, rows) {
-    const values = columns.map((column) => sql`${raw(column.codec.extract("versioning_row"))} AS ${column.sql}`);
+    const values = columns.map((column) => sql`${raw(column.extract("versioning_row"))} AS ${column.sql}`);
     const hidden = await db.rows(sql`
       SELECT 1 FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb) versioning_row,
         LATERAL (SELECT ${join(values)}) ${aliasOf(table)}
@@ -123,7 +123,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
 function liveRow({ table, key }: Model, columns: readonly Column[]): Sql {
   const matches = key.map((column, place) => {
     const text = key.length === 1 ? "v.entity_id" : `v.entity_id::jsonb ->> ${place}`;
-    return `r.${column.sql.text} = ${column.codec.extract(`jsonb_build_object(${literal(column.name)}, ${text})`)}`;
+    return `r.${column.sql.text} = ${column.extract(`jsonb_build_object(${literal(column.name)}, ${text})`)}`;
   });
   const values = columns.map((column) => `r.${column.sql.text}`).join(", ");
   return raw(

@@ -1,5 +1,6 @@
+import { join, sql } from "../../base/sql/sql";
 import type { StateQueries } from "../../model/state-queries";
-import { comparesAsText, materialized } from "../shared/state-queries";
+import { amongAsText, comparesAsText, materialized } from "../shared/state-queries";
 import { literal } from "./syntax";
 import { postgresValueType } from "./value-types";
 
@@ -18,5 +19,12 @@ export const postgresStateQueries: StateQueries = {
   fence: " OFFSET 0",
   once: materialized,
   joinable: (_column, value) => value,
+  amongTexts(table, columns, keys) {
+    // Asked once and before any row is read, this spares a scan of a table whose columns are as declared.
+    const misdeclared = columns.map(
+      (column) => sql`pg_typeof((NULL::${table.sql}).${column.sql})::text <> ${column.type}`,
+    );
+    return sql`(${join(misdeclared, " OR ")}) AND ${amongAsText(table, columns, keys)}`;
+  },
   comparesAsText,
 };

@@ -31,7 +31,12 @@ const RANGES = Object.entries({
   [new RegExp(`^${prefix}multirange$`), String.raw`\{(?:${rangeOf(bound)},?)*\}`],
 ]);
 
+const LEXEME = "'(?:[^']|'')*'";
+const POINT = String.raw`\([^,()]+,[^,()]+\)`;
 const COORDINATES = String.raw`[-+\d.,eNaInfity ()\[\]]`;
+
+/** An array of boxes, the one type whose items are separated by semicolons. */
+export const BOXES = String.raw`\{(?:[{;]*(?:${POINT},${POINT}|NULL)\}*)*\}`;
 
 export const TEXT_FORMS: readonly [types: RegExp, pattern: string][] = [
   [/^bytea$/, String.raw`\\x[0-9a-f]*`],
@@ -41,9 +46,12 @@ export const TEXT_FORMS: readonly [types: RegExp, pattern: string][] = [
   [/^interval$/, INTERVAL],
   // The symbol and the separators follow lc_monetary.
   [/^money$/, String.raw`\D{0,6}\d(?:\D?\d)*\D{0,6}`],
-  [/^point$/, String.raw`\([^,()]+,[^,()]+\)`],
+  [/^point$/, POINT],
   [/^(line|lseg|box|path|polygon|circle|cube|vector|halfvec)$/, String.raw`[(\[{<]${COORDINATES}*[)\]}>]`],
   [/^hstore$/, `(?:${QUOTED}=>(?:${QUOTED}|NULL)(?:, ?)?)*`],
+  [/^tsvector$/, String.raw`(?:${LEXEME}(?::[\dA-D,]+)? ?)*`],
+  [/^tsquery$/, String.raw`(?:[!( ]*${LEXEME}(?::[*A-D]+)?[ )]*(?:[&|]|<(?:-|\d+)>)?)*`],
+  [/^jsonpath$/, String.raw`[^$]*\$.*|${NUMBER}|${QUOTED}|true|false|null`],
   [/^ltree$/, String.raw`(?:[^\s!-,./:-@]+\.)*[^\s!-,./:-@]*`],
   // Hexadecimal as it is stored, or GeoJSON as it is read.
   [/^(geometry|geography)$/, String.raw`0[01][0-9A-F]{16,}|\{.*"type".*\}`],

@@ -22,11 +22,11 @@ import {
   uuidType,
   whole,
 } from "../shared/value-types";
-import { ARRAY, ARRAY_ITEM, bracketsDiffer, jsonPattern, TEXT_FORMS } from "./text-forms";
+import { ARRAY, ARRAY_ITEM, BOXES, bracketsDiffer, jsonPattern, TEXT_FORMS } from "./text-forms";
 import { literal } from "./syntax";
 
 /** A type whose SQL works on a value's text, so that it also serves for the items of an array. */
-interface Scalar extends Omit<ValueType, "misfit" | "extract"> {
+interface Scalar extends Omit<ValueType, "misfit" | "extract" | "extractText"> {
   /** The condition that casting `text` would fail or lose something. */
   refuses?(text: string): string;
   /** Where the codec's cast does not take all that `refuses` lets through. */
@@ -52,6 +52,7 @@ export function postgresValueType({ name, metadata, codec }: Column, type: strin
   return {
     ...valueType,
     misfit: (state) => refuses(textIn(state)),
+    extractText: type === "enum" && !metadata.isArray ? textIn : undefined,
     extract: (state) =>
       `CASE WHEN ${refuses(textIn(state))} THEN NULL ELSE ${cast?.(textIn(state)) ?? codec.extract(state)} END`,
   };
@@ -102,6 +103,8 @@ function scalarOf(column: ColumnMetadata, type: string, typedNull: () => string)
     case "json":
     case "jsonb":
       return { ...jsonType(), refuses: (text) => `(${unless(jsonPattern(type))(text)} OR ${bracketsDiffer(text)})` };
+    case "xml":
+      return { convert: textOf, refuses: (text) => `NOT xml_is_well_formed_content(${text})` };
     case "date":
       return { ...dateType(DATE), refuses: unless(DATE) };
     case "time without time zone":
@@ -141,7 +144,7 @@ function arrayOf(item: Scalar, type: string): Scalar {
       .map((text) => item.convert(text.startsWith('"') ? text.slice(1, -1).replace(/\\(.)/gs, "$1") : text));
   // The cast of an array takes no "5.00" for an integer, as that of a single value does.
   const refusesItem = (): string => `${INTEGER_BITS[type] ? "item !~ '^-?[0-9]+$' OR " : ""}${item.refuses!("item")}`;
-  if (type === "box") return { convert: textOf };
+  if (type === "box") return { ...patternType(BOXES), refuses: unless(BOXES) };
   return {
     convert: (value) => (form.convert(value) && !itemsOf(value).includes(undefined) ? value : undefined),
     equal(first, second) {

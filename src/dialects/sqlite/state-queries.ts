@@ -18,6 +18,7 @@ export const sqliteStateQueries: StateQueries = {
   fence: "",
   once: materialized,
   joinable: (_column, value) => value,
+  amongTexts: (table, columns, keys) => table.among(keys, columns),
   comparesAsText,
 };
 

@@ -1,14 +1,18 @@
 import type { EntityMetadata, ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import { checkChoice, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { Correction } from "../../base/typeorm/corrected-rows";
 import { addColumns } from "../../base/typeorm/extended-metadata";
+import type { ColumnMetadata } from "../../base/typeorm/metadata";
 import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
 import { type CallScope, explained } from "../../capture/entry/scope";
+import type { Dialect } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import { hasLimits, keptAmong } from "../../store/kept";
 import { checkVisibleOn } from "../history/visibility";
 import { ownVersions } from "./in-force";
 import { filteredIds } from "./key-filter";
+import { misfitCorrections } from "./misfits";
 import { entityRows, junctionRows, type Source } from "./state-rows";
 import { isLacking, usedColumns } from "./used-columns";
 
@@ -67,7 +71,7 @@ export function allVersions(
   const rowsOf = (use: TableUse, query: BuiltQuery): { rows: Sql; on?: string } | undefined => {
     if (use.metadata === extended) {
       const times = { [COLUMNS.validFrom]: raw("past_version.created_at"), [COLUMNS.validTo]: validTo(model) };
-      return { rows: entityRows(sourceFor(use, query, times), usedColumns(CALL, model, use, query)) };
+      return { rows: entityRows(sourceFor(use, query, times), usedColumns(CALL, model, use, query), [use, query]) };
     }
     // The links that the entity owns are part of each version.
     const [link, owner] = [catalog.tableAt(use.path)?.link, use.via?.from];
@@ -79,6 +83,9 @@ export function allVersions(
     call: CALL,
     rowsOf,
     lacks: (each, column) => each === extended && isLacking(model, column),
+    isPast: ({ entityMetadata }) => catalog.tableAt(entityMetadata.tablePath) === model.table,
+    correctionsOf: (each, selected) =>
+      each === extended ? [...misfitCorrections(model, selected), ...timeCorrections(dialect, selected)] : [],
     async send(runner, query) {
       await checkVisibleOn(scope, runner, [model]);
       return explained(scope, query());
@@ -93,6 +100,20 @@ export function allVersions(
     { property: names.validTo, name: COLUMNS.validTo, like: time },
   ]);
   return builder as SelectQueryBuilder<ObjectLiteral>;
+}
+
+/** Where the driver reads a time by the process's clock, which skips some, the times of versions are read as text. */
+function timeCorrections(dialect: Dialect, selected: readonly ColumnMetadata[]): Correction[] {
+  const isSelected = (name: string): boolean => selected.some(({ databaseName }) => databaseName === name);
+  const names = dialect.skippedHours ? [COLUMNS.validFrom, COLUMNS.validTo].filter(isSelected) : [];
+  return names.map((name) => ({
+    select: (alias) => dialect.asText(`${alias}.${name}`),
+    valueOf({ databaseName }, _given, text) {
+      if (databaseName !== name) return undefined;
+      const time = new Date(`${text.replace(" ", "T")}Z`);
+      return { raw: time, decoded: time };
+    },
+  }));
 }
 
 function validTo({ store }: Model): Sql {

@@ -4,15 +4,15 @@ import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { Runtime } from "../../capture/runtime/runtime";
-import { columnList } from "../../dialects/shared/tuples";
-import type { Column } from "../../model/column";
+import { type Column, NULL } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
 import { checkVisibleOn } from "../history/visibility";
 import { checkPoint, pointOf } from "../history/when";
 import { type Cut, lastVersions, type Records } from "./in-force";
 import { filteredIds } from "./key-filter";
-import { entityRows, junctionRows } from "./state-rows";
+import { misfitCorrections, needsMisfitState, wantsText } from "./misfits";
+import { entityRows, junctionRows, type Reader } from "./state-rows";
 import { isLacking, unqueryable, usedColumns } from "./used-columns";
 
 export interface AsOfOptions {
@@ -51,6 +51,11 @@ export function asOf(
       return rows && { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
     },
     lacks: (metadata, column) => isLacking(catalog.tableAt(metadata.tablePath)?.model, column),
+    isPast: ({ entityMetadata }) => Boolean(catalog.tableAt(entityMetadata.tablePath)?.model),
+    correctionsOf(metadata, selected) {
+      const model = catalog.tableAt(metadata.tablePath)?.model;
+      return model ? misfitCorrections(model, selected) : [];
+    },
     async send(runner, query) {
       if (!checked) await reading({ runtime, manager: runner.manager }, (db) => checkPoint(db, runtime, point));
       checked = true;
@@ -75,23 +80,28 @@ class PastTables {
   rowsOf(use: TableUse): Sql | undefined {
     const table = this.runtime.catalog.tableAt(use.path);
     if (!table) return undefined;
-    if (table.model) return this.#rows(table, this.#records(use), usedColumns(CALL, table.model, use, this.query));
+    if (table.model)
+      return this.#rows(table, this.#records(use), usedColumns(CALL, table.model, use, this.query), [use, this.query]);
     if (table.link) return this.#rows(table, this.#records(use), []);
     const owner = table.metadata.isJunction && this.#ownerOf(table);
     if (owner && !this.query.isLoader) throw unqueryable(CALL, owner, table.metadata.tableName);
     return undefined;
   }
 
-  #rows(table: Table, records: Records | undefined, columns: Column[]): Sql {
+  #rows(table: Table, records: Records | undefined, columns: Column[], reader?: Reader): Sql {
     const model = table.model ?? table.link!.owner.parent.model!;
     const source = { model, from: lastVersions(this.runtime, model, this.cut, records) };
     if (!table.model) return junctionRows(source, table.link!);
-    const rows = entityRows(source, columns);
+    const rows = entityRows(source, columns, reader);
     if (!model.classes) return rows;
     // The classes of a hierarchy that are not versioned are like any other unversioned entity.
     const kind = table.column(model.metadata.discriminatorColumn!.databaseName)!;
     const versioned = join(model.classes.map((each) => sql`${each}`));
-    return sql`${rows} UNION ALL SELECT ${columnList(columns)} FROM ${table.sql} WHERE ${kind.sql} NOT IN (${versioned})`;
+    const list = columns.map((column) =>
+      reader && wantsText(column, ...reader) ? raw(table.dialect.asText(column.sql.text)) : column.sql,
+    );
+    if (reader && needsMisfitState(...reader)) list.push(NULL);
+    return sql`${rows} UNION ALL SELECT ${join(list)} FROM ${table.sql} WHERE ${kind.sql} NOT IN (${versioned})`;
   }
 
   /** The only records that matter to this use: those that the filter names, or that such records lead to. */

@@ -1,8 +1,10 @@
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
 import { onlyIfVisible } from "../history/visibility";
+import { MISFIT_STATE, needsMisfitState, wantsText } from "./misfits";
 
 /** Versions of one entity whose states are to be read as rows. */
 export interface Source {
@@ -14,15 +16,18 @@ export interface Source {
   extra?: Record<string, Sql>;
 }
 
+/** The query that the rows are for, and the place where it reads them. */
+export type Reader = [use: TableUse, query: BuiltQuery];
+
 /** Whether SQL can give this column from the states of its table's records. */
 export function isQueryable(model: Model, column: Column): boolean {
   return model.columns.includes(column) && !model.converted.has(column.name);
 }
 
 /** A query that gives the entity's table, with these of its columns. */
-export function entityRows(source: Source, columns: readonly Column[]): Sql {
+export function entityRows(source: Source, columns: readonly Column[], reader?: Reader): Sql {
   const list = columns.map((column): Selected => [column, stateWith(source.model, column.name)]);
-  return select(source, list, "");
+  return select(source, list, "", reader);
 }
 
 /** A query that gives a junction table from its owners' lists of links. */
@@ -46,16 +51,30 @@ export function junctionRows(source: Source, { name, owner, target }: Link): Sql
 /** A column of the result, the state that holds its value, and the column that it is stored as, if another. */
 type Selected = [column: Column, state: string, storedAs?: Column];
 
-function select({ model, from, where = ALL_ROWS, extra = {} }: Source, selected: Selected[], joined: string): Sql {
+function select(
+  { model, from, where = ALL_ROWS, extra = {} }: Source,
+  selected: Selected[],
+  joined: string,
+  reader?: Reader,
+): Sql {
   const { table, store, entityType } = model;
   const { dialect } = table;
   const queries = dialect.states;
   const keys = new Set([...table.primary, ...table.foreignKeys.flatMap((key) => key.columns)]);
   const list = selected.map(([column, state, storedAs]) => {
-    const value = (storedAs ?? column).codec.extract(state);
+    const isText = reader && wantsText(column, ...reader);
+    const value = isText ? column.valueType.extractText!(state) : (storedAs ?? column).extract(state);
     const isKey = storedAs || keys.has(column);
     return sql`${raw(isKey ? queries.joinable(storedAs ?? column, value) : value)} AS ${column.sql}`;
   });
+  if (reader && needsMisfitState(...reader)) {
+    const misfits = selected.flatMap(([{ valueType }, state]) => valueType.misfit?.(state) ?? []);
+    const states = dialect.state([
+      ["own", "past_state.own"],
+      ["base", "COALESCE(past_state.base, 'null')"],
+    ]);
+    list.push(raw(`CASE WHEN ${misfits.join(" OR ")} THEN ${dialect.asText(states)} END AS ${MISFIT_STATE}`));
+  }
   const extras = Object.entries(extra);
   const visible = onlyIfVisible([model]);
   const inner = extras.map(([name, value]) => sql`, ${value} AS ${raw(name)}`);

@@ -53,7 +53,7 @@ async function otherSpelling(db: Connection, model: Model, given: GivenKey): Pro
   const rows = await db.rows<{ entity_id: string }>(sql`SELECT DISTINCT past.entity_id FROM (
       SELECT v.entity_id, v.state FROM ${store.sql} v${store.access.byRecord}
       WHERE v.entity_type = ${entityType} AND ${candidates} AND v.version > 0 AND v.base_version IS NULL${raw(store.dialect.states.fence)}
-    ) past WHERE ${matchesKey(key, given, (column) => raw(column.codec.extract("past.state")))} LIMIT 2`);
+    ) past WHERE ${matchesKey(key, given, (column) => raw(column.extract("past.state")))} LIMIT 2`);
   if (rows.length < 2) return rows[0]?.entity_id;
   throw ambiguous(
     table,

@@ -41,7 +41,9 @@ export function valueFilter(model: Model, field: Field, side: Side, sought: unkn
     const isValueObject = !field.relation && column.metadata.transformer && typeof value === "object";
     const isSought = (held: unknown): boolean =>
       sameValue(held, value) && (!isValueObject || column.storesAlike(held, value));
-    return { condition, accepts: (change) => isSought(change[side]) };
+    // Text that today's type cannot hold does not survive the way there and back.
+    const isShownAsStored = (held: unknown): boolean => typeof held === "string" && held === sought;
+    return { condition, accepts: (change) => isSought(change[side]) || isShownAsStored(change[side]) };
   }
 
   const wanted = value as unknown[];

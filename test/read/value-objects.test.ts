@@ -1,0 +1,67 @@
+import { randomUUID } from "node:crypto";
+import { Column, Entity, PrimaryColumn } from "typeorm";
+import { describeEachDatabase } from "../support/databases";
+
+class Money {
+  readonly currency = "EUR";
+  readonly #cents: number;
+  constructor(cents: number) {
+    this.#cents = cents;
+  }
+  get cents() {
+    return this.#cents;
+  }
+}
+
+/** Shows nothing of itself. */
+class Token {
+  readonly #text: string;
+  constructor(text: string) {
+    this.#text = text;
+  }
+  reveal() {
+    return this.#text;
+  }
+}
+
+@Entity()
+class Offer {
+  @PrimaryColumn() id!: number;
+  @Column("int", { transformer: { to: (price?: Money) => price?.cents, from: (cents: number) => new Money(cents) } })
+  price!: Money;
+  @Column("varchar", {
+    transformer: { to: (token?: Token) => token?.reveal(), from: (text: string) => new Token(text) },
+  })
+  token!: Token;
+  @Column("varchar", {
+    transformer: {
+      to: (cost?: Money) => cost && `${randomUUID()}:${cost.cents}`,
+      from: (text: string) => new Money(Number(text.split(":")[1])),
+    },
+  })
+  cost!: Money;
+}
+
+describeEachDatabase("value objects that a transformer returns", (db) => {
+  it("are told apart by what is stored", async () => {
+    const { dataSource, versions } = await db.open([Offer], { entities: [Offer] });
+    const offers = dataSource.getRepository(Offer);
+    const record = [Offer, 1] as const;
+    await offers.insert({ id: 1, price: new Money(100), token: new Token("old"), cost: new Money(5) });
+    await offers.update(1, { price: new Money(250), token: new Token("new"), cost: new Money(5) });
+    await offers.update(1, { cost: new Money(6) });
+
+    const diff = await versions.diff<Offer>(record, 1, 2);
+    expect(Object.keys(diff.changes)).toEqual(["price", "token"]);
+    expect((diff.changes.token!.old as Token).reveal()).toBe("old");
+    expect(diff.toText()).toMatch(/-100\n\+250\n.*-old\n\+new/s);
+    expect(Object.keys((await versions.get(record, 3))!.changes)).toEqual(["cost"]);
+
+    const found = async (text: string) =>
+      (await versions.search(Offer, { field: "token", new: new Token(text) })).map(({ version }) => version);
+    expect([await found("old"), await found("other")]).toEqual([[1], []]);
+    const offer = await offers.findOneByOrFail({ id: 1 });
+    expect(await versions.hasChanges(offer)).toBe(false);
+    expect(await versions.hasChanges(Object.assign(offer, { token: new Token("newer") }))).toBe(true);
+  });
+});
