@@ -67,6 +67,8 @@ export type Failure =
   | "unique"
   | "foreignKey"
   | "notNull"
+  /** A column's type or a check refuses a value. */
+  | "invalidValue"
   /** The statement cannot run inside a transaction. */
   | "insideTransaction"
   | "outdatedTriggers"

@@ -30,6 +30,14 @@ const FAILURES: Record<string, Failure | undefined> = {
   ER_NO_DEFAULT_FOR_FIELD: "notNull",
 };
 
+/** By number, since the driver knows MariaDB's errors under the names of others. These lack the state 22 of data errors. */
+const VALUE_ERRORS = [1265, 1366, 1411, 3819, 4025];
+
+function refusesValue(error: unknown): boolean {
+  const { errno = 0, sqlState = "" } = (driverError(error) ?? {}) as { errno?: number; sqlState?: string };
+  return sqlState.startsWith("22") || VALUE_ERRORS.includes(errno);
+}
+
 export function mysqlDialect(dataSource: DataSource): Dialect {
   return {
     numbersParameters: false,
@@ -102,6 +110,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
 
     advanceGenerator: () => Promise.resolve(),
     missingColumn: (message) => /^Unknown column '(.+)' in '/.exec(message)?.[1],
-    failureOf: (error) => FAILURES[driverError(error)?.code ?? ""],
+    failureOf: (error) =>
+      FAILURES[driverError(error)?.code ?? ""] ?? (refusesValue(error) ? "invalidValue" : undefined),
   };
 }

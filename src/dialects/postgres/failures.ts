@@ -12,6 +12,7 @@ const BY_CODE: Record<string, Failure | undefined> = {
   "23503": "foreignKey",
   "23001": "foreignKey",
   "23502": "notNull",
+  "23514": "invalidValue",
   "2D000": "insideTransaction",
   [OUTDATED]: "outdatedTriggers",
   [APPEND_ONLY]: "appendOnly",
@@ -27,5 +28,6 @@ export function failureOf(error: unknown): Failure | undefined {
   if (code === "42703" && inTrigger) return "outdatedTriggers";
   if (code === "23502" && recording && column === "format" && details.detail?.includes("null")) return "laterFormat";
   if (code === "22001" && recording && message.includes(`(${MAX_KEY_LENGTH})`)) return "longKey";
-  return BY_CODE[code];
+  // Class 22 is that of data exceptions.
+  return BY_CODE[code] ?? (code.startsWith("22") ? "invalidValue" : undefined);
 }

@@ -33,6 +33,7 @@ const FAILURES: [RegExp, Failure][] = [
   [/UNIQUE constraint failed/, "unique"],
   [/FOREIGN KEY constraint failed/, "foreignKey"],
   [/NOT NULL constraint failed/, "notNull"],
+  [/CHECK constraint failed|datatype mismatch|cannot store \w+ value|malformed JSON/, "invalidValue"],
 ];
 
 const asText = (value: string): string => `CAST(${value} AS TEXT)`;

@@ -5,6 +5,7 @@ import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
 import type { Table } from "../../model/table";
 import { readByKeys } from "../../store/table-rows";
+import { checkFit } from "../rows/check-fit";
 import {
   checkRequired,
   checkTargets,
@@ -35,6 +36,12 @@ export interface CopyJob {
 /** Inserts copies by the set, parents first, and points the references among them at the new rows. */
 export async function writeCopies(job: CopyJob, planned: readonly Copy[]): Promise<void> {
   const { writer } = job;
+  for (const copy of planned) {
+    const { version, table } = copy.source;
+    if (!version || copy.table !== table) continue;
+    const row = Object.fromEntries(Object.entries(copy.row).filter(([name]) => !copy.given.has(name)));
+    checkFit(table.model!, { version, row, action: job.action, remedy: job.remedy(copy) });
+  }
   const copies = await withTargetsChecked(job, withGivenLinks(planned, writer.runtime.catalog));
   const written = new Set<Copy>();
   const postponed: [Copy, Reference<Copy>][] = [];
@@ -71,7 +78,14 @@ export async function writeCopies(job: CopyJob, planned: readonly Copy[]): Promi
   );
   for (const [table, open] of grouped(postponed, ([copy]) => copy.table)) {
     const patches = open.map(([copy, reference]): [State, State] => [copy.row, valuesOf(copy, reference)]);
-    await explainingConstraints(table, job.action, () => patchRows(writer, table, patches), job.remedy(open[0][0]));
+    const rows = patches.map(([, values]) => values);
+    await explainingConstraints(
+      table,
+      rows,
+      job.action,
+      () => patchRows(writer, table, patches),
+      job.remedy(open[0][0]),
+    );
     for (const [row, values] of patches) Object.assign(row, values);
   }
   for (const [table, group] of grouped(copies, (copy) => copy.table)) {
@@ -124,7 +138,7 @@ async function insertAlike(job: CopyJob, table: Table, copies: Copy[]): Promise<
   // A key that comes from a default expression says nothing about which row got it.
   for (const page of isSupplied || counter || dialect.returnsInOrder ? [copies] : pagesOf(copies, 1)) {
     const rows = page.map(({ row }) => row);
-    const keys = await explainingConstraints(table, action, () => insertRows(writer, table, rows), remedy);
+    const keys = await explainingConstraints(table, rows, action, () => insertRows(writer, table, rows), remedy);
     if (keys.length !== rows.length) {
       throw new VersioningError(
         "UNRECORDABLE_WRITE",

@@ -6,8 +6,7 @@ import { fittedState } from "../../model/fitted";
 import type { Model } from "../../model/model";
 import { keyText, type Table } from "../../model/table";
 import { sameStored } from "../../store/patches";
-
-const LONGEST_SHOWN = 80;
+import { type Remedy, shown } from "./obstacles";
 
 export interface Restoring {
   version: EntityVersion;
@@ -17,8 +16,8 @@ export interface Restoring {
   live?: State;
   /** Completes "Cannot …". */
   action: string;
-  /** Another way out than converting the history, as a clause, given the field's name. */
-  remedy?: (field: string) => string;
+  /** Another way out than converting the history. */
+  remedy?: Remedy;
 }
 
 /** Refuses an old value that today's column would reject or round, or that its entity could not read back. */
@@ -28,7 +27,10 @@ export function checkFit(model: Model, { version, row, live, action, remedy }: R
   const stored = fittedState(model, version.state);
   for (const { path, columns, link } of model.fields) {
     const isRestored = (key: string): boolean =>
-      key in row && sameStored(row[key], stored[key]) && !sameStored(row[key], live?.[key]);
+      key in row &&
+      key in stored &&
+      keyText([row[key]]) === keyText([stored[key]]) &&
+      !sameStored(row[key], live?.[key]);
     const values = columns
       .filter((each) => !each.isComputed && isRestored(each.name))
       .map((each) => [each, row[each.name]] as const);
@@ -46,12 +48,6 @@ export function checkFit(model: Model, { version, row, live, action, remedy }: R
       );
     }
   }
-}
-
-/** A stored value for a message. */
-export function shown(value: StoredValue): string {
-  const text = JSON.stringify(value);
-  return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
 }
 
 /** No repository of a subclass would find a row with the discriminator of a class that was renamed or removed. */

@@ -11,6 +11,9 @@ import { isComplete } from "./row-graph";
 
 // `action` completes "Cannot …", such as "revert Post 7 to version 3".
 
+const MOST_NAMED = 20;
+const LONGEST_SHOWN = 80;
+
 /** How the caller can give the named fields other values, as a clause. */
 export type Remedy = (fields: string) => string;
 
@@ -25,7 +28,7 @@ export function checkRequired(table: Table, row: State, action: string, remedy =
   });
   if (missing.length === 0) return;
   const names = [...new Set(missing.map(fieldName))].join(", ");
-  const advice = remedy(names).replace(/^./, (letter) => letter.toUpperCase());
+  const advice = capitalized(remedy(names));
   throw new VersioningError(
     "MISSING_VALUE",
     `Cannot ${action}: ${names} must have a value, and there is none to take. ${advice}.`,
@@ -80,9 +83,10 @@ export async function absentTargets(db: Connection, key: ForeignKey, targets: St
   return new Set(open.keys());
 }
 
-/** Runs a write to `table`, and turns a violated constraint into an error that names the field. */
+/** Writes `rows` to `table`, and turns a violated constraint into an error that names the field. */
 export async function explainingConstraints<T>(
   table: Table,
+  rows: readonly State[],
   action: string,
   write: () => Promise<T>,
   remedy = passValues,
@@ -97,9 +101,48 @@ export async function explainingConstraints<T>(
       const problem = `another ${table.entityName} has the same ${names}. Change that record, or ${remedy(names)}`;
       throw new VersioningError("UNIQUE_CONFLICT", `Cannot ${action}: ${problem}.`, { cause });
     }
+    if (failure === "invalidValue") {
+      const refused = refusedValues(table, rows, message);
+      const values = refused.map(([column, value]) => `${fieldName(column)} = ${shown(value)}`).join(", ");
+      const names = [...new Set(refused.map(([column]) => fieldName(column)))].join(", ");
+      const problem = `the table of ${table.entityName} does not take ${refused.length > 1 ? "one of " : ""}${values} (${message})`;
+      throw new VersioningError("SCHEMA_MISMATCH", `Cannot ${action}: ${problem}. ${capitalized(remedy(names))}.`, {
+        cause,
+      });
+    }
     const code = failure === "foreignKey" ? "MISSING_RELATION" : failure === "notNull" ? "MISSING_VALUE" : undefined;
     throw code ? new VersioningError(code, `Cannot ${action}: ${message}. Pass other "values".`, { cause }) : cause;
   }
+}
+
+/** The values that a database's message may be about. It names a column, a value, a check, or none of them. */
+function refusedValues(table: Table, rows: readonly State[], message: string): [Column, StoredValue][] {
+  const checks = table.mappings.flatMap((each) => each.checks).filter(({ name }) => message.includes(name));
+  const words = new Set([message, ...checks.map(({ expression }) => expression)].join(" ").split(/\W+/));
+  const all = table.columns.flatMap((column) => {
+    const values = new Set(rows.map((row) => row[column.name] ?? null));
+    return [...values].flatMap((value): [Column, StoredValue][] => (value === null ? [] : [[column, value]]));
+  });
+  const clues: ((column: Column, value: StoredValue) => unknown)[] = [
+    (column, value) => column.problemWith(value),
+    (_column, value) => message.includes(`"${keyText([value])}"`),
+    (column) => words.has(column.name),
+  ];
+  const narrowed = clues.reduce((left, clue) => {
+    const matching = left.filter((each) => clue(...each));
+    return matching.length > 0 ? matching : left;
+  }, all);
+  return narrowed.slice(0, MOST_NAMED);
+}
+
+/** A stored value for a message. */
+export function shown(value: StoredValue): string {
+  const text = JSON.stringify(value);
+  return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
+}
+
+function capitalized(clause: string): string {
+  return clause.replace(/^./, (letter) => letter.toUpperCase());
 }
 
 /** Databases name either the constraint or its columns. */

@@ -32,7 +32,7 @@ export async function putRow(
     await checkTargets(db, key, [future], gone(referenceName(key)));
   }
 
-  return explainingConstraints(table, action, async () => {
+  return explainingConstraints(table, [written], action, async () => {
     if (live) await updateRow(operation, table, live, written);
     const keys = live ? [{ ...live, ...written }] : await insertRows(operation, table, [wanted]);
     for (const column of live ? [] : columns.filter(({ isIncrement, name }) => isIncrement && name in wanted)) {

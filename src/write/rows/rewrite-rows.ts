@@ -122,13 +122,15 @@ async function writeInOrder(work: WriteScope, writes: readonly Write[], job: Rew
   };
   for (const wave of inWaves(future.rows)) {
     for (const [table, group] of grouped(wave.map(withoutAhead), (each) => each.table)) {
-      await explainingConstraints(table, job.action, () => writeWave(work, table, group, job), job.remedy);
+      const rows = group.map(({ wanted }) => wanted);
+      await explainingConstraints(table, rows, job.action, () => writeWave(work, table, group, job), job.remedy);
     }
     for (const node of wave) waiting.delete(node);
   }
   for (const [table, group] of grouped(postponed, ([node]) => node.table)) {
     const patches = group.map(([{ row }, values]) => [row, values] as const);
-    await explainingConstraints(table, job.action, () => patchRows(operation, table, patches), job.remedy);
+    const rows = patches.map(([, values]) => values);
+    await explainingConstraints(table, rows, job.action, () => patchRows(operation, table, patches), job.remedy);
   }
 }
 

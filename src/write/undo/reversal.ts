@@ -1,5 +1,6 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { agree, departures, fieldsWith } from "../rows/agreement";
+import { checkFit } from "../rows/check-fit";
 import { holdsDefault } from "../rows/unkept";
 import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
@@ -16,6 +17,13 @@ export interface Reversal {
 
 /** `isLatest` tells that the record has no version after the changeset. */
 export function reversalOf(change: NetChange, live: State | undefined, isLatest: boolean, action: string): Reversal {
+  const reversal = uncheckedReversal(change, live, isLatest, action);
+  const row = reversal.rewrite?.wanted;
+  if (row) checkFit(change.model, { version: change.before!, row, live, action });
+  return reversal;
+}
+
+function uncheckedReversal(change: NetChange, live: State | undefined, isLatest: boolean, action: string): Reversal {
   const { model, before, after } = change;
   const { table } = model;
   if (!before) {

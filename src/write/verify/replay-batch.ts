@@ -11,6 +11,7 @@ import { loadLastVersions } from "../../read/as-of/in-force";
 import type { Moment, PastState } from "../../read/as-of/moment";
 import { readByKeys } from "../../store/table-rows";
 import { agree, departures } from "../rows/agreement";
+import { checkFit } from "../rows/check-fit";
 import { checkLosses } from "../rows/consequences";
 import { LiveRows } from "../rows/live-rows";
 import { absentTargets } from "../rows/obstacles";
@@ -144,7 +145,11 @@ function rewriteOf(
   if (!version) return version === null && live && overwrite ? [{ table, live }] : [];
   const row = wholeRow(model, version, ACTION);
   for (const { name } of postponed) delete row[name];
-  if (!live) return [{ table, live, wanted: row }];
+  const rewrite = (wanted: State): Rewrite[] => {
+    checkFit(model, { version, row: wanted, live, action: ACTION });
+    return [{ table, live, wanted }];
+  };
+  if (!live) return rewrite(row);
 
   const wanted: State = {};
   if (!overwrite) {
@@ -156,7 +161,7 @@ function rewriteOf(
     for (const key in row)
       if (model.bookkeeping.has(key) || !agree(model, key, row[key], live[key])) wanted[key] = row[key];
   }
-  return Object.keys(wanted).length > 0 ? [{ table, live, wanted }] : [];
+  return Object.keys(wanted).length > 0 ? rewrite(wanted) : [];
 }
 
 /** The records to replay along with these: absent parents, holders of their unique values, children of those that go. */
