@@ -11,6 +11,7 @@ import type { InlineDialect } from "./inline-dialect";
 import type { StateQueries } from "./state-queries";
 import type { Statement } from "./statement";
 import type { Table } from "./table";
+import type { TableInspector } from "./table-inspector";
 import type { TransactionDialect } from "./transaction-dialect";
 import type { TriggerDialect } from "./trigger-dialect";
 import type { VersionAccess, VersionTable } from "./version-access";
@@ -106,6 +107,7 @@ export interface Dialect {
   readonly onNumberTaken: Sql;
 
   readonly states: StateQueries;
+  readonly inspector: TableInspector;
   /** Where the driver cannot read every time: finds the loaded versions that it may have misread, and corrects them. */
   readonly skippedHours?: {
     mayBeMisdated(version: EntityVersion): boolean;

@@ -11,6 +11,7 @@ import { fencedHeads } from "./heads";
 import { sendInPieces } from "./long-values";
 import { mayBeMisdated, redate } from "./skipped-hour";
 import { mysqlStateQueries } from "./state-queries";
+import { mysqlInspector } from "./table-inspector";
 import { asText, quote, state } from "./syntax";
 import { mysqlTransactions } from "./transactions";
 import { mysqlVersionAccess } from "./version-access";
@@ -56,6 +57,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     defaultRow: raw("() VALUES ()"),
 
     states: mysqlStateQueries,
+    inspector: mysqlInspector,
     skippedHours: { mayBeMisdated, redate },
 
     quote,

@@ -18,6 +18,7 @@ import { postgresInline } from "./inline";
 import { createPartitioned } from "./partitions";
 import { NOW } from "./recording";
 import { postgresStateQueries } from "./state-queries";
+import { postgresInspector } from "./table-inspector";
 import { quote, state } from "./syntax";
 import { postgresTransactions } from "./transactions";
 import { CHANGESET } from "./triggers/settings";
@@ -54,6 +55,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     defaultRow: raw("DEFAULT VALUES"),
 
     states: postgresStateQueries,
+    inspector: postgresInspector,
     triggers: postgresTriggers,
     inline: postgresInline,
     environment: postgresEnvironment,

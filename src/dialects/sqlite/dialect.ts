@@ -10,6 +10,7 @@ import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { sqliteCodec } from "./codec";
 import { sqliteStateQueries } from "./state-queries";
+import { sqliteInspector } from "./table-inspector";
 import { quote, state } from "./syntax";
 import { sqliteTransactions } from "./transactions";
 import { sqliteTriggers } from "./triggers/trigger-dialect";
@@ -56,6 +57,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     defaultRow: raw("DEFAULT VALUES"),
 
     states: sqliteStateQueries,
+    inspector: sqliteInspector,
     triggers: sqliteTriggers,
 
     quote,

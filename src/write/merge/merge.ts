@@ -6,7 +6,7 @@ import { VersioningError } from "../../base/errors";
 import { checkOptionNames, invalidOption } from "../../base/options-check";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import { writeVersions } from "../../capture/record/recorder";
-import { type Field, pickFields } from "../../model/field";
+import { type Field, partOf, pickFields } from "../../model/field";
 import { classOf } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
@@ -17,6 +17,7 @@ import { findVersion, needVersion } from "../../read/history/selector";
 import { differing, sameStored } from "../../store/patches";
 import { checkLosses } from "../rows/consequences";
 import { putRow } from "../rows/put-row";
+import { stampedColumns } from "../rows/stamps";
 import { commonVersion } from "./common-version";
 import { mergeableFields, type MergeConflict, mergeField, type MergeResolution, resolvedRow } from "./merge-fields";
 
@@ -63,14 +64,19 @@ export async function merge(
     const stored = { base: base.state, ours, theirs };
     const local = { base: readable(base).state, ours: localOurs, theirs: localTheirs };
     const wanted: State = {};
-    const conflicts: MergeConflict[] = [];
+    const open = new Map<Field, MergeConflict>();
     for (const field of fields) {
       const merged = mergeField(field, stored, local);
       const resolution = resolutions.get(field);
       if ("row" in merged) Object.assign(wanted, merged.row);
       else if (resolution) Object.assign(wanted, resolvedRow(model, field, resolution, theirs));
-      else conflicts.push(merged.conflict);
+      else open.set(field, merged.conflict);
     }
+    const contested = partOf(theirs, [...open.keys()]);
+    const [stamps] = await stampedColumns(work, model.table, [{ live: ours, contested, agreed: wanted }]);
+    const conflicts = [...open].flatMap(([{ keys }, conflict]) =>
+      keys.every((key) => stamps.has(key)) ? [] : [conflict],
+    );
     if (conflicts.length > 0) return { ok: false, entity: null, conflicts };
 
     // Even where the target keeps all its values, the merge is recorded: the next one starts from it.

@@ -13,6 +13,7 @@ import {
   referenceName,
   type Remedy,
 } from "./obstacles";
+import { leavePartialIndexes } from "./partial-indexes";
 import { removeRows } from "./remove-rows";
 import { type GraphRow, keyOfLink, RowGraph } from "./row-graph";
 import { placeInTree } from "./trees/place-in-tree";
@@ -49,6 +50,7 @@ export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[]
   const early = present.rows.filter((node) => !needed.has(node));
   await removeRows(operation, early, job.action);
   await vacateUniqueValues(operation, [...writes, ...late.map((node) => nodes.get(node)!)]);
+  await leavePartialIndexes(operation, writes);
 
   await writeInOrder(work, writes, job);
   for (const [link, rows] of gained) {

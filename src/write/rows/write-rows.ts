@@ -14,6 +14,7 @@ const NOW = raw("CURRENT_TIMESTAMP");
 
 /** The part of an operation that writing needs. */
 export type Writer = Pick<Operation, "db" | "run" | "insert"> & { runtime: Pick<Operation["runtime"], "catalog"> };
+export type Updater = Pick<Writer, "run">;
 
 /** Inserts rows that all have the same columns. Returns their primary keys, in no particular order. */
 export async function insertRows(operation: Writer, table: Table, given: readonly State[]): Promise<State[]> {
@@ -69,7 +70,7 @@ function withBookkeeping(table: Table, assigned: Map<Column, Sql>): Map<Column, 
 
 /** Gives each of several rows values of its own, a page in one statement. The update date and the version column stay as they are. */
 export async function patchRows(
-  operation: Writer,
+  operation: Updater,
   table: Table,
   patches: readonly (readonly [key: State, values: State])[],
 ): Promise<void> {
@@ -137,7 +138,7 @@ export function withGenerated(table: Table, row: State): State {
   return full;
 }
 
-async function assign(operation: Writer, table: Table, assigned: Map<Column, Sql>, keys: State[]): Promise<void> {
+async function assign(operation: Updater, table: Table, assigned: Map<Column, Sql>, keys: State[]): Promise<void> {
   const list = join([...assigned].map(([column, value]) => sql`${column.sql} = ${value}`));
   const action = sql`UPDATE ${table.sql} SET ${list}`;
   await operation.run({ kind: "update", table, action, where: table.among(keys), assigned: (c) => assigned.get(c) });

@@ -20,6 +20,7 @@ import { joinKeyChanges } from "./key-changes";
 import { halfMoves } from "./moves";
 import { type NetChange, netChanges } from "./net-changes";
 import { type Reversal, reversalOf } from "./reversal";
+import { withoutStamps } from "./without-stamps";
 
 export interface UndoOptions {
   /** Overwrite what has changed since, and give up what history cannot bring back. */
@@ -151,7 +152,7 @@ async function reversalsOf(
   model: Model,
   changes: NetChange[],
   action: string,
-): Promise<(Reversal & Pick<NetChange, "first">)[]> {
+): Promise<(Reversal & Pick<NetChange, "first" | "after">)[]> {
   const { table, store, entityType } = model;
   const rows = new LiveRows(work.db, work.runtime.catalog, table.dialect.lock("keys"));
   const reversals = [];
@@ -171,9 +172,9 @@ async function reversalsOf(
       for (const change of page) {
         const isLatest = heads.get(change.entityId)?.id === change.last.id;
         const row = live.get(table.keyText(keyOf(change), by));
-        reversals.push({ ...reversalOf(change, row, isLatest, action), first: change.first });
+        reversals.push({ ...reversalOf(change, row, isLatest, action), first: change.first, after: change.after });
       }
     }
   }
-  return reversals;
+  return withoutStamps(work, model, reversals);
 }
