@@ -1,4 +1,4 @@
-import type { Connection } from "../../base/sql/connection";
+import { type Connection, connectionThrough } from "../../base/sql/connection";
 import type { Table } from "../../model/table";
 import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
@@ -17,10 +17,7 @@ export async function captureClear(
 ): Promise<void> {
   if (!table.watched && !cascade) return plainly();
   const query: Connection["query"] = (statement) => session.take(within, () => session.db.query(statement), true);
-  const outside: Connection = {
-    query,
-    rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[],
-  };
+  const outside: Connection = connectionThrough(query);
   await table.dialect.clear(outside, table, cascade, (tables, empty, lock) =>
     operate(
       session,

@@ -1,4 +1,4 @@
-import type { Connection } from "../../base/sql/connection";
+import { type Connection, connectionThrough } from "../../base/sql/connection";
 import type { ActiveContext } from "../../base/version-context";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
@@ -44,7 +44,7 @@ export class TriggerCoordinator {
       await this.#sendContext();
       return session.db.query(statement);
     };
-    this.db = { query, rows: async <Row>(s: Parameters<typeof query>[0]) => (await query(s)).records as Row[] };
+    this.db = connectionThrough(query);
   }
 
   /** `undefined` where no triggers are wanted or installed. The session is in a transaction. */

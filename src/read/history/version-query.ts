@@ -4,6 +4,7 @@ import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import { embed } from "../../base/typeorm/named-parameters";
 import { narrow } from "../../base/typeorm/narrow";
+import { uncachedBuilder } from "../../base/typeorm/uncached";
 import { type CallScope, explained } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { hasLimits, kept } from "../../store/kept";
@@ -16,7 +17,7 @@ export type VersionQuery = SelectQueryBuilder<EntityVersion>;
 
 /** A builder over a whole version table, under the alias `v` unless another is given. */
 export function tableQuery({ manager }: CallScope, store: VersionStore, alias = "v"): VersionQuery {
-  return manager.createQueryBuilder(store.target, alias);
+  return uncachedBuilder(manager, store.target, alias);
 }
 
 /** All rows of an entity or a record, drafts too. A later `where()` narrows it further and does not replace this. */
