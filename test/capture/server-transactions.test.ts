@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type DataSource, EntitySchema, type QueryRunner } from "typeorm";
 import { VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
@@ -279,7 +280,10 @@ describeEachDatabase(
     describe.each(MYSQL_DRIVERS)("with %s", (driver) => {
       let dataSource: DataSource;
       let versions: VersionRepository;
-      const options = { driver: jest.requireActual(driver) };
+      const options = {
+        driver: jest.requireActual(driver),
+        connectorPackage: driver.replace("-classic", ""),
+      } as object;
       beforeAll(async () => void ({ dataSource, versions } = await db.open(ENTITIES, VERSIONED, options)));
       afterAll(() => dataSource.destroy());
 
@@ -315,6 +319,36 @@ describeEachDatabase(
           expect([await records.history(), [...heard]]).toEqual(["a|b|c", ["b", "c"]]);
         },
       );
+
+      it("does not ask for the status of a connection that comes back from the pool", async () => {
+        const single = (await db.connect(ENTITIES, VERSIONED, { ...options, poolSize: 1 })).dataSource;
+        const records = await newRecords(single);
+        let sent!: jest.SpyInstance;
+        await withRunner(single, async (runner) => (sent = jest.spyOn(await runner.connect(), "query")));
+        await records.retitle(single, "b");
+        const texts = sent.mock.calls.map(([text]) => text);
+        expect([texts.includes("COMMIT"), texts.includes("DO 0")]).toEqual([true, false]);
+      });
+
+      it("announces nothing of a transaction that a deadlock rolled back, although COMMIT then succeeds", async () => {
+        const both = [await newRecords(dataSource), await newRecords(dataSource)];
+        const erased: unknown[] = [];
+        const stop = versions.on("erased", ({ entityId }) => void erased.push(Number(entityId)));
+        const runners = both.map(() => dataSource.createQueryRunner());
+        const lock = (runner: QueryRunner, at: number) =>
+          runner.query("SELECT 1 FROM tag WHERE id = ? FOR UPDATE", [both[at].key]);
+        for (const { key } of both) await dataSource.manager.insert(Tag, { id: key });
+        for (const [at, runner] of runners.entries()) {
+          await runner.startTransaction("READ COMMITTED");
+          await new VersionRepository(runner.manager).erase([Note, both[at].key], "first");
+          await lock(runner, at);
+        }
+        const outcomes = await Promise.allSettled(runners.map((runner, at) => lock(runner, 1 - at)));
+        for (const runner of runners) await runner.commitTransaction().finally(() => runner.release());
+        stop();
+        expect(erased).toHaveLength(1);
+        expect(outcomes[both.findIndex(({ key }) => key === erased[0])].status).toBe("fulfilled");
+      });
 
       it("joins an XA transaction", async () => {
         const records = await newRecords(dataSource);
@@ -457,6 +491,29 @@ describeEachDatabase(
     });
 
     if (db.kind !== "postgres") return;
+
+    it("is taken back although the statement that does so would time out too", async () => {
+      const records = await newRecords(other);
+      const { dataSource } = await db.connect(ENTITIES, VERSIONED, { extra: { query_timeout: 60_000 }, poolSize: 1 });
+      await withRunner(dataSource, async (runner) => {
+        const { connectionParameters } = await runner.connect();
+        const log = jest.spyOn(dataSource.logger, "logQuery").mockImplementation((text) => {
+          if (text.includes("'late'")) connectionParameters.query_timeout = 1;
+        });
+        await withRunner(other, async (blocker) => {
+          await blocker.startTransaction();
+          await lockTags(blocker);
+          await expect(runner.manager.update(Post, records.key, late)).rejects.toThrow("timeout");
+          // Any timer of one millisecond that is running now fires before this one.
+          await sleep(5);
+          log.mockRestore();
+          connectionParameters.query_timeout = 60_000;
+          await blocker.commitTransaction();
+        });
+      });
+      await records.retitle(dataSource, "b");
+      expect(await records.history()).toBe("a|b");
+    });
 
     it("writes nothing in one statement if the row has changed while it waited", async () => {
       const records = await newRecords(other);

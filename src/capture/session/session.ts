@@ -68,6 +68,7 @@ export class Session {
 
   /** Learns from the server whether a transaction is open, mostly without a round trip. The caller holds the lock. */
   async refresh(): Promise<WatchedConnection> {
+    if (this.runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
     const tracker = this.#tracker ?? (await this.#connect());
     if (this.#openOperations === 0) await tracker.refresh();
     return tracker.connection;
@@ -103,8 +104,8 @@ export class Session {
       return result;
     } catch (error) {
       // A COMMIT that the server has not answered may still succeed.
-      const unanswered = committing && !inTransaction && !connection.status && connection.mayTimeOut;
-      if (!unanswered) transaction.rollbackTo(name);
+      const unanswered = committing && !connection.status && connection.mayTimeOut;
+      if (inTransaction) transaction.rollbackTo(name);
       // If even this fails, the connection is lost or the database has rolled back by itself.
       await this.#silenced(true, () => own.abort(error)).catch(() => undefined);
       if (!inTransaction) tracker.end(unanswered ? undefined : "rolledBack");

@@ -54,10 +54,11 @@ export class ServerStatus {
     const statements = statementsOf(text);
     if (statements.some((each) => /^(?:LOCK|FLUSH(?: \w+)?) TABLES?\b/i.test(each))) this.tablesLocked = true;
     const callback = command[callbackName];
-    if (!callback || text === undefined) return;
+    if (!callback) return;
     const answered = this.#answered.bind(this, number, statements);
     command[callbackName] = function (this: unknown, ...answer: [any, any, any]): unknown {
-      answered(...answer);
+      // Of the commands without SQL, one has flags to show: the ping that `mysql` sends before it lends a connection.
+      if (text !== undefined || answer[1]?.serverStatus !== undefined) answered(...answer);
       return callback.apply(this, answer);
     };
   }

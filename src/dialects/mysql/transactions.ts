@@ -81,18 +81,23 @@ class WatchedMysql implements WatchedConnection {
       // The next savepoint of this name replaces it, which saves a round trip to release it.
       return { commit: () => Promise.resolve(), abort: () => db.query(sql`ROLLBACK TO SAVEPOINT ${savepoint}`) };
     }
-    if (tablesLocked) {
-      // START TRANSACTION would release the locks. Switching autocommit back on commits.
-      await db.query(sql`SET autocommit = 0`);
-      const commit = (): Promise<unknown> => db.query(sql`SET autocommit = 1`);
-      return { commit, abort: () => db.query(sql`ROLLBACK AND NO CHAIN`).finally(commit) };
+    // START TRANSACTION would release table locks. Switching autocommit back on commits.
+    const autocommit = (): Promise<unknown> => db.query(sql`SET autocommit = 1`);
+    const own: OwnTransaction = tablesLocked
+      ? { commit: autocommit, abort: () => db.query(sql`ROLLBACK AND NO CHAIN`).finally(autocommit) }
+      : { commit: () => this.#end(db, sql`COMMIT`), abort: () => this.#end(db, sql`ROLLBACK`) };
+    try {
+      await db.query(tablesLocked ? sql`SET autocommit = 0` : sql`START TRANSACTION`);
+    } catch (error) {
+      // After a timeout it may yet begin.
+      await own.abort(error).catch(() => undefined);
+      throw error;
     }
-    await db.query(sql`START TRANSACTION`);
-    return { commit: () => this.#end(db, "COMMIT"), abort: () => this.#end(db, "ROLLBACK") };
+    return own;
   }
 
-  async #end(db: Connection, verb: "COMMIT" | "ROLLBACK"): Promise<void> {
-    await db.query(verb === "COMMIT" ? sql`COMMIT` : sql`ROLLBACK`);
+  async #end(db: Connection, statement: Sql): Promise<void> {
+    await db.query(statement);
     // With completion_type = CHAIN, that has begun another.
     if (this.status === "open") await db.query(sql`ROLLBACK AND NO CHAIN`);
   }

@@ -52,8 +52,10 @@ class WatchedDatabase implements WatchedConnection {
     return new Promise((resolve, reject) => {
       // Unlike the other methods, exec() waits for all statements that were started before it.
       this.database.exec(PROBE, (error: Error | null) => {
-        if (error && !error.message.includes("inside a transaction")) reject(error);
-        else resolve(this.#report(Boolean(error)));
+        if (!error || error.message.includes("inside a transaction")) resolve(this.#report(Boolean(error)));
+        // That the database is closed is for TypeORM to say.
+        else if (!this.database.open) resolve("idle");
+        else reject(error);
       });
     });
   }
