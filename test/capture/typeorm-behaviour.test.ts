@@ -69,7 +69,7 @@ describeEachCapture("what TypeORM does without the plugin", (db) => {
     ["delete()", () => manager.createQueryBuilder().delete().from(Note).where("absent() = 1").execute()],
     ["a write in a transaction", () => manager.transaction((m) => m.update(Note, 2, { text: "one" }))],
     ["query()", () => manager.query("UPDATE note SET text = absent()")],
-    ["a query builder's read", () => manager.createQueryBuilder(Note, "n").where("absent() = 1").getMany()],
+    ["a read with query()", () => manager.query("SELECT absent()")],
     ["revert()", () => versions.revert([Note, 2], 1, { values: { text: "one" } })],
     ["revert() to no version", () => versions.revert([Note, 2], 99)],
     ["diff()", () => versions.diff([Note, 2], 1, 99)],

@@ -11,6 +11,18 @@ export function withoutEvents(runner: QueryRunner): QueryRunner {
   return Object.create(runner, { broadcaster: { value: SILENT } }) as QueryRunner;
 }
 
+/** Runs `send` on a stand-in, and waits for `afterQuery`. TypeORM 0.3 does not on MySQL or with `sqlite3`. */
+export async function awaitingEvents<T>(runner: QueryRunner, send: (standIn: QueryRunner) => Promise<T>): Promise<T> {
+  let details: unknown[] | undefined;
+  const broadcastAfterQueryEvent = (_result: unknown, ...given: unknown[]): void => void (details = given);
+  const broadcaster = Object.assign(Object.create(runner.broadcaster) as object, { broadcastAfterQueryEvent });
+  try {
+    return await send(Object.create(runner, { broadcaster: { value: broadcaster } }) as QueryRunner);
+  } finally {
+    if (details) await broadcast(runner, "AfterQuery", ...details);
+  }
+}
+
 /** Runs `write` between the events of the statement that it stands for. `rawOf` gives the result as the driver would. */
 export async function withEvents(
   runner: QueryRunner,
@@ -18,19 +30,22 @@ export async function withEvents(
   write: () => Promise<QueryResult>,
   rawOf: (result: QueryResult) => unknown,
 ): Promise<QueryResult> {
-  // TypeORM's types leave these two events out of broadcast().
-  const broadcaster = runner.broadcaster as { broadcast(event: string, ...details: unknown[]): Promise<void> };
   if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
-  await broadcaster.broadcast("BeforeQuery", text, parameters);
+  await broadcast(runner, "BeforeQuery", text, parameters);
   const start = Date.now();
   let result: QueryResult;
   try {
     result = await write();
   } catch (error) {
     const cause = (error as { driverError?: unknown } | null)?.driverError ?? error;
-    await broadcaster.broadcast("AfterQuery", text, parameters, false, undefined, undefined, cause);
+    await broadcast(runner, "AfterQuery", text, parameters, false, undefined, undefined, cause);
     throw error;
   }
-  await broadcaster.broadcast("AfterQuery", text, parameters, true, Date.now() - start, rawOf(result), undefined);
+  await broadcast(runner, "AfterQuery", text, parameters, true, Date.now() - start, rawOf(result), undefined);
   return result;
+}
+
+function broadcast(runner: QueryRunner, event: "BeforeQuery" | "AfterQuery", ...details: unknown[]): Promise<void> {
+  const broadcaster = runner.broadcaster as { broadcast(event: string, ...details: unknown[]): Promise<void> };
+  return broadcaster.broadcast(event, ...details);
 }

@@ -5,7 +5,7 @@ import { raw, type Sql } from "../../base/sql/sql";
 import type { Control, WatchedConnection } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
 import { ConnectionLock } from "./connection-lock";
-import { withoutEvents } from "./query-events";
+import { awaitingEvents, withoutEvents } from "./query-events";
 import type { Callback, Transaction } from "./transaction";
 import { TransactionTracker } from "./transaction-tracker";
 import type { TriggerCoordinator } from "./trigger-coordinator";
@@ -177,9 +177,12 @@ export class Session {
 
   async #send(text: string, parameters?: unknown[], structured?: boolean, silent = false): Promise<unknown> {
     const { transaction } = this.#tracker ?? (await this.#connect());
-    const runner = silent && this.runtime.hasQueryListeners() ? withoutEvents(this.runner) : this.runner;
+    const send = (runner: QueryRunner): Promise<unknown> => this.send.call(runner, text, parameters, structured);
     try {
-      return await this.send.call(runner, text, parameters, structured);
+      if (!this.runtime.hasQueryListeners()) return await send(this.runner);
+      if (silent) return await send(withoutEvents(this.runner));
+      // What a subscriber writes must be over before the operation goes on.
+      return await (this.#openOperations > 0 ? awaitingEvents(this.runner, send) : send(this.runner));
     } catch (error) {
       if (transaction && this.runtime.dialect.errorAbortsTransaction) transaction.failed = true;
       throw error;
