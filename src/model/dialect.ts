@@ -49,14 +49,14 @@ export interface Written {
   result: QueryResult;
   /** The primary keys, as they are now, of the rows that the statement wrote. */
   keys: State[];
-  /** Rows that were there already and that the statement met unexpectedly. They are to be held for another try. */
+  /** Rows that were there already and that the statement met unexpectedly. They are locked and read before another try. */
   unexpectedRows?: State[];
 }
 
 /** What is known of the rows that an insert may meet. */
 export interface Expected {
   has(key: State): boolean;
-  /** The held rows. */
+  /** The rows that were locked and read. */
   keys(): State[];
   retried: boolean;
 }
@@ -108,10 +108,11 @@ export interface Dialect {
 
   readonly states: StateQueries;
   readonly inspector: TableInspector;
-  /** Where the driver cannot read every time: finds the loaded versions that it may have misread, and corrects them. */
-  readonly skippedHours?: {
-    mayBeMisdated(version: EntityVersion): boolean;
-    redate(db: Connection, versionTable: Sql, versions: readonly EntityVersion[]): Promise<void>;
+  /** Where the application's settings can change a version as TypeORM loads it. Such versions are read again. */
+  readonly misreading?: {
+    suspects(version: EntityVersion): boolean;
+    /** A time column of the version table as ISO 8601 text with its zone. */
+    instantText(column: string): string;
   };
   readonly transactions: TransactionDialect;
   readonly triggers?: TriggerDialect;
@@ -149,7 +150,11 @@ export interface Dialect {
   /** Follows a SELECT that must see the latest committed rows, all of which are locked already. */
   readonly currentRead: string;
 
-  /** Where a statement may be too long to be sent as it is: gets it to the server through `send`. */
+  /** Refuses, at set-up, a versioned table whose definition rules out a history. */
+  checkTable?(table: Table): void;
+  /** Runs before a statement is captured. It throws what must keep the statement from running. */
+  admit?(db: Connection, runner: QueryRunner, statement: Statement): Promise<void>;
+  /** Gets a statement to the server through `send`, where the driver or the server cannot take all as they are. */
   readonly deliver?: (statement: Sql, send: Connection["query"]) => Promise<QueryResult>;
   /** Where TypeORM's `raw` is not what the driver gave: that, for the result of a write. */
   driverResult?(result: QueryResult, statement: Statement): unknown;

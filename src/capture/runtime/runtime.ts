@@ -88,6 +88,7 @@ export class Runtime {
     };
     this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf };
     this.configured = new Catalog(dataSource, this.dialect, this.#source);
+    if (this.enabled) for (const { table } of this.catalog.models) this.dialect.checkTable?.(table);
     this.hasHooks = this.configured.models.some(
       ({ options: each }) => each.beforeVersion || each.when || each.onStore || typeof each.labels === "function",
     );

@@ -1,6 +1,6 @@
 import { type QueryResult, type QueryRunner, QueryRunnerAlreadyReleasedError } from "typeorm";
 import { VersioningError } from "../../base/errors";
-import type { Connection } from "../../base/sql/connection";
+import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
 import type { Control, WatchedConnection } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
@@ -54,7 +54,7 @@ export class Session {
       return this.#send(text, values, true, this.#silent) as Promise<QueryResult>;
     };
     const query = deliver ? (statement: Sql): Promise<QueryResult> => deliver(statement, direct) : direct;
-    return (this.#db = { query, rows: async <Row>(statement: Sql) => (await query(statement)).records as Row[] });
+    return (this.#db = connectionThrough(query));
   }
 
   /**

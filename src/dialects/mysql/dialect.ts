@@ -6,10 +6,15 @@ import type { Dialect, Failure } from "../../model/dialect";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
+import { mayHaveLostText, protectOwnReads } from "./connections";
 import { currentKeys } from "./current-keys";
+import { driverSettings } from "./driver-settings";
+import { checkDeclaredEngine, checkEngines } from "./engines";
 import { fencedHeads } from "./heads";
 import { sendInPieces } from "./long-values";
-import { mayBeMisdated, redate } from "./skipped-hour";
+import { bindExactText, withExactText } from "./own-text";
+import { honorSafeUpdates, pastSafeUpdates } from "./safe-updates";
+import { mayBeMisdated } from "./skipped-hour";
 import { mysqlStateQueries } from "./state-queries";
 import { mysqlInspector } from "./table-inspector";
 import { asText, quote, state } from "./syntax";
@@ -40,6 +45,9 @@ function refusesValue(error: unknown): boolean {
 }
 
 export function mysqlDialect(dataSource: DataSource): Dialect {
+  protectOwnReads(dataSource);
+  bindExactText(dataSource);
+  const hasTypeCast = driverSettings(dataSource.options).typeCast !== undefined;
   return {
     numbersParameters: false,
     sharesConnection: false,
@@ -58,7 +66,10 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
 
     states: mysqlStateQueries,
     inspector: mysqlInspector,
-    skippedHours: { mayBeMisdated, redate },
+    misreading: {
+      suspects: (version) => hasTypeCast || mayBeMisdated(version) || mayHaveLostText(dataSource, version),
+      instantText: (column) => `CONCAT(REPLACE(${asText(column)}, ' ', 'T'), 'Z')`,
+    },
 
     quote,
     state,
@@ -72,7 +83,13 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     among: amongTuples,
     currentKeys,
     lock: () => " FOR UPDATE",
-    deliver: sendInPieces,
+    checkTable: checkDeclaredEngine,
+    async admit(db, runner, statement) {
+      await checkEngines(db, statement.table);
+      await honorSafeUpdates(db, runner, statement);
+    },
+    deliver: (statement, send) =>
+      pastSafeUpdates(statement, (whole) => sendInPieces(whole, (piece) => send(withExactText(piece)))),
     transactions: mysqlTransactions(dataSource),
 
     // Servers with sql_require_primary_key refuse even a temporary table that has none.
@@ -101,6 +118,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
           AND TABLE_NAME <> REFERENCED_TABLE_NAME AND @@foreign_key_checks`);
       // The server refuses this one, with the error that the caller knows.
       if (referrers.length > 0) await db.query(sql`TRUNCATE TABLE ${table.sql}`);
+      await checkEngines(db, table);
       await record([table], async (inside) => {
         await inside.query(sql`SET @versioning_checks = @@foreign_key_checks, foreign_key_checks = 0`);
         await inside

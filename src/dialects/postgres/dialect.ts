@@ -15,6 +15,7 @@ import { postgresCodec } from "./codec";
 import { postgresEnvironment } from "./environment";
 import { failureOf } from "./failures";
 import { postgresInline } from "./inline";
+import { mayBeMisread, useOwnParsers } from "./parsers";
 import { createPartitioned } from "./partitions";
 import { NOW } from "./recording";
 import { postgresStateQueries } from "./state-queries";
@@ -36,8 +37,11 @@ export const postgresColumnTypes: VersionColumnTypes = {
 };
 
 const asText = (value: string): string => `${value}::text`;
+/** JSON has ISO 8601 under every `DateStyle`. */
+const instantText = (column: string): string => `(to_json(${column}) #>> '{}')`;
 
 export function postgresDialect(dataSource: DataSource): Dialect {
+  useOwnParsers(dataSource);
   return {
     numbersParameters: true,
     sharesConnection: false,
@@ -55,6 +59,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     defaultRow: raw("DEFAULT VALUES"),
 
     states: postgresStateQueries,
+    misreading: { suspects: (version) => mayBeMisread(dataSource, version), instantText },
     inspector: postgresInspector,
     triggers: postgresTriggers,
     inline: postgresInline,
@@ -99,16 +104,18 @@ export function postgresDialect(dataSource: DataSource): Dialect {
       if (unexpectedRows.length === 0 || !table.primary.some((column) => conflict.overwrite.includes(column))) {
         return { ...written, unexpectedRows };
       }
-      // A held row that was given another key looks like a stranger, but leaves its old key vacant.
+      // A locked row that was given another key looks unexpected, but no row has its old key any more. Keys are compared
+      // as text: under citext, or with another scale, the new key may equal the old.
       const held = expected.keys();
-      const vacated = held.length - (await rowsAmong(db, table, held, ALL_ROWS)).length;
+      const remaining = new Set((await rowsAmong(db, table, held, ALL_ROWS)).map((key) => table.keyText(key)));
+      const vacated = held.filter((key) => !remaining.has(table.keyText(key))).length;
       return vacated === unexpectedRows.length ? written : { ...written, unexpectedRows };
     },
 
     heads: (db, { sql: versionTable }, entityType, entityIds) =>
       db.rows<Head>(sql`
         SELECT head.* FROM unnest(${entityIds}::text[]) AS wanted(id), LATERAL (
-          SELECT ${headColumns(asText, quote)}, v.changeset_id = ${raw(CHANGESET)} AS triggered FROM ${versionTable} v
+          SELECT ${headColumns(asText, quote, instantText)}, v.changeset_id = ${raw(CHANGESET)} AS triggered FROM ${versionTable} v
           WHERE v.entity_type = ${entityType} AND v.entity_id = wanted.id AND v.version IS NOT NULL
           ORDER BY v.version DESC LIMIT 1
         ) head`),

@@ -1,7 +1,6 @@
 import type { DataSource } from "typeorm";
 import type { VersionColumnTypes } from "../../../entities/version-schema";
 import type { Connection } from "../../base/sql/connection";
-import { driverError } from "../../base/sql/driver-error";
 import { join, NOTHING, raw, sql } from "../../base/sql/sql";
 import type { Dialect, Failure, Head } from "../../model/dialect";
 import { headColumns } from "../shared/head-columns";
@@ -9,6 +8,7 @@ import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { sqliteCodec } from "./codec";
+import { complaintOf, sendEvenly } from "./driver";
 import { sqliteStateQueries } from "./state-queries";
 import { sqliteInspector } from "./table-inspector";
 import { quote, state } from "./syntax";
@@ -77,6 +77,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       return sql`(${columnList(columns)}) IN (SELECT * FROM (VALUES ${join(rows)}))`;
     },
     lock: () => "",
+    deliver: sendEvenly,
     transactions: sqliteTransactions,
 
     async stage(db, name, { template, rows = template, key }) {
@@ -88,7 +89,8 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     async write(db, statement) {
       // With the sqlite3 driver, TypeORM returns no rows for a statement that starts with its verb.
       const written = await writeReturningKeys(db, { ...statement, prefix: sql` ${statement.prefix ?? NOTHING}` });
-      const [{ id }] = await db.rows<{ id: number }>(sql`SELECT last_insert_rowid() AS id`);
+      // For the application, so in the type that its settings give.
+      const [{ id }] = (await db.query(sql`SELECT last_insert_rowid() AS id`)).records as { id: unknown }[];
       Object.assign(written.result, { raw: id, affected: written.keys.length });
       return written;
     },
@@ -109,7 +111,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     missingColumn: (message) =>
       /(?:no such column:|has no column named) "?(.+?)"?(?: - should this be .*)?$/.exec(message)?.[1],
     failureOf(error) {
-      const message = driverError(error)?.message ?? "";
+      const message = complaintOf(error);
       return FAILURES.find(([pattern]) => pattern.test(message))?.[1];
     },
   };

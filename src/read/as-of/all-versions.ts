@@ -102,15 +102,15 @@ export function allVersions(
   return builder as SelectQueryBuilder<ObjectLiteral>;
 }
 
-/** Where the driver reads a time by the process's clock, which skips some, the times of versions are read as text. */
-function timeCorrections(dialect: Dialect, selected: readonly ColumnMetadata[]): Correction[] {
+/** Where the driver may misread a time, the times of versions are read as text. */
+function timeCorrections({ misreading }: Dialect, selected: readonly ColumnMetadata[]): Correction[] {
   const isSelected = (name: string): boolean => selected.some(({ databaseName }) => databaseName === name);
-  const names = dialect.skippedHours ? [COLUMNS.validFrom, COLUMNS.validTo].filter(isSelected) : [];
+  const names = misreading ? [COLUMNS.validFrom, COLUMNS.validTo].filter(isSelected) : [];
   return names.map((name) => ({
-    select: (alias) => dialect.asText(`${alias}.${name}`),
+    select: (alias) => misreading!.instantText(`${alias}.${name}`),
     valueOf({ databaseName }, _given, text) {
       if (databaseName !== name) return undefined;
-      const time = new Date(`${text.replace(" ", "T")}Z`);
+      const time = new Date(text);
       return { raw: time, decoded: time };
     },
   }));

@@ -11,6 +11,7 @@ import { localize, needsLocalizing } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { checkFormat } from "../../model/version-store";
 import { completePatches } from "../../store/patches";
+import { reread } from "../../store/reread";
 import { without } from "../../store/rewrite";
 
 interface Batch {
@@ -19,6 +20,7 @@ interface Batch {
 }
 
 const batches = new WeakMap<Session, Map<EntityMetadata, Batch>>();
+const suspects = new WeakSet<EntityVersion>();
 const localized = new WeakMap<EntityVersion, Pick<EntityVersion, "state" | "previous">>();
 const hiddenChanges = new WeakMap<EntityVersion, string[]>();
 
@@ -43,9 +45,11 @@ export function prepareLoaded(
     },
   });
   const model = runtime.catalog.modelOfType(version.entityType);
-  if (model && !(version.state && version.baseVersion)) upgrade(model, version);
+  const isSuspect = version.id !== undefined && Boolean(runtime.dialect.misreading?.suspects(version));
+  if (isSuspect) suspects.add(version);
+  else if (model && !isPatch(version)) upgrade(model, version);
   const incomplete = version.state && (version.baseVersion || (model && needsLocalizing(model.table)));
-  if (!incomplete && !runtime.dialect.skippedHours?.mayBeMisdated(version)) return undefined;
+  if (!incomplete && !isSuspect) return undefined;
 
   const open = batches.get(session) ?? new Map<EntityMetadata, Batch>();
   batches.set(session, open);
@@ -85,12 +89,12 @@ export function readable(
 
 async function complete({ db, runtime }: Session, metadata: EntityMetadata, loaded: EntityVersion[]): Promise<void> {
   const store = runtime.stores.find((each) => each.metadata === metadata)!;
-  const misdated = loaded.filter((version) => runtime.dialect.skippedHours?.mayBeMisdated(version));
-  await runtime.dialect.skippedHours?.redate(db, store.sql, misdated);
+  const misread = loaded.filter((version) => suspects.delete(version));
+  await reread(db, store, misread);
   const versions = loaded.filter((version) => version.state);
   const patches = versions.filter((each) => each.baseVersion && each.entityType && each.entityId !== undefined);
   await completePatches(db, store, patches);
-  for (const version of patches) {
+  for (const version of new Set([...patches, ...misread])) {
     const model = runtime.catalog.modelOfType(version.entityType);
     if (model) upgrade(model, version);
   }
@@ -103,6 +107,10 @@ async function complete({ db, runtime }: Session, metadata: EntityMetadata, load
       localized.set(version, { state: local[2 * index], previous: version.previous && local[2 * index + 1] }),
     );
   }
+}
+
+function isPatch({ state, baseVersion }: EntityVersion): boolean {
+  return Boolean(state && baseVersion);
 }
 
 /** Gives a version today's names, and takes out the fields that are hidden today. */
