@@ -28,7 +28,7 @@ export async function removeVersions(
 export async function referencesTo(
   db: Connection,
   catalog: Catalog,
-  { store }: Model,
+  { store }: Pick<Model, "store">,
   versions: readonly { id: string }[],
 ): Promise<Map<string, ForeignKey>> {
   const references = new Map<string, ForeignKey>();

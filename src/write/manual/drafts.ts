@@ -12,12 +12,13 @@ import { fieldValue } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { loadRecord, lockRow, noRow } from "../../read/history/live-record";
-import { modelOfVersion } from "../../read/history/loaded-versions";
+import { changedKeys, modelOfVersion } from "../../read/history/loaded-versions";
 import { findRecord, keyTaken, recordOfVersion, type ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound } from "../../read/history/selector";
 import { changedFields, modelOfEntity } from "../../read/history/unsaved";
 import { andWhere, fetchVersions, subjectQuery, type VersionQuery } from "../../read/history/version-query";
 import { differing } from "../../store/patches";
+import { checkNotRedactedSince } from "../../store/redacted-since";
 import { readStates } from "../../store/table-rows";
 import { deleteVersions, lockVersions } from "../../store/version-rows";
 import { checkLosses } from "../rows/consequences";
@@ -65,7 +66,8 @@ export async function draft(scope: CallScope, entity: unknown, options: DraftOpt
   return transact(scope, async (work) => {
     const { db, operation } = work;
     const { context, actor } = operation;
-    const [live] = (await readStates(db, model, [entityId])).values();
+    // The lock makes it wait for a redact() or purge() of the record, whose values it would otherwise store again.
+    const [live] = (await readStates(db, model, [entityId], model.table.dialect.lock("values"))).values();
     if (!live) throw noRow(record, "draft");
     const changed = await changedFields(db, model, live, { ...live, ...given });
     checkRestorable(record, changed);
@@ -117,6 +119,7 @@ export async function publish(
     if (!live) throw noRow(record, "publish a draft of");
     const action = `publish a draft of ${model.describe(entityId)}`;
     if ((await recordOfVersion(work, stored)).superseded) throw keyTaken(record, action);
+    await checkNotRedactedSince(work.db, model, stored);
     const fields = fieldsChangedBy(record, stored);
     const conflicts = await conflictsOf(work, model, stored, fields, masked(model, model.stateOf(live)));
     const ok = conflicts.length === 0 || options.force === true;
@@ -167,8 +170,8 @@ function checkRestorable({ model, entityId }: ResolvedRecord, changed: readonly 
   );
 }
 
-function fieldsChangedBy({ model, entityId }: ResolvedRecord, { previous }: EntityVersion): Field[] {
-  const keys = Object.keys(previous ?? {});
+function fieldsChangedBy({ model, entityId }: ResolvedRecord, draft: EntityVersion): Field[] {
+  const keys = changedKeys(draft);
   const strange = keys.filter((key) => !model.keys.includes(key));
   if (strange.length === 0) return model.fields.filter((field) => field.keys.some((key) => keys.includes(key)));
   throw new VersioningError(

@@ -131,7 +131,7 @@ async function checkErasable(
   versions: LockedVersion[],
   ifPinned: string | undefined,
 ): Promise<void> {
-  const references = await referencesTo(db, runtime.catalog, model as Model, versions);
+  const references = await referencesTo(db, runtime.catalog, model, versions);
   for (const { id, entityId, version, pinned } of versions) {
     const cannot = `Cannot erase ${version ? `version ${version}` : "a draft"} of ${model.entityName} ${entityId}`;
     const referrer = references.get(id)?.child.entityName;

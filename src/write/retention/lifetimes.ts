@@ -94,7 +94,7 @@ async function milestonesOf(
     await read("v.version > 0 ORDER BY v.version DESC LIMIT 1"),
   ];
   return [...new Map(rows.concat(...others).map((row) => [row.id, row])).values()]
-    .sort((first, second) => Number(BigInt(first.id) - BigInt(second.id)))
+    .sort((a, b) => (a.version && b.version ? a.version - b.version : Number(BigInt(a.id) - BigInt(b.id))))
     .map(({ id, version, event, changeset_id, metadata }) => {
       const { movedFrom, movedTo } = Object(JSON.parse(metadata ?? "null")) as Record<string, unknown>;
       const moves = { movedFrom: keyIn(movedFrom), movedTo: keyIn(movedTo) };

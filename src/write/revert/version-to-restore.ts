@@ -9,6 +9,7 @@ import { Moment } from "../../read/as-of/moment";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { checkVisible } from "../../read/history/visibility";
+import { checkNotRedactedSince } from "../../store/redacted-since";
 
 /** The version that each record was in; `null` for one that did not exist. Records without history are left out. */
 export type ReadVersions = (model: Model, entityIds: readonly string[]) => Promise<Map<string, EntityVersion | null>>;
@@ -18,12 +19,13 @@ export type ReadVersions = (model: Model, entityIds: readonly string[]) => Promi
  * children come along, none of a transaction that was still under way.
  */
 export async function versionToRestore(
-  scope: CallScope,
+  scope: CallScope | WriteScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   { withChildren = false } = {},
 ): Promise<EntityVersion> {
   const listed = await needVersion(scope, record, selector);
+  if ("db" in scope) await checkNotRedactedSince(scope.db, record.model, listed);
   if (!types.isDate(selector) || listed.inherited || listed.event === "delete") return listed;
   const next = withChildren ? null : await findVersion(scope, record, listed.version! + 1, true);
   if (next && next.createdAt > selector) return listed;
