@@ -7,38 +7,51 @@ type Pairs = Map<object, Set<object>>;
  * and `NaN` equals itself. Nothing here uses `instanceof`, which fails for values made in another realm.
  */
 export function sameValue(a: unknown, b: unknown): boolean {
-  return same(a, b, undefined);
+  return same(a, b, []);
 }
 
-function same(a: unknown, b: unknown, inProgress: Pairs | undefined): boolean {
-  if (a === b || Object.is(a, b)) return true;
-  if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false;
+type Compare = (a: unknown, b: unknown) => boolean;
 
+/** Members wait in a list and not on the stack, which deeply nested JSON would overflow. */
+function same(first: unknown, second: unknown, enclosing: readonly Pairs[]): boolean {
+  if (!isObject(first) || !isObject(second)) return first === second || Object.is(first, second);
+  const pairs: Pairs = new Map();
+  const met = [...enclosing, pairs];
+  const pending: [object, object][] = [[first, second]];
+  const now: Compare = (a, b) => same(a, b, met);
+  const later: Compare = (a, b) => {
+    if (!isObject(a) || !isObject(b)) return now(a, b);
+    pending.push([a, b]);
+    return true;
+  };
+  while (pending.length > 0) {
+    const [a, b] = pending.pop()!;
+    // A pair that was met before may close a cycle: a difference, if there is one, shows elsewhere.
+    if (a === b || met.some((each) => each.get(a)?.has(b))) continue;
+    pairs.set(a, (pairs.get(a) ?? new Set<object>()).add(b));
+    if (!sameContents(a, b, later, now)) return false;
+  }
+  return true;
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === "object" && value !== null;
+}
+
+/** `equal` may put off its answer; `now` is for where that decides what to compare next. */
+function sameContents(a: object, b: object, equal: Compare, now: Compare): boolean {
   if (types.isDate(a) || types.isDate(b)) {
     return types.isDate(a) && types.isDate(b) && Object.is(a.getTime(), b.getTime());
   }
   const [bytesA, bytesB] = [bytesOf(a), bytesOf(b)];
   if (bytesA || bytesB) return bytesA !== undefined && bytesB !== undefined && bytesA.equals(bytesB);
-
-  // A pair that is already being compared closes a cycle: a difference, if there is one, shows elsewhere.
-  const pairs = inProgress ?? new Map<object, Set<object>>();
-  const partners = pairs.get(a) ?? new Set<object>();
-  if (partners.has(b)) return true;
-  pairs.set(a, partners.add(b));
-  const result = sameContents(a, b, (x, y) => same(x, y, pairs));
-  partners.delete(b);
-  if (partners.size === 0) pairs.delete(a);
-  return result;
-}
-
-function sameContents(a: object, b: object, equal: (a: unknown, b: unknown) => boolean): boolean {
   if (Array.isArray(a) || Array.isArray(b)) {
     if (!Array.isArray(a) || !Array.isArray(b) || a.length !== b.length) return false;
     for (let i = 0; i < a.length; i++) if (!equal(a[i], b[i])) return false;
     return true;
   }
-  if (types.isMap(a) || types.isMap(b)) return types.isMap(a) && types.isMap(b) && sameMembers([...a], [...b], equal);
-  if (types.isSet(a) || types.isSet(b)) return types.isSet(a) && types.isSet(b) && sameMembers([...a], [...b], equal);
+  if (types.isMap(a) || types.isMap(b)) return types.isMap(a) && types.isMap(b) && sameMembers([...a], [...b], now);
+  if (types.isSet(a) || types.isSet(b)) return types.isSet(a) && types.isSet(b) && sameMembers([...a], [...b], now);
 
   const [left, right] = [definedEntries(a), definedEntries(b)];
   if (left.size !== right.size) return false;
@@ -46,7 +59,7 @@ function sameContents(a: object, b: object, equal: (a: unknown, b: unknown) => b
   const isOneClass = Object.getPrototypeOf(a) === Object.getPrototypeOf(b);
   if (left.size > 0 && !isOneClass) return true;
   // Beside its visible properties, a value object may have #private ones.
-  return equal(hiddenState(a), hiddenState(b)) && (!isOneClass || equal(getterValues(a), getterValues(b)));
+  return now(hiddenState(a), hiddenState(b)) && (!isOneClass || equal(getterValues(a), getterValues(b)));
 }
 
 /** What the getters of an object's class give. Objects are left out: each may have getters that make further ones. */
@@ -69,7 +82,7 @@ function getterValues(value: object): unknown[] {
   return values;
 }
 
-function sameMembers(a: unknown[], b: unknown[], equal: (a: unknown, b: unknown) => boolean): boolean {
+function sameMembers(a: unknown[], b: unknown[], equal: Compare): boolean {
   if (a.length !== b.length) return false;
   const unmatched = new Set(b.keys());
   return a.every((member) => {

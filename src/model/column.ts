@@ -1,5 +1,6 @@
 import type { DataSource } from "typeorm";
 import type { StoredValue } from "../../entities/state";
+import { withinStack } from "../base/nesting";
 import { sameValue } from "../base/same-value";
 import { raw, type Sql } from "../base/sql/sql";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
@@ -47,7 +48,9 @@ export class Column {
   }
 
   encode(value: unknown, as = this.metadata): StoredValue {
-    const prepared: unknown = this.dataSource.driver.preparePersistentValue(value, as);
+    const prepared: unknown = withinStack(`write ${this.name}`, () =>
+      this.dataSource.driver.preparePersistentValue(value, as),
+    );
     return prepared === null || prepared === undefined ? null : this.codec.fromDriver(prepared);
   }
 

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
+import { withinStack } from "../../base/nesting";
 import { escapeTerminal } from "../../read/diff/escape-terminal";
 
 type Output = Writable & { isTTY?: boolean; columns?: number };
@@ -62,7 +63,7 @@ export class Screen {
   /** Writes one line of JSON, and waits if the reader is behind. */
   async json(value: unknown): Promise<void> {
     // JSON.stringify leaves these as they are, and a terminal acts on them.
-    const text = JSON.stringify(value).replace(
+    const text = withinStack("print a value", () => JSON.stringify(value)).replace(
       /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
       (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
     );

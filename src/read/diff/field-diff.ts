@@ -1,3 +1,4 @@
+import { withinStack } from "../../base/nesting";
 import type { FieldKind } from "../../model/field";
 import type { DiffSettings } from "./diff-options";
 import { type FieldChange, keyChanges } from "./field-change";
@@ -42,7 +43,7 @@ export function fieldDiffs(changes: readonly FieldChange[], settings: DiffSettin
     return hunks.length > 0 ? [fieldDiff(change, path, hunks, coarse || tooManyPaths)] : [];
   }
 
-  return changes.flatMap((change) => {
+  function diffsOf(change: FieldChange): FieldDiff[] {
     const { kind, before, after } = change;
     if (kind === "reference" || kind === "links") {
       const keys = keyChanges(change);
@@ -55,7 +56,9 @@ export function fieldDiffs(changes: readonly FieldChange[], settings: DiffSettin
     const inner = jsonChanges(toJsonValue(before), toJsonValue(after), budget);
     if (!inner?.length) return compared(change, [], inner === undefined);
     return inner.flatMap(({ shownPath, before, after }) => compared({ ...change, before, after }, shownPath));
-  });
+  }
+
+  return changes.flatMap((change) => withinStack(`compare ${change.field}`, () => diffsOf(change)));
 }
 
 function fieldDiff(change: FieldChange, path: JsonPath, hunks: DiffHunk[], coarse: boolean): FieldDiff {

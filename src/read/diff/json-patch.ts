@@ -1,3 +1,4 @@
+import { withinStack } from "../../base/nesting";
 import type { FieldChange } from "./field-change";
 import { jsonChanges, type JsonPath } from "./json-changes";
 import { type JsonValue, toJsonValue } from "./json-value";
@@ -18,7 +19,9 @@ export function jsonPatch(
   const created = [...newEmbeddeds].filter((embedded) => !oldEmbeddeds.has(embedded));
   const emptied = [...oldEmbeddeds].filter((embedded) => !newEmbeddeds.has(embedded)).reverse();
   const operations = (wanted: (change: FieldChange) => boolean) =>
-    changes.filter(wanted).flatMap((change) => fieldOperations(change, budget));
+    changes
+      .filter(wanted)
+      .flatMap((change) => withinStack(`compare ${change.field}`, () => fieldOperations(change, budget)));
 
   // Removals come first, since a name can be a field on one side and an embedded on the other.
   return [

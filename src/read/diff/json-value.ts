@@ -1,4 +1,5 @@
 import { types } from "node:util";
+import { withinStack } from "../../base/nesting";
 import { bytesOf, hiddenState } from "../../base/same-value";
 
 export type JsonValue = null | boolean | number | string | JsonValue[] | JsonObject;
@@ -12,7 +13,11 @@ export function isJsonObject(value: JsonValue | undefined): value is JsonObject 
  * A copy of a decoded value that JSON can hold, with sorted keys so that equal values serialise alike. Dates, bigints
  * and numbers that are not finite become strings, and binary becomes base64.
  */
-export function toJsonValue(value: unknown, ancestors?: Set<object>): JsonValue {
+export function toJsonValue(value: unknown): JsonValue {
+  return withinStack("show a value", () => copied(value));
+}
+
+function copied(value: unknown, ancestors?: Set<object>): JsonValue {
   if (typeof value === "string" || typeof value === "boolean") return value;
   if (typeof value === "number") return Number.isFinite(value) ? value : String(value);
   if (typeof value === "bigint") return String(value);
@@ -31,20 +36,20 @@ export function toJsonValue(value: unknown, ancestors?: Set<object>): JsonValue 
 function contents(value: object, open: Set<object>): JsonValue {
   if (Array.isArray(value) || types.isSet(value) || types.isMap(value)) {
     const members: JsonValue[] = [];
-    for (const member of value as Iterable<unknown>) members.push(toJsonValue(member, open));
+    for (const member of value as Iterable<unknown>) members.push(copied(member, open));
     return members;
   }
   const properties = value as Record<string, unknown>;
   const keys = Object.keys(value).filter((key) => properties[key] !== undefined);
   if (keys.length === 0 || typeof properties.toJSON === "function") {
     const state = hiddenState(value);
-    if (state !== undefined && state !== value) return toJsonValue(state, open);
+    if (state !== undefined && state !== value) return copied(state, open);
   }
   const json: JsonObject = {};
   for (const key of keys.sort()) {
     // Assigning to __proto__ would set the prototype, unless it is an own property already.
     if (key === "__proto__") Object.defineProperty(json, key, { enumerable: true, writable: true, configurable: true });
-    json[key] = toJsonValue(properties[key], open);
+    json[key] = copied(properties[key], open);
   }
   return json;
 }
