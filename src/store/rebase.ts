@@ -2,20 +2,23 @@ import type { State } from "../../entities/state";
 import { BASE_EVERY } from "../../entities/version-schema";
 import { grouped } from "../base/grouped";
 import type { Connection } from "../base/sql/connection";
+import { pagesToLoad } from "../base/sql/pages";
 import { join, raw, type Sql, sql } from "../base/sql/sql";
 import { readAll } from "../base/sql/union";
 import type { Model } from "../model/model";
 import { patchOn, sameState, storedStates } from "./patches";
+import { lengthOf } from "./sizes";
 import { type LockedVersion, updateVersions } from "./version-rows";
 
 type History = Pick<Model, "store" | "entityType">;
 
-interface Patch {
+/** A patch, or with no `base_version` the base of some. */
+interface Stored {
   id: string;
   entity_id: string;
   version: number;
-  base_version: number;
-  state: string;
+  base_version: number | null;
+  size: number;
 }
 
 /**
@@ -34,19 +37,33 @@ export async function rebase(
     patchReads(model, entityId, own, heads.get(entityId)!),
   );
   const gone = new Set(leaving.map(({ id }) => id));
-  const patches = (await readAll<Patch>(db, reads)).filter(({ id }) => !gone.has(id));
-  patches.sort((first, second) => first.version - second.version);
+  const stored = await readAll<Stored>(db, reads);
+  const baseOf = ({ base_version, version, entity_id }: Stored): string => `${base_version ?? version} ${entity_id}`;
+  const baseSizes = new Map(
+    stored.filter((each) => !each.base_version).map((each) => [baseOf(each), Number(each.size)]),
+  );
+  const staying = stored.filter(({ id }) => !gone.has(id)).sort((first, second) => first.version - second.version);
+  const patches = [...grouped(staying, baseOf).values()].flat();
+  // The patches on one base share it in memory.
+  const isFirst = (index: number): boolean => index === 0 || baseOf(patches[index - 1]) !== baseOf(patches[index]);
+  const sizes = patches.map(
+    (patch, index) => Number(patch.size) + (isFirst(index) ? (baseSizes.get(baseOf(patch)) ?? 0) : 0),
+  );
 
-  const runs = [...grouped(patches, (patch) => `${patch.base_version} ${patch.entity_id}`).values()];
-  const keys = runs.map(([first]) => ({ entityType, entityId: first.entity_id, version: first.base_version }));
-  const oldBases = await storedStates(db, store, keys, true);
   const renumbered: { id: string; baseVersion: number | null }[] = [];
-  for (const [index, run] of runs.entries()) {
-    let base: { version: number; state: State } | undefined;
-    for (const { id, version, state: text } of run) {
-      const patch = JSON.parse(text) as State;
-      const { state, baseVersion } = patchOn(base, version, { ...oldBases[index], ...patch });
-      if (baseVersion === null) base = { version, state };
+  let newBase: { replaces: string; version: number; state: State } | undefined;
+  for (const page of pagesToLoad(patches, sizes)) {
+    const keys = page.flatMap(({ entity_id: entityId, base_version, version }) =>
+      [base_version!, version].map((each) => ({ entityType, entityId, version: each })),
+    );
+    const states = await storedStates(db, store, keys, true);
+    for (const [index, each] of page.entries()) {
+      const { id, version } = each;
+      const [oldBase, patch] = states.slice(2 * index, 2 * index + 2);
+      const replaces = baseOf(each);
+      const onto = newBase?.replaces === replaces ? newBase : undefined;
+      const { state, baseVersion } = patchOn(onto, version, { ...oldBase, ...patch });
+      if (baseVersion === null) newBase = { replaces, version, state };
       if (sameState(state, patch)) renumbered.push({ id, baseVersion });
       else
         await updateVersions(db, store, [{ id }], sql`state = ${JSON.stringify(state)}, base_version = ${baseVersion}`);
@@ -66,11 +83,12 @@ function patchReads({ store, entityType }: History, entityId: string, bases: Loc
     ...(head < beyond ? [sql`version = ${head}`] : []),
   ];
   const numbers = join(bases.map(({ version }) => raw(String(version))));
-  return ranges.map(
-    (range) => sql`
-      SELECT ${raw(dialect.asText("id"))} AS id, entity_id, version, base_version, ${raw(dialect.asText("state"))} AS state
-      FROM ${store.sql}${store.access.byRecord}
-      WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${range} AND base_version IN (${numbers})
-      ${raw(dialect.lock("values"))}`,
+  const read = (condition: Sql): Sql => sql`
+    SELECT ${raw(dialect.asText("id"))} AS id, entity_id, version, base_version, ${lengthOf(store, "state")} AS size
+    FROM ${store.sql}${store.access.byRecord}
+    WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${condition}`;
+  const patches = ranges.map(
+    (range) => sql`${read(sql`${range} AND base_version IN (${numbers})`)}${raw(dialect.lock("values"))}`,
   );
+  return [...patches, read(sql`version IN (${numbers}) AND base_version IS NULL`)];
 }

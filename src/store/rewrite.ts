@@ -1,10 +1,10 @@
 import type { State } from "../../entities/state";
 import type { Connection } from "../base/sql/connection";
-import { pagesBySize, pagesOf } from "../base/sql/pages";
+import { pagesBySize, pagesOf, pagesToLoad } from "../base/sql/pages";
 import { join, raw, type Sql, sql } from "../base/sql/sql";
 import { checkFormat, type VersionStore } from "../model/version-store";
+import { versionSizes } from "./sizes";
 
-/** States can be large, and a page is held in memory twice. */
 const ROWS_PER_READ = 100;
 /** Ids are listed apart, and many at a time, because no index need give the matching rows in their order. */
 const IDS_PER_READ = 10_000;
@@ -64,15 +64,15 @@ export function without(state: State, keys: readonly string[]): State {
   return Object.fromEntries(Object.entries(state).filter(([key]) => !keys.includes(key)));
 }
 
-async function* idPages(db: Connection, { sql: table, dialect }: VersionStore, where: Sql): AsyncGenerator<string[]> {
+async function* idPages(db: Connection, store: VersionStore, where: Sql): AsyncGenerator<string[]> {
+  const { dialect } = store;
   for (let after: string | undefined = "0"; after;) {
     const rows: { id: string }[] = await db.rows(sql`
-      SELECT ${raw(dialect.asText("v.id"))} AS id FROM ${table} v WHERE (${where}) AND v.id > ${after}
+      SELECT ${raw(dialect.asText("v.id"))} AS id FROM ${store.sql} v WHERE (${where}) AND v.id > ${after}
       ORDER BY v.id LIMIT ${raw(String(IDS_PER_READ))}${raw(dialect.currentRead)}`);
-    yield* pagesOf(
-      rows.map(({ id }) => id),
-      ROWS_PER_READ,
-    );
+    for (const ids of pagesOf(rows.map(({ id }) => id))) {
+      yield* pagesToLoad(ids, await versionSizes(db, store, ids), ROWS_PER_READ);
+    }
     after = rows[IDS_PER_READ - 1]?.id;
   }
 }

@@ -1,12 +1,18 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { State } from "../../entities/state";
 import { checkCount, checkOptionNames, invalidOption } from "../base/options-check";
-import { PAGE_SIZE } from "../base/sql/pages";
+import type { Connection } from "../base/sql/connection";
+import { PAGE_SIZE, pagesOf, pagesToLoad } from "../base/sql/pages";
 import { ALL_ROWS, raw, type Sql, sql } from "../base/sql/sql";
 import { type CallScope, reading } from "../capture/entry/scope";
 import { after } from "../capture/record/selection";
 import { columnList } from "../dialects/shared/tuples";
+import type { Column } from "../model/column";
+import { suitsColumns } from "../model/given-key";
 import type { Model } from "../model/model";
+import { lastVersionSizes } from "../read/as-of/in-force";
+import type { Point } from "../read/history/when";
+import { rowSizes } from "../store/sizes";
 import { readRows } from "../store/table-rows";
 
 export interface Progress {
@@ -18,7 +24,7 @@ export interface Progress {
 
 /** For work that goes through a table a batch at a time, each batch in a transaction of its own. */
 export interface BatchOptions {
-  /** Default: 500. */
+  /** Default: 500. A batch of large rows is smaller. */
   batchSize?: number;
   onProgress?: (progress: Progress) => unknown;
   /** Stops the work after the batch that is under way. Running it again goes on with what is left. */
@@ -42,10 +48,20 @@ export interface KeyPager<T> {
   count?(scope: CallScope): Promise<number>;
   /** An empty batch ends the work. */
   next(scope: CallScope, last: T | undefined, size: number): Promise<T[]>;
+  /** How many characters the work loads for each. A batch that would not fit in memory is split. */
+  sizes?(scope: CallScope, batch: T[]): Promise<number[]>;
+}
+
+/** What is loaded of each record: its last version up to `point`, and these `columns` of its row. */
+export interface Loaded {
+  point?: Point;
+  /** Default: those that capture tracks. */
+  columns?: readonly Column[];
 }
 
 /** The keys of a model's rows. */
-export function rowKeys({ table, key }: Model): KeyPager<State> {
+export function rowKeys(model: Model, loaded?: Loaded): KeyPager<State> {
+  const { table, key } = model;
   const { primary } = table;
   const columns = [...new Set([...primary, ...key])];
   return {
@@ -54,11 +70,19 @@ export function rowKeys({ table, key }: Model): KeyPager<State> {
       const suffix = sql` ORDER BY ${columnList(primary)} LIMIT ${raw(String(size))}`;
       return reading(scope, (db) => readRows(db, table, after(primary, last), { columns, suffix }), "master");
     },
+    sizes: (scope, keys) =>
+      recordSizes(
+        scope,
+        model,
+        keys.map((each) => model.idOf(each)),
+        loaded,
+      ),
   };
 }
 
 /** The `entityId` of each record of a model that has versions, deleted ones too. */
-export function recordIds({ store, entityType }: Model): KeyPager<string> {
+export function recordIds(model: Model, loaded?: Loaded): KeyPager<string> {
+  const { store, entityType } = model;
   const versions = sql`FROM ${store.sql} WHERE entity_type = ${entityType} AND version > 0`;
   return {
     count: (scope) => totalOf(scope, sql`SELECT COUNT(DISTINCT entity_id) AS total ${versions}`),
@@ -68,7 +92,24 @@ export function recordIds({ store, entityType }: Model): KeyPager<string> {
       const rows = await reading(scope, (db) => db.rows<{ entity_id: string }>(query), "master");
       return rows.map((row) => row.entity_id);
     },
+    sizes: (scope, entityIds) => recordSizes(scope, model, entityIds, loaded),
   };
+}
+
+function recordSizes(scope: CallScope, model: Model, entityIds: string[], loaded: Loaded = {}): Promise<number[]> {
+  const { table, key } = model;
+  const measure = async (db: Connection): Promise<number[]> => {
+    const sizes: number[] = [];
+    for (const page of pagesOf(entityIds)) {
+      // History may have keys from before their column got another type.
+      const keys = page.map((id) => model.rowOfId(id)).filter((each) => suitsColumns(key, each));
+      const rows = await rowSizes(db, table, keys, key, loaded.columns ?? table.tracked);
+      const versions = await lastVersionSizes(db, scope.runtime, model, page, loaded.point);
+      sizes.push(...page.map((id) => (rows.get(id) ?? 0) + (versions.get(id) ?? 0)));
+    }
+    return sizes;
+  };
+  return reading(scope, measure, "master");
 }
 
 /** Runs a query that gives one number as `total`. */
@@ -96,15 +137,18 @@ export class Walk {
     signal?.throwIfAborted();
     const total = (this.#total ??= onProgress ? await this.#count() : 0);
     for (let last: T | undefined; ;) {
-      const batch = await pager.next(scope, last, batchSize);
-      if (batch.length === 0) return;
-      // A driver that answers at once would otherwise keep timers, signals and requests waiting until the end.
-      await yieldToEventLoop();
-      signal?.throwIfAborted();
-      yield batch;
-      last = batch.at(-1);
-      this.#done += batch.length;
-      await onProgress?.({ entityType, done: this.#done, total: Math.max(this.#done, total) });
+      const found = await pager.next(scope, last, batchSize);
+      if (found.length === 0) return;
+      const sizes = found.length > 1 ? await pager.sizes?.(scope, found) : undefined;
+      for (const batch of pagesToLoad(found, sizes ?? [])) {
+        // A driver that answers at once would otherwise keep timers, signals and requests waiting until the end.
+        await yieldToEventLoop();
+        signal?.throwIfAborted();
+        yield batch;
+        this.#done += batch.length;
+        await onProgress?.({ entityType, done: this.#done, total: Math.max(this.#done, total) });
+      }
+      last = found.at(-1);
     }
   }
 

@@ -1,19 +1,20 @@
 import type { EntityVersion } from "../../../entities/entity-version";
+import { LOADED_CHARACTERS } from "../../base/sql/pages";
+import { changesetPages } from "../../read/history/changesets";
+import { checkVisible, wantedOfChangeset } from "../../read/history/visibility";
+import { loadedSize } from "../../store/sizes";
 import type { Visit } from "./visit";
 
-const LARGEST_BATCH = 500;
-
-/** Reads a changeset in batches that grow, since most callers stop after a few versions. */
 async function* versionsIn(
-  { versions, directory }: Visit,
+  { dataSource, directory }: Visit,
   id: string,
-  firstBatch: number,
+  expected: number,
 ): AsyncGenerator<EntityVersion> {
-  for (let [take, skip] = [firstBatch, 0]; ; skip += take, take = Math.min(take * 4, LARGEST_BATCH)) {
-    const batch = await versions.changeset(id, { take, skip });
-    await directory.noteEarlier(batch);
-    yield* batch;
-    if (batch.length < take) return;
+  const scope = { runtime: directory.runtime, manager: dataSource.manager };
+  await checkVisible(scope, wantedOfChangeset(scope, "changeset()", id));
+  for await (const page of changesetPages(scope, id, expected)) {
+    await directory.noteEarlier(page);
+    yield* page;
   }
 }
 
@@ -26,19 +27,20 @@ export interface Excerpt {
   matches?: (version: EntityVersion) => boolean;
 }
 
-/** Some of a changeset's versions that the visitor may view, and whether more may follow. */
+/** Some of a changeset's versions that the visitor may view, and whether more may follow. Of large ones, fewer. */
 export async function visibleVersions(
   visit: Visit,
   id: string,
   { take, skip = 0, mostRead = Infinity, matches = () => true }: Excerpt,
 ): Promise<{ items: EntityVersion[]; more: boolean }> {
   const items: EntityVersion[] = [];
-  let [read, skipped] = [0, 0];
-  for await (const version of versionsIn(visit, id, Math.min(skip + take + 1, LARGEST_BATCH))) {
+  let [read, skipped, size] = [0, 0, 0];
+  for await (const version of versionsIn(visit, id, skip + take + 1)) {
     if (read++ >= mostRead) return { items, more: true };
     if (!matches(version) || !(await visit.access.allows("view", version)) || skipped++ < skip) continue;
-    if (items.length === take) return { items, more: true };
+    if (items.length === take || size > LOADED_CHARACTERS) return { items, more: true };
     items.push(version);
+    size += loadedSize(version.state, version.previous);
   }
   return { items, more: false };
 }

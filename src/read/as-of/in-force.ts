@@ -1,8 +1,10 @@
 import type { EntityVersion } from "../../../entities/entity-version";
+import type { Connection } from "../../base/sql/connection";
 import { ALL_ROWS, join, raw, Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained } from "../../capture/entry/scope";
 import type { Runtime } from "../../capture/runtime/runtime";
 import type { Model } from "../../model/model";
+import { versionSize } from "../../store/sizes";
 import { lastNumbers } from "../history/version-at";
 import { andWhere, tableQuery } from "../history/version-query";
 import { goesOn, type Point, reached } from "../history/when";
@@ -33,6 +35,22 @@ function lastVersionIds(model: Model, records: Records | undefined, condition = 
   return sql`SELECT ${store.access.idAtEnd("MAX", "past_each")} AS id FROM ${store.sql} past_each
     WHERE ${ownVersions(model, records, "past_each")} AND ${condition}
     GROUP BY past_each.entity_id`;
+}
+
+/** The size of the last version up to `point`, or of all, of each of at most a page of records that has one. */
+export async function lastVersionSizes(
+  db: Connection,
+  runtime: Runtime,
+  model: Model,
+  entityIds: readonly string[],
+  point?: Point,
+): Promise<Map<string, number>> {
+  const { store } = model;
+  const ids = lastVersionIds(model, entityIds, point ? reached(runtime, store, point, "past_each") : ALL_ROWS);
+  const rows = await db.rows<{ entity_id: string; size: number }>(sql`
+    SELECT v.entity_id, ${versionSize(store)} AS size
+    FROM (${ids}) past_last ${raw(runtime.dialect.states.orderedJoin)} ${store.sql} v ON v.id = past_last.id`);
+  return new Map(rows.map(({ entity_id, size }) => [entity_id, Number(size)]));
 }
 
 /** A query for the changesets of `records` that had begun at `point` and not ended. It looks into each one once. */

@@ -9,6 +9,7 @@ import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { keptAmong } from "../../store/kept";
 import { madeBy } from "./made-by";
+import { versionPages } from "./stream";
 import { andWhere, tableQuery, type VersionQuery } from "./version-query";
 import { UUID } from "./when";
 
@@ -105,6 +106,18 @@ export async function changeset(
     pages.push(page);
   }
   return pages.flat();
+}
+
+/** `changeset`, a page at a time. `expected` is how many versions the caller is likely to want. */
+export async function* changesetPages(
+  scope: CallScope,
+  given: string,
+  expected: number,
+): AsyncGenerator<EntityVersion[]> {
+  const id = changesetIdOf("changeset()", given);
+  for (const store of UUID.test(id) ? scope.runtime.stores : []) {
+    yield* versionPages(scope, store, andWhere(changesIn(scope, store, id), isShown(scope, store)), { expected });
+  }
 }
 
 /** Takes a changeset or its id. */

@@ -1,7 +1,6 @@
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkChoice, checkCount, checkDate, checkOptionNames } from "../../base/options-check";
-import { PAGE_SIZE } from "../../base/sql/pages";
 import { join, raw, sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
 import { type CallScope, explained } from "../../capture/entry/scope";
@@ -9,6 +8,7 @@ import { isChanged } from "../../model/hydrate";
 import { MAX_VERSION } from "../../store/numbers";
 import { madeBy } from "./made-by";
 import type { ResolvedRecord } from "./record";
+import { type StreamOptions, versionPages } from "./stream";
 import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, type VersionQuery } from "./version-query";
 
@@ -62,19 +62,21 @@ export async function* iterate(
   record: ResolvedRecord,
   options: Options = {},
 ): AsyncGenerator<EntityVersion> {
-  checkOptions("iterate()", options);
-  let [left, rest] = [options.take ?? Infinity, options];
-  while (left > 0) {
-    const take = Math.min(left, PAGE_SIZE);
-    const page = await history(scope, record, { ...rest, take });
-    yield* page;
-    if (page.length < take) return;
-    const last = page[take - 1].version!;
-    [left, rest] = [
-      left - take,
-      { ...rest, skip: 0, ...(isDescending(options) ? { to: last - 1 } : { from: last + 1 }) },
-    ];
-  }
+  const query = await filtered("iterate()", scope, record, options);
+  if (needsDecoding(record, options)) return yield* settingField(scope, record, query, options);
+  const { skip, take } = options;
+  for await (const page of pagesInOrder(scope, record, query, options, { skip, take })) yield* page;
+}
+
+function pagesInOrder(
+  scope: CallScope,
+  { model: { store } }: ResolvedRecord,
+  query: VersionQuery,
+  options: Options,
+  range?: StreamOptions,
+): AsyncGenerator<EntityVersion[]> {
+  const order = { by: "version", descending: isDescending(options), hint: store.access.byRecord } as const;
+  return versionPages(scope, store, query, { ...order, ...range });
 }
 
 async function filtered(
@@ -114,23 +116,20 @@ function needsDecoding({ model }: ResolvedRecord, { field }: Options): boolean {
 /** Those of a query's versions that gave the field another value, after `skip` and up to `take`. */
 async function* settingField(
   scope: CallScope,
-  { model }: ResolvedRecord,
+  record: ResolvedRecord,
   query: VersionQuery,
   options: Options,
 ): AsyncGenerator<EntityVersion> {
   const { field, skip = 0, take = Infinity } = options;
-  const fields = model.pick([field], "field");
-  let rest = query.clone();
-  for (let seen = 0; seen < skip + take;) {
-    const page = await fetchVersions(scope, rest.limit(PAGE_SIZE));
+  const fields = record.model.pick([field], "field");
+  let seen = 0;
+  for await (const page of pagesInOrder(scope, record, query, options)) {
     const setters = page.filter(
       ({ state, previous }) => !previous || fields.some((f) => isChanged(f, state, previous)),
     );
     yield* setters.slice(Math.max(skip - seen, 0), skip + take - seen);
-    if (page.length < PAGE_SIZE) return;
     seen += setters.length;
-    const last = page[PAGE_SIZE - 1].version!;
-    rest = andWhere(query.clone(), isDescending(options) ? sql`v.version < ${last}` : sql`v.version > ${last}`);
+    if (seen >= skip + take) return;
   }
 }
 

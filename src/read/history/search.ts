@@ -1,7 +1,6 @@
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkChoice, checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
-import { PAGE_SIZE } from "../../base/sql/pages";
 import { sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
 import type { CallScope } from "../../capture/entry/scope";
@@ -11,8 +10,9 @@ import { keptAmong } from "../../store/kept";
 import { holdsAny } from "./field-conditions";
 import { madeBy } from "./made-by";
 import type { Subject } from "./record";
+import { versionPages } from "./stream";
 import { valueFilter } from "./value-filter";
-import { andWhere, fetchVersions, subjectQuery } from "./version-query";
+import { andWhere, subjectQuery } from "./version-query";
 
 /** A value as the entity holds it, a related entity or its key, or a test of the value that `changes` shows. */
 type Sought = string | number | boolean | bigint | object | null | ((value: never) => boolean);
@@ -49,7 +49,7 @@ export async function search(scope: CallScope, subject: Subject, options: Search
   }
   const filters = sides.map((side) => valueFilter(model, fields[0], side, options[side]));
 
-  const query = subjectQuery(scope, subject).where("v.version > 0").orderBy("v.id", "DESC");
+  const query = subjectQuery(scope, subject).where("v.version > 0");
   andWhere(query, keptAmong(scope.runtime.catalog, [model]));
   if (!options.withTrashed) query.andWhere("v.trashedAt IS NULL");
   andWhere(query, sql`v.previous IS NULL OR ${holdsAny(model, "v.previous", fields)}`);
@@ -62,13 +62,10 @@ export async function search(scope: CallScope, subject: Subject, options: Search
   const matches = ({ changes }: EntityVersion): boolean =>
     fields.some(({ path }) => changes[path] && filters.every(({ accepts }) => accepts(changes[path]!)));
   const found: EntityVersion[] = [];
-  let last = typeof before === "object" ? before.id : before;
-  for (let size = Math.min(take, PAGE_SIZE); found.length < take; size = PAGE_SIZE) {
-    const older = last === undefined ? query.clone() : andWhere(query.clone(), sql`v.id < ${last}`);
-    const page = await fetchVersions(scope, older.limit(size));
+  if (before !== undefined) andWhere(query, sql`v.id < ${typeof before === "object" ? before.id : before}`);
+  for await (const page of versionPages(scope, model.store, query, { descending: true, expected: take })) {
     found.push(...page.filter(matches));
-    if (page.length < size) break;
-    last = page[size - 1].id;
+    if (found.length >= take) break;
   }
   return found.slice(0, take);
 }

@@ -1,6 +1,6 @@
 import type { State, StoredValue } from "../../../entities/state";
 import { grouped } from "../../base/grouped";
-import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
+import { LOADED_CHARACTERS, PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { ForeignKey } from "../../model/table";
@@ -8,6 +8,7 @@ import type { NewVersion } from "../../model/version-store";
 import { iterate } from "../../read/history/history";
 import { patchOn } from "../../store/patches";
 import { spanOf } from "../../store/reuses";
+import { loadedSize } from "../../store/sizes";
 import type { RowGraph } from "../rows/row-graph";
 import type { Copy } from "./copies";
 import { KeyHasHistory } from "./unused-keys";
@@ -40,6 +41,7 @@ export async function inheritHistories(
     const { store, entityType } = model;
     await checkNoHistory(work, model, group, action);
     const inherited: NewVersion[] = [];
+    let size = 0;
     for (const { row, source } of group) {
       const upTo = source.version!;
       const key = Object.fromEntries([...model.table.primary, ...model.key].map(({ name }) => [name, row[name]]));
@@ -55,7 +57,10 @@ export async function inheritHistories(
         const actor = actorId === null ? null : { type: actorType, id: actorId };
         const origin = { sourceId: each.id, inheritedAt: each.createdAt, changesetId, actor };
         inherited.push({ ...own, version, event, previous, comment, metadata, label, pinned, ...origin, ...stored });
-        if (inherited.length === PAGE_SIZE) await store.insert(db, inherited.splice(0), operation.context);
+        size += loadedSize(stored.state, previous);
+        if (inherited.length < PAGE_SIZE && size < LOADED_CHARACTERS) continue;
+        await store.insert(db, inherited.splice(0), operation.context);
+        size = 0;
       }
     }
     await store.insert(db, inherited, operation.context);

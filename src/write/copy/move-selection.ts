@@ -10,6 +10,7 @@ import { after } from "../../capture/record/selection";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
+import { rowSizes } from "../../store/sizes";
 import { type KeyPager, totalOf } from "../batches";
 import { type LiveRows, renamed } from "../rows/live-rows";
 import { isComplete } from "../rows/row-graph";
@@ -49,6 +50,12 @@ export class MoveSelection implements KeyPager<State> {
   next(scope: CallScope, last: State | undefined, size: number): Promise<State[]> {
     const suffix = sql` ORDER BY ${columnList(this.#key)} LIMIT ${raw(String(size))}`;
     return reading(scope, (db) => this.#keys(db, after(this.#key, last), suffix), "master");
+  }
+
+  async sizes(scope: CallScope, keys: State[]): Promise<number[]> {
+    const { table } = this;
+    const sizes = await reading(scope, (db) => rowSizes(db, table, keys, table.primary, table.columns), "master");
+    return keys.map((key) => sizes.get(table.keyText(key)) ?? 0);
   }
 
   /** Locks and reads the rows of a batch. There are fewer, or none, where another transaction was first. */

@@ -25,7 +25,8 @@ export async function prune(
   checkChoice("prune()", "dryRun", options.dryRun, [true, false]);
   let pruned = 0;
   for (const { model, entityId } of subjects.filter((subject) => hasLimits(subject.model))) {
-    const records = entityId === undefined ? recordIds(model) : oneRecord(entityId);
+    // Pruning loads no record, so their sizes do not matter.
+    const records = entityId === undefined ? { ...recordIds(model), sizes: undefined } : oneRecord(entityId);
     for await (const entityIds of batchesOf(scope, model, options, records)) {
       const ranges = await reading(scope, (db) => rangesOf(db, model, entityIds), "master");
       for (const page of pagesOf(ranges, READS_PER_QUERY)) pruned += await pruneRanges(scope, model, page, options);

@@ -4,7 +4,7 @@ import { checkChoice } from "../../base/options-check";
 import { type CallScope, transact } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { Moment } from "../../read/as-of/moment";
-import { pointOf, type When } from "../../read/history/when";
+import { type Point, pointOf, type When } from "../../read/history/when";
 import { batchesOf, type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
 import { departures } from "../rows/agreement";
 import { entriesBeyond } from "../rows/write-rows";
@@ -42,8 +42,8 @@ export async function replay(
   const moment = point === undefined ? undefined : await transact(scope, (work) => Moment.at(work, point));
   const models = parentsFirst(chosen);
   const job = { models, moment, overwrite, force };
-  for (const model of overwrite ? [] : models) await checkEmpty(scope, job, model, options);
-  const losses = dryRun || !force ? await replayLosses(scope, job, options) : [];
+  for (const model of overwrite ? [] : models) await checkEmpty(scope, job, point, model, options);
+  const losses = dryRun || !force ? await replayLosses(scope, job, point, options) : [];
   if (dryRun) return { written: 0, ...(losses.length > 0 && { losses }) };
   if (losses.length > 0)
     throw new DataLossError(ACTION, losses, "Choose a later moment, or pass force: true to accept that");
@@ -58,7 +58,7 @@ export async function replay(
       postponed.length > 0 && { removes: false, postponed: [] },
       (overwrite || point !== undefined) && { removes: true, postponed: [] },
     ];
-    const records = recordIds(model);
+    const records = recordIds(model, { point, columns: model.table.columns });
     const planned = passes.flatMap((pass) => (pass ? records : []));
     const walk = new Walk(scope, model.entityType, options, planned);
     passes.forEach((pass, stage) => {
@@ -91,6 +91,7 @@ function parentsFirst(models: readonly Model[]): Model[] {
 async function checkEmpty(
   scope: CallScope,
   job: Replay,
+  point: Point | undefined,
   model: Model,
   { batchSize, signal }: BatchOptions,
 ): Promise<void> {
@@ -102,7 +103,12 @@ async function checkEmpty(
       return !link || entriesBeyond(link, live[key], version.state[key]).length > 0;
     });
   };
-  for await (const keys of batchesOf(scope, model, { batchSize, signal }, rowKeys(model))) {
+  for await (const keys of batchesOf(
+    scope,
+    model,
+    { batchSize, signal },
+    rowKeys(model, { point, columns: model.table.columns }),
+  )) {
     const ids = keys.map((key) => model.idOf(key));
     const foreign = (await transact(scope, (work) => recordsAtPoint(work, job, model, ids))).find(isForeign);
     if (!foreign) continue;

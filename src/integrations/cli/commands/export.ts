@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
-import type { EntityVersion } from "../../../../entities/entity-version";
+import { reading } from "../../../capture/entry/scope";
+import { idsOf, loadByIds } from "../../../read/history/stream";
 import type { VersionQuery } from "../../../read/history/version-query";
 import { guardedTableQuery } from "../../../read/history/visibility";
+import { versionSizes } from "../../../store/sizes";
 import { batchesOf, type BatchOptions, type KeyPager } from "../../../write/batches";
 import { parseDate } from "../dates";
 import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
@@ -53,18 +55,16 @@ async function print(cli: CommandContext, query: VersionQuery, options: BatchOpt
   const { out, notes, directory, dataSource } = cli;
   // A bar would be drawn in between the lines, if both went to the terminal.
   const onProgress = notes.isTerminal && !out.isTerminal ? options.onProgress : undefined;
-  const versions: KeyPager<EntityVersion> = {
-    count: () => query.getCount(),
-    next: (_scope, last, size) =>
-      query
-        .clone()
-        .andWhere("v.id > :after", { after: last?.id ?? "0" })
-        .orderBy("v.id")
-        .limit(size)
-        .getMany(),
-  };
   const scope = { runtime: directory.runtime, manager: dataSource.manager };
-  for await (const batch of batchesOf(scope, { entityType: "versions" }, { ...options, onProgress }, versions)) {
+  const store = directory.runtime.stores.find(({ metadata }) => metadata === query.expressionMap.mainAlias!.metadata)!;
+  const versions: KeyPager<string> = {
+    count: () => query.getCount(),
+    next: (_scope, after = "0", size) =>
+      idsOf(scope, store, query.clone().andWhere("v.id > :after", { after }).orderBy("v.id").limit(size)),
+    sizes: (_scope, ids) => reading(scope, (db) => versionSizes(db, store, ids)),
+  };
+  for await (const ids of batchesOf(scope, { entityType: "versions" }, { ...options, onProgress }, versions)) {
+    const batch = await loadByIds(scope, store, ids);
     // Each exported state is complete, so it amends no other.
     for (const { baseVersion, ...version } of batch) await out.json(version);
   }

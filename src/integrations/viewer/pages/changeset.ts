@@ -20,7 +20,7 @@ export async function changesetPage(visit: Visit): Promise<Page> {
     </div>
     <div class="row">${actorOf(leading)} ${timeOf(leading)} <code class="muted">${id}</code></div>
     ${items.map((version) => changeSection(visit, version))}
-    ${pager(["Previous", skip > 0 && from(Math.max(0, skip - visit.pageSize))], ["Next", more && from(skip + visit.pageSize)])}`;
+    ${pager(["Previous", skip > 0 && from(Math.max(0, skip - visit.pageSize))], ["Next", more && from(skip + items.length)])}`;
   return { title: "Changeset", body };
 }
 

@@ -21,12 +21,18 @@ export async function timelinePage(visit: Visit): Promise<Page> {
   const { versions, pageSize } = visit;
   const record = await requestedRecord(visit);
   const skip = numberParameter(visit, "skip", 0);
-  const items = await versions.history(record.ref, { order: "DESC", take: pageSize, skip });
   const total = await versions.count(record.ref);
   const revertible = !record.earlier && (await visit.access.allows("revert", record));
   // A deleted record's latest version holds its last state, which can be brought back.
   const offersRevert = (version: EntityVersion) =>
     revertible && (version.id !== record.latest.id || version.event === "delete");
+
+  // Each version is let go once its entry is made, since a page of large ones may not fit in memory.
+  const items: Html[] = [];
+  for await (const version of versions.iterate(record.ref, { order: "DESC", take: pageSize, skip })) {
+    const picked = { from: items.length === Math.min(1, pageSize - 1, total - skip - 1), to: items.length === 0 };
+    items.push(html`<li>${picker(version, picked)} ${entry(version, offersRevert(version))}</li>`);
+  }
 
   const from = (skip: number) => recordAddress("record", record, { skip });
   const body = html`${parameter(visit, "done") && html`<p class="notice" role="status">Reverted. The earlier versions are all still here.</p>`}
@@ -38,10 +44,7 @@ export async function timelinePage(visit: Visit): Promise<Page> {
         ${total > 1 && items.length > 0 && html`<button class="end">Compare selected</button>`}
       </div>
       <ol class="card timeline">
-        ${items.map((version, i) => {
-          const picked = { from: i === Math.min(1, items.length - 1), to: i === 0 };
-          return html`<li>${picker(version, picked)} ${entry(version, offersRevert(version))}</li>`;
-        })}
+        ${items}
       </ol>
     </form>
     ${pager(["Newer", skip > 0 && from(Math.max(0, skip - pageSize))], ["Older", skip + pageSize < total && from(skip + pageSize)])}`;
