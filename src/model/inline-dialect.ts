@@ -8,6 +8,8 @@ export interface InlineRequest {
   context: TriggerContext;
   changesetId: string;
   inTransaction: boolean;
+  /** Whether the sequence of the version table's ids can be found from the table. */
+  ownsSequence: boolean;
   /** Whether the driver may give up on the statement, so that nobody learns which records it left unrecorded. */
   mayTimeOut: boolean;
 }

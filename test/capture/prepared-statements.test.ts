@@ -47,6 +47,20 @@ describeEachDatabase(
       expect((await versions.get([Reading, 1], 3))!.previous).toEqual({ level: 1, amount: 1 });
     });
 
+    it("leave lastval() to the key that an insert generated", async () => {
+      const columns = { id: { type: Number, primary: true, generated: true }, level: { type: Number } } as const;
+      const Sample = new EntitySchema<any>({ name: "sample", columns });
+      const { dataSource, versions } = await db.open([Sample], { entities: "all" }, { poolSize: 1 });
+      await dataSource.query("SELECT setval('sample_id_seq', 100)");
+      const lastval = async () => (await dataSource.query("SELECT lastval()::int AS id"))[0].id;
+      await dataSource.manager.save(Sample, { level: 1 });
+      expect(await lastval()).toBe(101);
+      await dataSource.manager.insert(Sample, [{ level: 2 }, { level: 3 }]);
+      expect(await lastval()).toBe(103);
+      const recorded = await versions.createQueryBuilder("v").orderBy("v.id").getMany();
+      expect(recorded.map(({ id, entityId }) => `${id}:${entityId}`)).toEqual(["1:101", "2:102", "3:103"]);
+    });
+
     it("can be switched off", async () => {
       const { dataSource, versions } = await open({ preparedStatements: false });
       expect([await prepared(dataSource), await versions.count([Reading, 1])]).toEqual([0, 2]);

@@ -95,7 +95,7 @@ async function withVersions(
   const simple =
     kind === "insert" ? !conflict?.overwrite.length && incoming && "count" in incoming : !model.links.length;
   if (!simple || /\bWITH\b/.test(prefix?.text ?? "") || runtime.hasQueryListeners()) return undefined;
-  const { hasTriggers, plainTables } = await runtime.environments!.of(session);
+  const { hasTriggers, plainTables, versionTables } = await runtime.environments!.of(session);
   if (hasTriggers || !plainTables.has(table)) return undefined;
 
   const connection = await session.refresh();
@@ -105,6 +105,7 @@ async function withVersions(
     changesetId: transaction?.changesetId ?? newChangesetId(),
     inTransaction: transaction !== undefined,
     mayTimeOut: connection.mayTimeOut,
+    ownsSequence: versionTables.get(model.store)?.ownsSequence ?? false,
   };
   try {
     const written = await inline.writeAndRecord(db, statement, request);

@@ -1,5 +1,5 @@
 import type { Sql } from "../../base/sql/sql";
-import type { Column } from "../../model/column";
+import { type Column, NULL } from "../../model/column";
 import type { InlineRequest } from "../../model/inline-dialect";
 import type { Model } from "../../model/model";
 import { stemOf, wholeShape } from "../../model/shape";
@@ -20,9 +20,10 @@ const TYPES: Record<string, string | undefined> = { changeset_id: "uuid", metada
 
 /** A statement that also records its versions. */
 export function recordingWrite(statement: BuiltStatement, request: InlineRequest): Sql {
-  const { inTransaction, mayTimeOut } = request;
+  const { inTransaction, mayTimeOut, ownsSequence } = request;
   const { columns, values } = stampValues(request);
-  return compiled(statement, `${inTransaction} ${mayTimeOut} ${columns.join()}`, values, (parts, placeholders) => {
+  const variant = `${inTransaction} ${mayTimeOut} ${ownsSequence} ${columns.join()}`;
+  return compiled(statement, variant, values, (parts, placeholders) => {
     const reusable = isReusable(statement);
     return { reusable, text: writeText(statement, parts, request, stampOf(columns, placeholders), reusable) };
   });
@@ -79,7 +80,7 @@ function stateOfRow({ columns, links }: Model): string {
  * timeout, that would be too late, so it writes nothing if one of its rows has changed since the snapshot.
  */
 function writeText(statement: Statement, parts: Parts, request: InlineRequest, stamp: Stamp, oneRow: boolean): string {
-  const { inTransaction, mayTimeOut } = request;
+  const { inTransaction, mayTimeOut, ownsSequence } = request;
   const skipsChanged = !inTransaction || mayTimeOut;
   const { kind, table } = statement;
   const model = table.model!;
@@ -124,9 +125,11 @@ function writeText(statement: Statement, parts: Parts, request: InlineRequest, s
     update: `${known} AS before, ${row} AS after, versioning_previous AS previous`,
     delete: `${row} AS before, NULL::jsonb AS after`,
   }[kind];
+  const ids = ownsSequence ? idsDrawnFirst(statement) : undefined;
   const recording: Recording = {
     shape: wholeShape(model),
     stamp,
+    id: ids && `(SELECT ids FROM versioning_ids)[${oneRow ? "1" : "row_number() OVER ()"}]`,
     outcomes: `(SELECT ${id} AS entity_id, ${states} FROM versioning_written)`,
     only: ({ insert: "appear", update: "change", delete: undefined } as const)[kind],
   };
@@ -135,9 +138,23 @@ function writeText(statement: Statement, parts: Parts, request: InlineRequest, s
     ? "NOT EXISTS (SELECT FROM versioning_made)"
     : `${id} NOT IN (SELECT entity_id FROM versioning_made)`;
   const unrecorded = `CASE WHEN ${skipped}${changed} THEN set_config(${literal(UNRECORDED)}, ${known}::text, true) END`;
-  return `${parts.prefix}WITH ${write}, versioning_made AS (
+  return `${parts.prefix}WITH ${ids ? `versioning_ids AS MATERIALIZED (${ids}), ` : ""}${write}, versioning_made AS (
     ${insertVersions(recording, `(${plannedVersions(recording)})`)}
     ${inTransaction ? "ON CONFLICT DO NOTHING RETURNING entity_id" : ""}
   ) SELECT ${resultColumns(parts.returning, [...types, inTransaction ? unrecorded : "NULL"])}
-  FROM versioning_written WHERE (SELECT ${withoutTriggers(table)})`;
+  FROM versioning_written WHERE (SELECT ${withoutTriggers(table)}${ids ? " FROM versioning_ids" : ""})`;
+}
+
+/**
+ * For an insert whose keys all come from a sequence: a query that draws the ids of its versions. Run before the insert,
+ * it leaves `lastval()` to the caller's own key. A key that is given may have to wait for a version with a later id.
+ */
+function idsDrawnFirst(statement: Statement): string | undefined {
+  const { table, incoming } = statement;
+  const { key, store } = table.model!;
+  const generated = key.find((column) => column.isIncrement);
+  if (!generated || !incoming || !("count" in incoming)) return undefined;
+  for (let row = 0; row < incoming.count; row++) if (incoming.value(row, generated)?.sql !== NULL) return undefined;
+  return `SELECT ARRAY(SELECT nextval(ids) FROM pg_get_serial_sequence(${literal(store.sql.text)}, 'id') ids,
+    generate_series(1, ${incoming.count})) AS ids`;
 }

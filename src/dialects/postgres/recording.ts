@@ -20,6 +20,8 @@ export interface Recording {
   only?: "appear" | "change";
   /** Whether an outcome may replace the version numbered `retracted`, and the baseline that came with it. */
   folds?: boolean;
+  /** SQL for a version's id, in place of the column's default. */
+  id?: string;
 }
 
 /** The condition that the version `alias` is of the record `entityId`. */
@@ -62,7 +64,7 @@ export function recordedColumns(stamp: Stamp): string[] {
 }
 
 /** The INSERT for the relation `planned`, which holds what `plannedVersions` selects. */
-export function insertVersions({ shape, stamp, only }: Recording, planned: string): string {
+export function insertVersions({ shape, stamp, only, id }: Recording, planned: string): string {
   const { model } = shape;
   const appear = only === "appear";
   const unlessBaseline = (value: string): string => (appear ? value : `CASE WHEN step = 1 THEN ${value} END`);
@@ -81,8 +83,8 @@ export function insertVersions({ shape, stamp, only }: Recording, planned: strin
     `CASE WHEN last_format > ${FORMAT} THEN NULL ELSE ${FORMAT} END`,
     ...Object.entries(stamp).map(([column, value]) => (column === "changeset_id" ? value : unlessBaseline(value))),
   ];
-  return `INSERT INTO ${model.store.sql.text} AS target (entity_type, entity_id, version, ${recordedColumns(stamp).join(", ")})
-    SELECT ${literal(model.entityType)}, entity_id, ${number}, ${values.join(", ")}
+  return `INSERT INTO ${model.store.sql.text} AS target (entity_type, entity_id, version, ${recordedColumns(stamp).join(", ")}${id ? ", id) OVERRIDING SYSTEM VALUE" : ")"}
+    SELECT ${literal(model.entityType)}, entity_id, ${number}, ${values.join(", ")}${id ? `, ${id}` : ""}
     FROM ${planned} p${patches ? patchOn(shape, state) : ""}
       ${appear ? "" : ", LATERAL (SELECT 0 WHERE needs_baseline UNION ALL SELECT 1) steps(step)"}
     WHERE event IS NOT NULL`;
