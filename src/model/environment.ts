@@ -39,7 +39,7 @@ export interface EnvironmentDialect {
     stores: readonly VersionStore[],
   ): Promise<Environment>;
   /** Puts the role and the search path of an `id` in force, until the transaction ends. */
-  enter(db: Connection, id: string): Promise<unknown>;
+  enter(runner: QueryRunner, id: string): Promise<unknown>;
 }
 
 /** A model of whose table row security may hide rows from the role. */

@@ -134,7 +134,7 @@ export class Operation implements Stage {
       }
     };
     if (touched.length > 0) await this.runtime.dialect.keepingInsertId(this.db, recordAll);
-    if (this.coordinator) for (const store of this.runtime.stores) announceVersions(this, store);
+    if (this.coordinator) for (const store of this.runtime.stores) await announceVersions(this, store);
     this.#intents.clear();
     await this.dropStaged();
   }

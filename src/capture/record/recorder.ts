@@ -77,7 +77,7 @@ export async function writeVersions(operation: Operation, model: Model, outcomes
     model.options.storage === "diff" ? await asPatches(operation, model, versions, heads) : versions,
     context,
   );
-  announceVersions(operation, store);
+  await announceVersions(operation, store);
   await pruneOnWrite(operation, model, versions);
   return versions;
 }

@@ -62,10 +62,10 @@ export const postgresEnvironment: EnvironmentDialect = {
     return environment;
   },
 
-  enter(db, id) {
+  enter(runner, id) {
     const [role, schemas] = JSON.parse(id) as [string, string[]];
     const path = schemas.map(quote).join(", ");
-    return db.query(sql`SELECT set_config('role', ${role}, true), set_config('search_path', ${path}, true)`);
+    return runner.query("SELECT set_config('role', $1, true), set_config('search_path', $2, true)", [role, path], true);
   },
 };
 
