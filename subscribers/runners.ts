@@ -17,6 +17,7 @@ import { bypasses } from "../src/capture/entry/bypass";
 import { captureClear } from "../src/capture/record/capture-clear";
 import { findRuntime } from "../src/capture/runtime/runtime";
 import { mendTriggers } from "../src/capture/session/trigger-migrations";
+import { dropHistoryOfDatabase } from "../src/write/migrations/version-table";
 
 const BASES: unknown[] = [BaseQueryRunner.prototype, AbstractSqliteQueryRunner.prototype];
 
@@ -26,7 +27,7 @@ export function interceptRunners(driver: Driver): void {
   // TypeORM's own class, should the application have extended it.
   while (!BASES.includes(Object.getPrototypeOf(prototype))) prototype = Object.getPrototypeOf(prototype);
   if (prototype[SEND]) return;
-  const { query: send, clearTable, beforeMigration, afterMigration } = prototype;
+  const { query: send, clearTable, clearDatabase, beforeMigration, afterMigration } = prototype;
   prototype[SEND] = send;
 
   prototype.query = function (text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
@@ -54,6 +55,10 @@ export function interceptRunners(driver: Driver): void {
     } catch (error) {
       throw withCallerStack(error);
     }
+  };
+  prototype.clearDatabase = async function (database?: string): Promise<void> {
+    await clearDatabase.call(this, database);
+    if (database && findRuntime(dataSourceOf(this))) await dropHistoryOfDatabase(this, database);
   };
   prototype.beforeMigration = function (): Promise<void> {
     if (findRuntime(dataSourceOf(this))) accessOf(this).session.migrating = true;

@@ -11,6 +11,7 @@ import { runtimeOf } from "../runtime/runtime";
 import type { ConnectionLock } from "../session/connection-lock";
 import { withEvents } from "../session/query-events";
 import { Session } from "../session/session";
+import { versionTableExists } from "../session/trigger-migrations";
 import { forward } from "./forward";
 
 /** How the queries of a runner reach its connection. */
@@ -62,8 +63,13 @@ export function runnerWithin(
 }
 
 /** During migrations, writes that come before the one that creates the version table cannot have a history. */
-export async function precedesHistory({ migrating, runner, runtime }: Session): Promise<boolean> {
-  return migrating && !(await runner.hasTable(runtime.stores[0].metadata.tablePath));
+export async function precedesHistory(session: Session): Promise<boolean> {
+  const { migrating, runner, runtime } = session;
+  if (!migrating) return false;
+  const [store] = runtime.stores;
+  // TypeORM would look in the schema that the DataSource started with, and not along the search path.
+  if (runtime.environments) return !(await session.take(session.root, () => versionTableExists(session, store)));
+  return !(await runner.hasTable(store.metadata.tablePath));
 }
 
 function openSession(runner: QueryRunner): Access {

@@ -6,7 +6,7 @@ import type { Operation } from "../record/operation";
 import type { ConnectionLock } from "../session/connection-lock";
 import { beginsOrEnds, type Session } from "../session/session";
 import { CONTEXT_LEFT, hearsOfVersions, saysNothing, triggerContext } from "../session/trigger-coordinator";
-import { mendTriggers, surveyTriggers } from "../session/trigger-migrations";
+import { mendTriggers, surveyTriggers, versionTableExists } from "../session/trigger-migrations";
 import { mentionedTables } from "./mentions";
 
 const VERB = /^(?:\s|\(|--.*|\/\*[^]*?\*\/)*(\w+)/;
@@ -56,6 +56,10 @@ async function sendUnderTriggers(
       await withdrawContext(session);
       return pass();
     });
+  }
+  // A migration that comes before the version table has no history, and no triggers to demand.
+  if (session.migrating && !(await session.take(within, () => versionTableExists(session, runtime.stores[0])))) {
+    return session.take(within, pass);
   }
   if (dialect.transactions.controlsOf(text).some(beginsOrEnds)) {
     // A script that manages transactions gets none of the plugin's. In the caller's, the context outlasts the operation.

@@ -2,6 +2,7 @@ import { raw } from "../../base/sql/sql";
 import type { Model } from "../../model/model";
 import type { Shape } from "../../model/shape";
 import type { TriggerDialect } from "../../model/trigger-dialect";
+import type { VersionStore } from "../../model/version-store";
 import type { Session } from "./session";
 
 /** A fingerprint that matches no options, so that the application asks for `installTriggers()` before it writes. */
@@ -50,7 +51,8 @@ interface TriggerState {
   shape: Shape | undefined;
 }
 
-async function triggerStateOf({ db, runtime }: Session, model: Model): Promise<TriggerState> {
+async function triggerStateOf(session: Session, model: Model): Promise<TriggerState> {
+  const { db, runtime } = session;
   const dialect: TriggerDialect = runtime.dialect.triggers!;
   const tables = [model.table, ...model.links.map(({ junction }) => junction)];
   const installed = await dialect.installed(db, tables);
@@ -63,8 +65,7 @@ async function triggerStateOf({ db, runtime }: Session, model: Model): Promise<T
   );
   const discriminator = model.classes ? model.table.named([model.metadata.discriminatorColumn!]) : [];
   const recordable =
-    [...model.key, ...discriminator].every(existing) &&
-    (await dialect.columnsOf(db, runtime.catalog.tableOf(model.store.metadata)!)).length > 0;
+    [...model.key, ...discriminator].every(existing) && (await versionTableExists(session, model.store));
   const names = installed.map(({ name }) => name).sort();
   return {
     names,
@@ -72,4 +73,9 @@ async function triggerStateOf({ db, runtime }: Session, model: Model): Promise<T
     signature: JSON.stringify([names, columns.map((each) => each.toSorted()), recordable]),
     shape: recordable ? { model, columns: model.columns.filter(existing), links, existing } : undefined,
   };
+}
+
+/** Whether the name of a version table finds one now. The caller holds the connection's lock. */
+export async function versionTableExists({ db, runtime }: Session, store: VersionStore): Promise<boolean> {
+  return (await runtime.dialect.triggers!.columnsOf(db, runtime.catalog.tableOf(store.metadata)!)).length > 0;
 }

@@ -1,5 +1,5 @@
 import { type DataSource, type EntityManager, EntitySchema } from "typeorm";
-import { VersionRepository, withVersionContext } from "typeorm-versioned";
+import { createVersionTable, dropVersionTable, VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachDatabase } from "../../support/databases";
 import { withSetting } from "../../support/roles";
 
@@ -80,6 +80,32 @@ describeEachDatabase(
         await manager.save(Item, item(2, "c"));
       });
       expect([await recorded("one"), await recorded("two")]).toEqual([["b", "c"], ["a"]]);
+    });
+
+    it("each have their versions announced, also from one transaction", async () => {
+      const { versions, within } = await connect();
+      const heard: unknown[] = [];
+      versions.on("created", ({ state }) => void heard.push(state.name));
+      await within("one", async (manager) => {
+        await manager.save(Item, item(1, "one"));
+        await manager.query("SET LOCAL search_path = two");
+        await manager.save(Item, item(1, "two"));
+      });
+      expect(heard.toSorted()).toEqual(["one", "two"]);
+    });
+
+    it("get a version table of their own from a migration, whose writes it then records", async () => {
+      const { dataSource } = await connect();
+      const runner = dataSource.createQueryRunner();
+      await runner.query("SET search_path = two");
+      await runner.beforeMigration();
+      await dropVersionTable(runner);
+      await runner.manager.insert(Item, item(1, "before"));
+      await createVersionTable(runner);
+      await runner.manager.insert(Item, item(2, "after"));
+      await runner.afterMigration();
+      await runner.release();
+      expect([await recorded("one"), await recorded("two")]).toEqual([[], ["after"]]);
     });
 
     it("read their own past, with their own enum types", async () => {
