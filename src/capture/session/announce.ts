@@ -1,4 +1,5 @@
-import type { QueryRunner } from "typeorm";
+import type { QueryRunner, SelectQueryBuilder } from "typeorm";
+import type { EntityVersion } from "../../../entities/entity-version";
 import { grouped } from "../../base/grouped";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import type { Environment } from "../../model/environment";
@@ -47,13 +48,15 @@ export async function announceVersions({ session }: { session: Session }, store:
   transaction.atCommit(async (runner) => {
     const failures: unknown[] = [];
     for (let after: string | undefined = "0"; after;) {
-      const query = runtime.dataSource
+      const query: SelectQueryBuilder<EntityVersion> = runtime.dataSource
         .createQueryBuilder(store.target, "v")
         .where("v.changesetId = :changesetId AND v.id > :after", { changesetId, after })
         .andWhere("v.version IS NOT NULL AND NOT v.inherited")
         .orderBy("v.id")
         .limit(PAGE_SIZE);
-      const page = await readIn(environment, session, runner, (on) => query.setQueryRunner(on).getMany());
+      const page: EntityVersion[] = await readIn(environment, session, runner, (on) =>
+        query.setQueryRunner(on).getMany(),
+      );
       for (const version of page) {
         const specific = SPECIFIC[version.event as keyof typeof SPECIFIC] as "reverted" | undefined;
         const thrown = await listeners.call("created", version);
