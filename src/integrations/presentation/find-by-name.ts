@@ -17,11 +17,14 @@ export function findByName<T>(
     const known = choices.map((choice) => namesOf(choice)[0]).join(", ");
     throw new VersioningError(missing, `"${name}" is no ${what}. ${known ? `Choose from ${known}` : "There is none"}.`);
   }
-  const rivals = found.map((choice) => {
+  const candidates = found.map((choice) => {
     const [first, ...others] = new Set(namesOf(choice));
     return others.length > 0 ? `${first} (${others.join(", ")})` : first;
   });
   const cause = exact.length > 0 ? "it is a name of" : "apart from letter case, it is a name of";
   const remedy = "Give an exact name that only one of them has";
-  throw new VersioningError("INVALID_ARGUMENT", `"${name}" is ambiguous: ${cause} ${rivals.join(" and ")}. ${remedy}.`);
+  throw new VersioningError(
+    "INVALID_ARGUMENT",
+    `"${name}" is ambiguous: ${cause} ${candidates.join(" and ")}. ${remedy}.`,
+  );
 }

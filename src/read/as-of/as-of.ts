@@ -104,7 +104,7 @@ class PastTables {
     return sql`${rows} UNION ALL SELECT ${join(list)} FROM ${table.sql} WHERE ${kind.sql} NOT IN (${versioned})`;
   }
 
-  /** The only records that matter to this use: those that the filter names, or that such records lead to. */
+  /** The records that the query can need from this table: those that its filter names, or that it joins to such. */
   #records(use: TableUse): Records | undefined {
     const { path, via } = use;
     const { catalog, dialect } = this.runtime;
@@ -114,12 +114,12 @@ class PastTables {
     if (named || !model || via?.own.length !== 1 || model.key.length > 1) return named;
 
     const from = catalog.tableAt(via.from.path)!;
-    const leading = this.#records(via.from);
+    const joinedFrom = this.#records(via.from);
     const own = table!.column(via.own[0].databaseName);
-    if (!table!.model) return from.model === model && own === table!.link!.owner.columns[0] ? leading : undefined;
-    if (!leading || own !== model.key[0] || !dialect.states.comparesAsText(own)) return undefined;
+    if (!table!.model) return from.model === model && own === table!.link!.owner.columns[0] ? joinedFrom : undefined;
+    if (!joinedFrom || own !== model.key[0] || !dialect.states.comparesAsText(own)) return undefined;
     const theirs = from.column(via.theirs[0].databaseName)!;
-    return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM (${this.#rows(from, leading, [theirs])}) past_from`;
+    return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM (${this.#rows(from, joinedFrom, [theirs])}) past_from`;
   }
 
   /** The versioned entity whose many-to-many a junction table holds. */

@@ -7,24 +7,24 @@ import { UUID } from "../history/when";
 // No database can tell that a filter on a value inside a state is one on the indexed `entity_id`. So the plain forms
 // of such a filter are recognised here. The filter itself still runs: whatever is not recognised only costs time.
 
-/** Alternatives, each with the texts of some columns of the key, by their place in it. */
+/** The keys that a filter allows. Each holds the texts of some key columns, by their index in the key. */
 type Keys = Record<number, string>[];
 type Term = string | Term[];
 
-const ANY: Keys = [{}];
+const ANY_KEY: Keys = [{}];
 const MOST_KEYS = 1000;
 const TOKEN = /(?:"(?:[^"]|"")*"|`(?:[^`]|``)*`|[\w.])+|'(?:[^']|'')*'|:(?:\.\.\.)?[\w.]+|\S/g;
 /** What changes how a condition is cut into tokens, or binds less tightly than AND. */
-const UNSURE = /--|\/\*|[#\\$[]|\|\||\bXOR\b/i;
+const UNSUPPORTED_SYNTAX = /--|\/\*|[#\\$[]|\|\||\bXOR\b/i;
 
-/** The only records whose rows in this use of their table can meet the query's filter; `undefined` if that is not plain. */
+/** The only records that can meet the query's filter under this alias; `undefined` if the filter does not tell. */
 export function filteredIds(
   model: Model,
   use: TableUse,
   { where: condition, parameters }: BuiltQuery,
 ): string[] | undefined {
   const { key, table } = model;
-  if (UNSURE.test(condition) || !key.every(table.dialect.states.comparesAsText)) return undefined;
+  if (UNSUPPORTED_SYNTAX.test(condition) || !key.every(table.dialect.states.comparesAsText)) return undefined;
 
   const valuesOf = (term: Term): unknown[] => {
     if (typeof term !== "string") return [undefined];
@@ -34,21 +34,21 @@ export function filteredIds(
   };
   const comparison = ([left, operator, right, ...rest]: Term[]): Keys => {
     const place = key.findIndex((column) => left === use.reference(column));
-    if (place < 0 || right === undefined || rest.length > 0) return ANY;
+    if (place < 0 || right === undefined || rest.length > 0) return ANY_KEY;
     const isList = isWord(operator, "IN") && typeof right !== "string";
-    if (!isList && operator !== "=") return ANY;
+    if (!isList && operator !== "=") return ANY_KEY;
     const items = isList ? split(right, ",") : [[right]];
     const texts = items
       .flatMap((item) => valuesOf(item.length === 1 ? item[0] : item))
       .map((v) => textsOf(key[place], v));
-    return texts.includes(undefined) ? ANY : texts.flatMap((each) => each!.map((text) => ({ [place]: text })));
+    return texts.includes(undefined) ? ANY_KEY : texts.flatMap((each) => each!.map((text) => ({ [place]: text })));
   };
   const factor = (terms: Term[]): Keys =>
     terms.length === 1 && typeof terms[0] !== "string" ? disjunction(terms[0]) : comparison(terms);
   const disjunction = (terms: Term[]): Keys =>
     terms.some((term) => isWord(term, "SELECT") || isWord(term, "CASE"))
-      ? ANY
-      : split(terms, "OR").flatMap((branch) => split(branch, "AND").map(factor).reduce(both));
+      ? ANY_KEY
+      : split(terms, "OR").flatMap((branch) => split(branch, "AND").map(factor).reduce(allowedByBoth));
 
   const keys = disjunction(nested(condition.match(TOKEN) ?? []));
   if (keys.length === 0 || keys.length > MOST_KEYS) return undefined;
@@ -56,8 +56,8 @@ export function filteredIds(
   return [...new Set(keys.map((each) => keyText(Object.values(each))))];
 }
 
-/** Where both sides name a column, either is enough to leave nothing out. */
-function both(first: Keys, second: Keys): Keys {
+/** The keys that an AND allows. Where both sides name a column, one value is kept: too many keys only cost time. */
+function allowedByBoth(first: Keys, second: Keys): Keys {
   if (first.length * second.length > MOST_KEYS) return first.length < second.length ? first : second;
   return first.flatMap((one) => second.map((other) => ({ ...one, ...other })));
 }

@@ -5,7 +5,7 @@ import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import { isQueryable } from "./state-rows";
 
-/** The columns that a query may need of a table that history stands in for. Refuses one that history cannot give. */
+/** The columns that a query may need of a table that is read from history. Refuses one that history cannot give. */
 export function usedColumns(call: string, model: Model, use: TableUse, { text }: BuiltQuery): Column[] {
   const { columns, primary } = model.table;
   const lacking = columns.find((column) => !isQueryable(model, column) && text.includes(use.reference(column)));

@@ -38,12 +38,12 @@ export async function byActor(
     throw invalidOption("byActor()", `"before" must be a version or, with a single version table, its id`);
   }
 
-  // Ids order the versions of one table. Between tables the time does, and then the table's place in the list.
-  const lastPlace = last ? stores.indexOf(catalog.modelOfType(last.entityType)?.store ?? stores[0]) : 0;
+  // Ids order the versions of one table. Between tables the time does, and then the table's index in the list.
+  const lastIndex = last ? stores.indexOf(catalog.modelOfType(last.entityType)?.store ?? stores[0]) : 0;
   const isByActor = await madeBy(scope, actor);
   await checkVisible(scope, { models: catalog.models, versions: isByActor });
   const lists: EntityVersion[][] = [];
-  for (const [place, store] of stores.entries()) {
+  for (const [index, store] of stores.entries()) {
     const query = tableQuery(scope, store).where("v.version > 0 AND NOT v.inherited AND v.trashedAt IS NULL");
     andWhere(query, isByActor);
     andWhere(
@@ -53,9 +53,9 @@ export async function byActor(
         catalog.models.filter((model) => model.store === store),
       ),
     );
-    if (lastId && place === lastPlace) andWhere(query, sql`v.id < ${lastId}`);
+    if (lastId && index === lastIndex) andWhere(query, sql`v.id < ${lastId}`);
     else if (last) {
-      const until = dialect.instant(new Date(last.createdAt.getTime() + (place > lastPlace ? 1 : 0)));
+      const until = dialect.instant(new Date(last.createdAt.getTime() + (index > lastIndex ? 1 : 0)));
       andWhere(query, sql`v.created_at < ${until}`);
     }
     const { hint, order } = (actor ?? null) === null ? { hint: NOTHING, order: ["v.id"] } : store.access.alongActors;

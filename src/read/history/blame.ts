@@ -38,7 +38,7 @@ export async function blame(scope: CallScope, record: ResolvedRecord, options: B
   const setters = await lastSetters(scope, record, fields, top);
 
   const found = new Map<Field, FieldBlame>();
-  const doubtful = new Set<Field>();
+  const unexplained = new Set<Field>();
   for (const field of fields) {
     const setter = setters.get(field);
     const [value, set] = [top, setter].map((version) => version && valueIn(version, field));
@@ -46,19 +46,19 @@ export async function blame(scope: CallScope, record: ResolvedRecord, options: B
       found.set(field, { value: set, version: setter, exact: sets(setter, field) });
     } else if (value !== undefined) {
       found.set(field, { value, version: top, exact: sets(top, field) });
-      doubtful.add(field);
+      unexplained.add(field);
     }
   }
 
   // The last recorded change does not explain these values, so only comparing states finds where they began.
-  const older = doubtful.size > 0 ? iterate(scope, record, { order: "DESC", to: top.version ?? top.createdAt }) : [];
+  const older = unexplained.size > 0 ? iterate(scope, record, { order: "DESC", to: top.version ?? top.createdAt }) : [];
   for await (const version of older) {
-    for (const field of doubtful) {
+    for (const field of unexplained) {
       const { value } = found.get(field)!;
       if (sameField(field, top.state, version.state)) found.set(field, { value, version, exact: sets(version, field) });
-      else doubtful.delete(field);
+      else unexplained.delete(field);
     }
-    if (doubtful.size === 0) break;
+    if (unexplained.size === 0) break;
   }
   return Object.fromEntries([...found].map(([field, blamed]) => [field.path, blamed]));
 }

@@ -31,17 +31,17 @@ export function valueFilter(model: Model, field: Field, side: Side, sought: unkn
 
   const isMember = field.link && sought !== null && !Array.isArray(sought);
   const row = fieldRow(model.table, field, isMember ? [sought] : sought);
-  // There and back, so that 5 finds the decimal "5.00" and an entity finds its key.
+  // Encoded and decoded again, so that 5 finds the decimal "5.00" and an entity finds its key.
   const value = fieldValue(field, row);
   if (value === undefined) throw invalidOption("search()", `"${side}" must be an entity with its key, or that key`);
   if (!field.link) {
     const condition = storedAs(model, field, side, row[field.keys[0]]);
     const [column] = field.columns;
-    // A value object may keep its contents to itself.
+    // A value object may have only private fields, which cannot be compared.
     const isValueObject = !field.relation && column.metadata.transformer && typeof value === "object";
     const isSought = (held: unknown): boolean =>
       sameValue(held, value) && (!isValueObject || column.storesAlike(held, value));
-    // Text that today's type cannot hold does not survive the way there and back.
+    // Text that today's type cannot hold is lost by encoding it.
     const isShownAsStored = (held: unknown): boolean => typeof held === "string" && held === sought;
     return { condition, accepts: (change) => isSought(change[side]) || isShownAsStored(change[side]) };
   }

@@ -23,7 +23,7 @@ export function pointOf(call: string, when: unknown): Point {
   );
 }
 
-/** The condition that the version under `alias` had been made by then. Along a record's versions it turns false once. */
+/** The condition that the version under `alias` had been made by then. Once false for a record, it stays so for its later ones. */
 export function reached({ dialect, stores }: Runtime, store: VersionStore, point: Point, alias: string): Sql {
   const version = raw(alias);
   if (typeof point !== "string") return sql`${version}.created_at <= ${dialect.instant(point)}`;
