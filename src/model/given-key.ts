@@ -6,7 +6,7 @@ import { join, type Sql, sql } from "../base/sql/sql";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
 import type { Column } from "./column";
 import { keyValues } from "./dehydrate";
-import { kindOf, TIMESTAMP, UUID, WHOLE_NUMBER } from "./key-values";
+import { kindOf, OTHER, TIME_OF_DAY, TIMESTAMP, UUID, WHOLE_NUMBER } from "./key-values";
 import { keyText, type Table } from "./table";
 
 // Drivers and databases are lenient: `true` and "1abc" would both find row 1. So a caller's key is checked here.
@@ -39,13 +39,13 @@ export function givenKey(table: Table, columns: readonly Column[], key: unknown)
     const value = InstanceChecker.isFindOperator(values[index])
       ? undefined
       : kind.read(transformed(column, values[index]));
-    if (value === undefined) {
+    const untransformed = Object.create(column.metadata, { transformer: { value: undefined } }) as ColumnMetadata;
+    const stored = value === undefined ? null : column.encode(value, untransformed);
+    if (stored === null || !isHeld(column, value, stored)) {
       const shown = shownValue(values[index]);
       const problem = `${table.entityName} has no key ${shown}: its ${column.metadata.propertyPath} is ${kind.name}.`;
       throw new MalformedKey(problem, values);
     }
-    const untransformed = Object.create(column.metadata, { transformer: { value: undefined } }) as ColumnMetadata;
-    const stored = column.encode(value, untransformed);
     const times = kind === TIMESTAMP ? timesOf(column, value, stored) : undefined;
     if (times) given.times.set(column, times);
     given.row[column.name] = times && Number(microsecondsOf(value)) > 0 ? times[0] : stored;
@@ -74,6 +74,16 @@ export function suitsColumns(columns: readonly Column[], row: State): boolean {
     const kind = kindOf(column);
     return (kind !== WHOLE_NUMBER && kind !== UUID) || kind.read(row[column.name]) !== undefined;
   });
+}
+
+/** Whether the database can compare its column with this value without failing, rounding it or wrapping it around. */
+function isHeld(column: Column, value: unknown, stored: StoredValue): boolean {
+  const kind = kindOf(column);
+  if (kind === WHOLE_NUMBER) {
+    return keyText([stored]) === String(value) && (column.type !== "bigint" || !column.problemWith(stored));
+  }
+  // The text of these has forms that only the dialect knows.
+  return !(typeof value === "string" && (kind === OTHER || kind === TIME_OF_DAY)) || column.fit(stored) !== undefined;
 }
 
 function shownValue(value: unknown): string {

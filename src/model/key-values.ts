@@ -39,7 +39,7 @@ function startsWithDay(value: unknown): value is string {
 }
 
 export const WHOLE_NUMBER: ValueKind = {
-  name: "a whole number (as text or a bigint, if a number would round it)",
+  name: "a whole number within its column's range (as text, if a number would round it)",
   read(value) {
     const isExact = isScalar(value) && (typeof value !== "number" || Number.isSafeInteger(value));
     const digits = isExact ? /^\s*([+-]?\d{1,30})(?:\.0*)?\s*$/.exec(String(value))?.[1] : undefined;
@@ -74,14 +74,14 @@ const NUMBER = kind(
 const TEXT = kind("text", (value) => isScalar(value) && !String(value).includes("\0"));
 export const TIMESTAMP = kind("a Date, or a time as ISO 8601 text", (value) => isDate(value) || startsWithDay(value));
 const DAY = kind("a date such as 2026-03-04", (value) => isDate(value) || startsWithDay(value));
-const TIME_OF_DAY = kind(
+export const TIME_OF_DAY = kind(
   "a time such as 15:30:00",
   (value) =>
     isDate(value) || (typeof value === "string" && /^-?\d{1,3}(:[0-5]\d){1,2}(\.\d+)?([+-][\d:]+)?$/.test(value)),
 );
 export const BYTES = kind("a Buffer", (value) => types.isUint8Array(value) || typeof value === "string");
 export const JSON_VALUE = kind("JSON", (value) => /string|boolean|object/.test(typeof value) || Number.isFinite(value));
-const OTHER = kind(
+export const OTHER = kind(
   "of another type",
   (value) => isScalar(value) || typeof value === "boolean" || (typeof value === "object" && value !== null),
 );

@@ -31,7 +31,8 @@ export function postgresCodec(dataSource: DataSource, column: ColumnMetadata): C
         FLOAT.test(scalar) ? "jsonb" : "text",
       ),
     extract: (state) => `(${state} ->> ${literal(column.databaseName)})::${cast}${collation}`,
-    bind: (value) => sql`${value}`,
+    // Typed as the column, a key beyond its range would fail the query, where it should find nothing.
+    bind: (value) => (exceeds(scalar, value) ? sql`${value}::bigint` : sql`${value}`),
     localize:
       zonedInside || spatial
         ? (value) =>
@@ -46,6 +47,11 @@ export function postgresCodec(dataSource: DataSource, column: ColumnMetadata): C
     },
     fromDriver: (value) => fromDriver(scalar, type, column, value),
   };
+}
+
+function exceeds(type: string, value: Present): boolean {
+  const limit = type === "integer" ? 2 ** 31 : type === "smallint" ? 2 ** 15 : Infinity;
+  return Number.isSafeInteger(value) && Math.abs(value as number) >= limit;
 }
 
 function storeSql(type: string, reference: string): string {

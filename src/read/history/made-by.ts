@@ -2,7 +2,7 @@ import { EntityVersion } from "../../../entities/entity-version";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { type StoredActor, storedActor } from "../../model/actor";
-import { hasGeneratedKey, idSql, inSpan, spanOf } from "../../store/reuses";
+import { hasGeneratedKey, idSql, inSpan, type Span, spanOf } from "../../store/reuses";
 import { idOf } from "./record";
 
 /** The condition that a version under the alias `v` is by `actor`; `null` stands for nobody. */
@@ -20,20 +20,23 @@ export function namedActor({ runtime }: CallScope, actor: unknown): StoredActor 
   return storedActor(runtime.dataSource, runtime.catalog, actor);
 }
 
-/**
- * Where an actor's key was generated again for another record: the condition that the version `v` is from the time in
- * which this one had it. `{ type, id, all: true }` stands for all that had the key.
- */
+/** For an actor that is a record with a generated key. `{ type, id, all: true }` stands for all that had the key. */
+export async function spanOfActor(scope: CallScope, actor: unknown): Promise<Span | undefined> {
+  const stored = namedActor(scope, actor);
+  const model = stored?.type ? scope.runtime.catalog.modelOfType(stored.type) : undefined;
+  if (!stored || !model || !hasGeneratedKey(model)) return undefined;
+  const { type, all } = actor as { type?: unknown; all?: unknown };
+  if (type === stored.type && all === true) return undefined;
+  const anchor = actor instanceof EntityVersion ? idOf(actor) : undefined;
+  return reading(scope, (db) => spanOf(db, model, stored.id, anchor));
+}
+
+/** The condition that the version `v` is from the time in which an actor had its key, if others have had that too. */
 export async function whileActorHadKey(scope: CallScope, actor: unknown): Promise<Sql> {
   const { catalog, stores } = scope.runtime;
-  const stored = namedActor(scope, actor);
-  const model = stored?.type ? catalog.modelOfType(stored.type) : undefined;
-  const { type, all } = actor as { type?: unknown; all?: unknown };
-  if (!stored || !model || !hasGeneratedKey(model) || (type === stored.type && all === true)) return ALL_ROWS;
-
-  const anchor = actor instanceof EntityVersion ? idOf(actor) : undefined;
-  const span = await reading(scope, (db) => spanOf(db, model, stored.id, anchor));
-  if (!span.from && !span.until) return ALL_ROWS;
+  const span = await spanOfActor(scope, actor);
+  if (!span?.from && !span?.until) return ALL_ROWS;
+  const model = catalog.modelOfType(namedActor(scope, actor)!.type!)!;
   // An inherited copy stands for the version that it copies.
   if (stores.length === 1) return inSpan(span, raw("CASE WHEN v.inherited THEN v.source_id ELSE v.id END"));
   // Ids order the versions of one table only.

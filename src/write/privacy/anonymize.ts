@@ -1,10 +1,11 @@
+import { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
-import { storedActor, type StoredActor } from "../../model/actor";
-import { hasGeneratedKey, spanOf } from "../../store/reuses";
+import type { StoredActor } from "../../model/actor";
+import { namedActor, spanOfActor, whileActorHadKey } from "../../read/history/made-by";
 import type { Lifetime } from "../retention/lifetimes";
 import { followMoves } from "../retention/moved-history";
 
@@ -36,8 +37,8 @@ export async function anonymize(
   if (!Array.isArray(options.clear ?? []) || clear === null)
     throw invalidOption("anonymize()", `"clear" must be a list`);
   for (const column of clear) checkChoice("anonymize()", "clear", column ?? null, ["comment", "metadata"]);
-  const { dataSource, catalog, stores } = scope.runtime;
-  const [known, replacement] = [actor, options.as ?? ANONYMOUS].map((each) => storedActor(dataSource, catalog, each));
+  const { stores } = scope.runtime;
+  const [known, replacement] = [actor, options.as ?? ANONYMOUS].map((each) => namedActor(scope, each));
   if (!known || !replacement) {
     throw new VersioningError("INVALID_ARGUMENT", "anonymize() needs an actor: an entity, { type, id } or a string.");
   }
@@ -53,7 +54,7 @@ export async function anonymize(
     ...[...new Set(clear)].map((column) => raw(cleared[column])),
   ];
   return transact(scope, async (work) => {
-    const names = await namesOf(work, known);
+    const names = await namesOf(work, known, actor);
     const ids = known.type === null ? [] : [...names.map(({ id }) => id), ...primaryKeyOf(work, known, actor)];
     const untyped = await untypedAmong(work, [...new Set(ids)], known, options.untyped);
     let versions = 0;
@@ -62,7 +63,7 @@ export async function anonymize(
       for (const store of stores) {
         const where = sql`actor_id = ${id} AND ${ofType} AND ${during}`;
         versions +=
-          (await work.db.query(sql`UPDATE ${store.sql} SET ${join(assignments)} WHERE ${where}`)).affected ?? 0;
+          (await work.db.query(sql`UPDATE ${store.sql} AS v SET ${join(assignments)} WHERE ${where}`)).affected ?? 0;
       }
     }
     return { versions };
@@ -75,12 +76,11 @@ interface Name extends StoredActor {
 }
 
 /** An entity that was moved has acted under each key that it had. */
-async function namesOf(work: WriteScope, actor: StoredActor): Promise<Name[]> {
+async function namesOf(work: WriteScope, actor: StoredActor, given: unknown): Promise<Name[]> {
   if (actor.type === null) return [actor];
-  const names: Name[] = [actor];
+  const names: Name[] = [{ ...actor, during: await whileActorHadKey(work, given) }];
   const key = { entityType: actor.type, entityId: actor.id };
-  const model = work.runtime.catalog.modelOfType(actor.type);
-  const span = model && hasGeneratedKey(model) ? await spanOf(work.db, model, actor.id) : undefined;
+  const span = await spanOfActor(work, given);
   for (const lifetime of (await followMoves(work, { ...key, span })).others) {
     names.push({ type: lifetime.entityType, id: lifetime.entityId, during: await timeOf(work, lifetime) });
   }
@@ -103,7 +103,8 @@ async function timeOf({ db }: WriteScope, { store, from, until }: Lifetime): Pro
 function primaryKeyOf({ runtime }: WriteScope, { type }: StoredActor, actor: unknown): string[] {
   const table = runtime.catalog.modelOfType(type!)?.table;
   if (table?.primary.length !== 1 || table.recordKey === table.primary) return [];
-  const value: unknown = table.primary[0].metadata.getEntityValue(actor as object);
+  const entity: unknown = actor instanceof EntityVersion ? actor.toEntity() : actor;
+  const value: unknown = table.primary[0].metadata.getEntityValue(entity as object);
   return typeof value === "string" || typeof value === "number" ? [String(value)] : [];
 }
 
