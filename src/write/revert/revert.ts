@@ -15,6 +15,7 @@ import { findVersion, type VersionSelector } from "../../read/history/selector";
 import { differing, sameStored } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import { discardLater } from "../retention/erase";
+import { checkFit } from "../rows/check-fit";
 import { checkLosses } from "../rows/consequences";
 import { passValues } from "../rows/obstacles";
 import { putRow } from "../rows/put-row";
@@ -74,7 +75,7 @@ export async function revert(
       const version = await versionToRestore(work, record, selector, { withChildren });
       const action = actionOf(record, version);
       if (locked.superseded) throw keyTaken(record, action);
-      const wanted = await revertedRow(work, record, version, live, options);
+      const wanted = await rowToWrite(work, record, version, live, options);
       await checkOldReferences(work.db, record, version, differing(wanted, live ?? {}), options);
       const intent: Intent = { event: "revert", skip: options.record === false };
       for (const { name } of plan.unlinked) delete wanted[name];
@@ -82,7 +83,7 @@ export async function revert(
       if (options.discardLater) await discardLater(work, record, version);
       let childChanged = false;
       if (versionsThen) {
-        const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(work, ...child, {});
+        const wantedOf: FamilyRevert["wantedOf"] = (...child) => rowToWrite(work, ...child, {});
         const family = { record, version, live, wanted, plan, versionsThen, intent, wantedOf };
         childChanged = await revertFamily(work, { ...family, action, force: options.force });
       } else {
@@ -123,6 +124,17 @@ export async function preview(
   await reading(scope, (db) => checkOldReferences(db, record, version, differing(wanted, live ?? {}), options));
   const [row] = await reading(scope, (db) => localize(db, table, [{ ...live, ...wanted }]));
   return toEntity(table, row, model.allFields);
+}
+
+/** `revertedRow`, refused if today's table does not take one of its old values. */
+async function rowToWrite(...given: Parameters<typeof revertedRow>): Promise<State> {
+  const [scope, record, version, live] = given;
+  const row = await revertedRow(...given);
+  const last = !live && (await findVersion(scope, record, "latest", true));
+  for (const source of last ? [version, last] : [version]) {
+    checkFit(record.model, { version: source, row, live, action: actionOf(record, version), remedy: passValues });
+  }
+  return row;
 }
 
 async function revertedRow(
