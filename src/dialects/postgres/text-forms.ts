@@ -45,7 +45,7 @@ export const TEXT_FORMS: readonly [types: RegExp, pattern: string][] = [
   [/^macaddr8?$/, "[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){5}(?:(?:[:-][0-9a-fA-F]{2}){2})?"],
   [/^interval$/, INTERVAL],
   // The symbol and the separators follow lc_monetary.
-  [/^money$/, String.raw`\D{0,6}\d(?:\D?\d)*\D{0,6}`],
+  [/^money$/, String.raw`\D{0,5}\d(?:[^\d-]?\d){0,18}\D{0,5}`],
   [/^point$/, POINT],
   [/^(line|lseg|box|path|polygon|circle|cube|vector|halfvec)$/, String.raw`[(\[{<]${COORDINATES}*[)\]}>]`],
   [/^hstore$/, `(?:${QUOTED}=>(?:${QUOTED}|NULL)(?:, ?)?)*`],

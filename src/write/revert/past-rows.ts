@@ -91,7 +91,7 @@ async function everChildren(
   { far, near }: Step,
   parents: State[],
 ): Promise<string[]> {
-  const extracted = join(far.map((column, index) => raw(`${column.codec.extract("v.state")} AS part_${index}`)));
+  const extracted = join(far.map((column, index) => raw(`${column.extract("v.state")} AS part_${index}`)));
   const parts = far.map((column, index) => renamed(column, `part_${index}`));
   const pages: string[][] = [];
   for (const page of pagesOf(parents)) {
