@@ -57,7 +57,7 @@ export function linkOf(relation: RelationMetadata, tableOf: TableOf): Link {
   return new Link(relation, junction, keyOn(relation.joinColumns), keyOn(relation.inverseJoinColumns));
 }
 
-/** Marks the tables whose writes can reach a versioned record, and settles which columns capture reads of each. */
+/** Marks the tables whose writes can change a versioned record, and decides which columns capture reads of each. */
 export function markWatched(tables: readonly Table[]): void {
   const watched = new Set(tables.filter((table) => table.model ?? table.link));
   for (const table of watched) {

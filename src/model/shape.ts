@@ -55,11 +55,11 @@ export function spellInTriggers(all: readonly EntityMetadata[], spell: (metadata
   }
 }
 
-/** How the names of the database objects that belong to a table begin. It needs no quoting. */
+/** The prefix of the names of a table's triggers and functions. It needs no quoting. */
 export function stemOf({ metadata }: Pick<Table, "metadata">): string {
   if (stems.has(metadata)) return stems.get(metadata)!;
   const readable = metadata.tableName.toLowerCase().replace(/[^a-z0-9]+/g, "_");
-  return stems
-    .set(metadata, `versioning_${readable.slice(0, 20)}_${digest(pathInTriggers(metadata), 8)}`)
-    .get(metadata)!;
+  const stem = `versioning_${readable.slice(0, 20)}_${digest(pathInTriggers(metadata), 8)}`;
+  stems.set(metadata, stem);
+  return stem;
 }

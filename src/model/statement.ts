@@ -3,7 +3,7 @@ import { NOTHING, raw, type Sql, sql } from "../base/sql/sql";
 import type { Column } from "./column";
 import type { Table } from "./table";
 
-/** One INSERT, UPDATE or DELETE, cut where capture needs to read or replace a part. */
+/** One INSERT, UPDATE or DELETE, split where capture needs to read or replace a part. */
 export interface Statement {
   kind: "insert" | "update" | "delete";
   table: Table;
@@ -47,7 +47,7 @@ export interface IncomingQuery {
 export interface Conflict {
   /** The columns that the statement names as its conflict target, if they are known. */
   target?: Column[];
-  /** The columns that it overwrites in a row that it meets; none if it skips such rows. */
+  /** The columns that it overwrites in a conflicting row; none if it skips such rows. */
   overwrite: Column[];
   /** On MySQL, those that it is known to set to their incoming values. */
   copied?: Column[];

@@ -31,7 +31,7 @@ export interface TriggerScript {
 export interface TriggerContext extends Annotations {
   actor: StoredActor | null;
   paused: boolean;
-  /** The stems of the models that the subscriber records this time. */
+  /** The `stemOf()` of each model that the subscriber records this time. */
   own: string[];
   /** Whether all that follows is one operation, and so makes one version of each record. */
   oneOperation: boolean;
@@ -39,7 +39,7 @@ export interface TriggerContext extends Annotations {
 
 /** How a database records versions itself. */
 export interface TriggerDialect {
-  /** The database can name a transaction, so a statement with no context needs no handover. */
+  /** The database can name a transaction, so nothing has to be sent to the triggers before a statement that has no context. */
   readonly namesTransactions: boolean;
   /** What the triggers of all models need. */
   readonly shared: TriggerScript;

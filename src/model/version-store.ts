@@ -183,5 +183,8 @@ function bound(value: unknown): Sql {
 /** For a column that holds few different texts: each becomes one parameter, however many rows have it. */
 function boundOnce(): (text: string) => Sql {
   const known = new Map<string, Sql>();
-  return (text) => known.get(text) ?? known.set(text, bound(text)).get(text)!;
+  return (text) => {
+    if (!known.has(text)) known.set(text, bound(text));
+    return known.get(text)!;
+  };
 }

@@ -90,7 +90,7 @@ function nearbyGroups(replacements: Replacement[], contextLines: number): Replac
   return groups;
 }
 
-/** A hunk's lines in order: each stretch of context, and each removed block together with the block that replaces it. */
+/** A hunk's lines in order: each run of context lines, and each removed block together with the block that replaces it. */
 export function hunkBlocks(hunk: DiffHunk): Record<DiffLine["type"], DiffLine[]>[] {
   const blocks: Record<DiffLine["type"], DiffLine[]>[] = [];
   hunk.lines.forEach((line, i) => {

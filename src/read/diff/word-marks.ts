@@ -31,7 +31,7 @@ export function wordMarks(
   const middles = [before, after].map((text) => text.slice(start, text.length - tail));
 
   if (!budget.markedText.take(middles[0].length + middles[1].length)) {
-    // Where a long line has one stretch that differs, that much is still worth pointing out.
+    // Where a long line has one part that differs, that much is still worth pointing out.
     const range = (lines: readonly string[], { length }: string): DiffMark[][] =>
       lines.length === 1 && length > 0 && length < lines[0].length ? [[[start, start + length]]] : [];
     return { removed: range(removed, middles[0]), added: range(added, middles[1]), coarse: true };

@@ -50,7 +50,7 @@ export interface Pass {
 export const ACTION = "replay history";
 const remedy = (fields: string): string => `revert() that record with values: { ${fields} }, then replay again`;
 
-/** Locks records, and reads what they were. */
+/** Locks records, and reads their versions at the point of the replay. */
 export async function recordsAtPoint(
   work: WriteScope,
   { moment }: Replay,
@@ -79,7 +79,7 @@ async function latestStates(work: WriteScope, model: Model, entityIds: string[])
   return new Map([...versions].map(([entityId, version]) => [entityId, { kind: "inForce", version }]));
 }
 
-/** Makes some records what they were, with those that they cannot do without. Returns how many rows it wrote. */
+/** Restores some records, with those that their constraints need. Returns how many rows it wrote. */
 export async function replayBatch(
   work: WriteScope,
   replay: Replay,
@@ -108,7 +108,7 @@ export async function replayBatch(
   return rewrites.length;
 }
 
-/** What to write for these records, and for those that they cannot do without. */
+/** What to write for these records, and for those that their constraints need. */
 export async function planBatch(
   work: WriteScope,
   replay: Replay,
