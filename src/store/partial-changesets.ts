@@ -23,12 +23,16 @@ export async function isPartial(db: Connection, catalog: Catalog, changesetId: s
   return (await readAll(db, reads)).length > 0;
 }
 
-/** Call this before removing versions from `store`. It notes the changesets that keep others, and forgets the rest. */
+/**
+ * Call this before removing versions from `store`. It notes the changesets that keep others, and forgets the rest. A
+ * purged record has no row left that an undo could miss, so with `isPurge` it only forgets.
+ */
 export async function noteRemoval(
   db: Connection,
   catalog: Catalog,
   store: VersionStore,
   leaving: readonly LockedVersion[],
+  { isPurge = false } = {},
 ): Promise<void> {
   const stores = storesOf(catalog);
   const changesets = [...grouped(leaving.filter(isChange), ({ changesetId }) => changesetId)];
@@ -50,7 +54,7 @@ export async function noteRemoval(
     const [, versions] = changesets[place];
     const notes = parts.flatMap(({ note, in_table }) => (note === null ? [] : [{ id: note, table: Number(in_table) }]));
     if (parts.reduce((sum, { total }) => sum + Number(total), 0) <= versions.length) needless.push(...notes);
-    else if (notes.length === 0) unnoted.push(versions[0]);
+    else if (notes.length === 0 && !isPurge) unnoted.push(versions[0]);
   }
   for (const [table, notes] of grouped(needless, (note) => note.table)) await deleteVersions(db, stores[table], notes);
   for (const page of pagesOf(unnoted)) await insertNotes(db, store, page);

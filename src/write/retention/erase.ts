@@ -91,6 +91,7 @@ async function eraseLifetime(work: WriteScope, lifetime: Lifetime, ifPinned: str
   // The versions of the next record under this key may be patches on these.
   const head = lifetime.until ? (await store.heads(db, entityType, [entityId])).get(entityId) : undefined;
   if (head) await rebase(db, lifetime, versions, new Map([[entityId, head.version]]));
+  await noteRemoval(db, work.runtime.catalog, store, rows, { isPurge: true });
   await deleteVersions(db, store, rows);
   announceRemoved(work.operation, "erased", entityType, versions);
   return versions.length;

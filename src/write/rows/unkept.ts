@@ -31,7 +31,9 @@ function isDefault(column: Column, value: StoredValue): boolean {
   const constant = typeof declared === "function" ? constantOf(String((declared as () => unknown)())) : declared;
   if (value === null || constant === null || constant === undefined) return value === constant;
   if (typeof constant === "boolean") return Number(value) === Number(constant);
-  if (typeof constant === "object") return sameValue(parsed(value), constant) || (value === "{}" && isEmpty(constant));
+  // An empty list, as an array column and a `simple-array` store it.
+  if (Array.isArray(constant) && constant.length === 0 && (value === "{}" || value === "")) return true;
+  if (typeof constant === "object") return sameValue(parsed(value), constant);
   // A decimal is stored with all the digits of its scale.
   const isNumeric = typeof constant === "number" || /dec|numeric/.test(column.type);
   return (
@@ -52,8 +54,4 @@ function parsed(value: StoredValue): unknown {
   } catch {
     return undefined;
   }
-}
-
-function isEmpty(constant: object): boolean {
-  return Array.isArray(constant) && constant.length === 0;
 }
