@@ -102,7 +102,9 @@ export async function replayBatch(
   if (replay.moment && postponed.length === 0 && work.runtime.records(operation.context)) {
     for (const page of pagesOf(records.map(({ entityId }) => entityId))) {
       const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
-      await recordDisagreements(work, model, found, { event: "revert" });
+      // A record that comes back had no row before, or undoing the replay would leave it there.
+      const changes = found.map((each) => (each.kind === "untracked" ? { ...each, before: null } : each));
+      await recordDisagreements(work, model, changes, { event: "revert" });
     }
   }
   return rewrites.length;
