@@ -9,7 +9,7 @@ import { type Connected, ENTITY, examples, KEY, wholeNumber } from "../define";
 import { noHistory } from "../select-version";
 import type { CommandContext } from "../command-context";
 import { printTable } from "../table";
-import { styled } from "../terminal";
+import { type Span, styled } from "../terminal";
 import { actorSpan, eventSpan, numberSpan, timeText, versionJson } from "../version-output";
 
 interface LogOptions {
@@ -62,25 +62,30 @@ async function listVersions(cli: CommandContext, record: ShownRecord, options: L
     throw new VersioningError("INVALID_ARGUMENT", "That cursor is not from a record's log.");
   const field = options.field === undefined ? undefined : cli.directory.field(record.model, options.field);
   const page = { order: "DESC", take: limit + 1, skip: Number(skipped) } as const;
-  const found = await cli.versions.history(record.ref, { ...(await filters(cli, options)), field, ...page });
-  if (found.length === 0 && (await cli.versions.count(record.ref)) === 0) throw noHistory(record);
+  // Only what is printed of each version is kept, since a page of large ones may not fit in memory.
+  const [items, rows] = [[] as object[], [] as Span[][]];
+  for await (const each of cli.versions.iterate(record.ref, { ...(await filters(cli, options)), field, ...page })) {
+    if (cli.options.json) items.push(versionJson(each));
+    rows.push([
+      numberSpan(each),
+      styled("dim", timeText(each.createdAt)),
+      eventSpan(each),
+      actorSpan(each),
+      each.label ?? "",
+      alteredFields(each).join(", "),
+      each.comment ?? "",
+    ]);
+  }
+  if (rows.length === 0 && (await cli.versions.count(record.ref)) === 0) throw noHistory(record);
 
-  const [items, cursor] = [found.slice(0, limit), found.length > limit ? String(page.skip + limit) : null];
-  await cli.report({ items: items.map(versionJson), cursor }, (screen) => {
-    if (items.length === 0) return screen.line("No versions match.");
+  const cursor = rows.length > limit ? String(page.skip + limit) : null;
+  await cli.report({ items: items.slice(0, limit), cursor }, (screen) => {
+    if (rows.length === 0) return screen.line("No versions match.");
     const titles = ["Version", "Time", "Event", "Actor", "Label", "Fields", "Comment"];
     printTable(
       screen,
       titles.map((title, i) => ({ title, cut: i >= 3 })),
-      items.map((each) => [
-        numberSpan(each),
-        styled("dim", timeText(each.createdAt)),
-        eventSpan(each),
-        actorSpan(each),
-        each.label ?? "",
-        alteredFields(each).join(", "),
-        each.comment ?? "",
-      ]),
+      rows.slice(0, limit),
     );
   });
   return cursor;
