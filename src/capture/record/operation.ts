@@ -85,12 +85,14 @@ export class Operation implements Stage {
   /** Runs a statement, noting what it may change. */
   async run(statement: Statement): Promise<QueryResult> {
     if (this.#failure) throw this.#failure.error;
+    await this.runtime.dialect.admit?.(this.db, this.session.runner, statement);
     if (!this.#assign(statement)) return this.db.query(writeSql(statement));
     return statement.kind === "insert" ? (await captureInsert(this, statement)).result : captureChange(this, statement);
   }
 
   /** Runs an insert, and returns the primary keys that it wrote. */
   async insert(statement: Statement): Promise<State[]> {
+    await this.runtime.dialect.admit?.(this.db, this.session.runner, statement);
     this.#assign(statement);
     return (await captureInsert(this, statement, true)).keys;
   }

@@ -53,7 +53,8 @@ export async function announceVersions({ session }: { session: Session }, store:
         .where("v.changesetId = :changesetId AND v.id > :after", { changesetId, after })
         .andWhere("v.version IS NOT NULL AND NOT v.inherited")
         .orderBy("v.id")
-        .limit(PAGE_SIZE);
+        .limit(PAGE_SIZE)
+        .cache(false);
       const page: EntityVersion[] = await readIn(environment, session, runner, (on) =>
         query.setQueryRunner(on).getMany(),
       );
