@@ -13,11 +13,12 @@ interface UnsharedCopy {
   folder: string;
   registries: Registries;
   /** Whether the options came from its `withVersioning()`. */
-  configured(options: object): boolean;
+  configured: (options: object) => unknown;
 }
 
 const OWN: Registries = [versionedClasses, ignoredProperties, cloneableEntities];
 const INSTALL = /^(.*)([\\/])dist\2src\2typeorm\2install\.js$/;
+const warnedOf = new Set<string>();
 
 /** Makes a DataSource fail to start if one copy configured it and it cannot see the decorators of the other. */
 export function checkUnsharedCopies(): void {
@@ -42,6 +43,8 @@ function checkCopy({ options, entityMetadatas }: DataSource, { folder, registrie
     decorated(metadata).some((target) => unseen.some((each, at) => each.has(target) && !seen[at].has(target))),
   );
   if (missed) throw refusal(`${missed.name} has decorators of one, and its DataSource withVersioning() of the other`);
+  if (warnedOf.has(folder)) return;
+  warnedOf.add(folder);
   process.emitWarning(
     `Two copies of typeorm-versioned are loaded that cannot share a context: withVersionContext() and ` +
       `withoutVersioning() of one have no effect on a DataSource of the other. ${remedy}`,

@@ -34,8 +34,8 @@ export function addMapping(
   const added = own.filter((field) => stored.includes(field));
   const minor = pick(options.minor ?? [], "minor").filter((field) => added.includes(field));
   const byField = (option: "onStore" | "onRestore" | "formerly", of: Field[]): VersionedOptions => {
-    const entries = Object.entries(options[option] ?? {}).flatMap(([path, value]) =>
-      pick([path], option).flatMap((field) => (of.includes(field) ? [[pathOf(field), value]] : [])),
+    const entries = Object.entries<unknown>(options[option] ?? {}).flatMap(([path, value]) =>
+      pick([path], option).flatMap((field) => (of.includes(field) ? [[pathOf(field), value] as const] : [])),
     );
     return entries.length > 0 ? { [option]: { ...Object.fromEntries(entries), ...first.options[option] } } : {};
   };

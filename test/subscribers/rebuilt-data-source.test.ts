@@ -48,6 +48,8 @@ describeEachDatabase("a DataSource that a framework has rebuilt", (db) => {
 
   it("records although the subscribers in its options were replaced", () =>
     started({ subscribers: [Own] }, async (own) => {
+      // TypeORM 0.3 has one instance of a subscriber for all DataSources.
+      Object.assign(own.subscribers[0], { inserts: 0 });
       await expectRecording(own);
       expect(own.subscribers[0]).toMatchObject({ inserts: 1 });
     }));
@@ -83,10 +85,11 @@ describeEachDatabase("a DataSource that a framework has rebuilt", (db) => {
     const standIn = withOwnManager(Object.create(dataSource));
     const { id } = await dataSource.manager.save(Post, { title: "A" });
     await dataSource.manager.update(Post, id, { title: "B" });
-    let taken = 0;
-    standIn.createQueryRunner = (mode) => (taken++, dataSource.createQueryRunner(mode));
-    await new VersionRepository(standIn).revert([Post, id], 1);
-    expect(taken).toBe(1);
+    standIn.createQueryRunner = DataSource.prototype.createQueryRunner;
+    const taken = jest.spyOn(dataSource, "createQueryRunner");
+    expect(await new VersionRepository(standIn).revert([Post, id], 1)).toMatchObject({ title: "A" });
+    expect(taken).not.toHaveBeenCalled();
+    taken.mockRestore();
   });
 
   it("remembers setEnabled() across destroy() and initialize()", () =>

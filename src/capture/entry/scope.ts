@@ -69,7 +69,8 @@ export async function explained<T>({ runtime }: CallScope, query: Promise<T>): P
   }
 }
 
-async function withRunner<T>(
+/** Runs `work` on the scope's query runner, or else on one that is released afterwards. */
+export async function withRunner<T>(
   scope: CallScope,
   mode: "master" | "slave",
   work: (runner: QueryRunner) => Promise<T>,

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { withVersionContext } from "../../base/version-context";
+import { storedActor } from "../../model/actor";
 import { VersionRepository } from "../../version-repository";
 import { signedInActor } from "../http/signed-in-actor";
 import { Directory } from "../presentation/directory";
@@ -87,6 +88,8 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
     const form = await readForm(request);
     const signedIn = await actor(request);
     if (!signedIn) throw new Refusal(403, "Sign in first: every change is recorded under its actor.");
+    // Checked now: a write would let a `request.user` without an id pass as nobody.
+    storedActor(dataSource, directory.runtime.catalog, signedIn);
     const comment = form.get("comment")?.replaceAll("\0", "").trim() || undefined;
     const next = await withVersionContext({ actor: signedIn, comment }, () => view.post!(visit, form));
     response.writeHead(303, { Location: next }).end();

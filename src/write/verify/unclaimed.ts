@@ -1,6 +1,5 @@
 import type { QueryRunner } from "typeorm";
-import { dataSourceOf } from "../../base/typeorm/metadata";
-import { type CallScope, reading } from "../../capture/entry/scope";
+import { type CallScope, reading, withRunner } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { existingStores, type StoredType, storedTypes } from "../../store/stored-types";
 import { splitName, TableNames } from "../../store/table-names";
@@ -16,10 +15,8 @@ export interface UnclaimedHistory {
   remedy: string;
 }
 
-export async function unclaimedHistory(scope: CallScope): Promise<UnclaimedHistory[]> {
-  const given = scope.manager.queryRunner;
-  const runner = given ?? dataSourceOf(scope.manager).createQueryRunner("master");
-  return findUnclaimed(scope, runner).finally(() => given ?? runner.release());
+export function unclaimedHistory(scope: CallScope): Promise<UnclaimedHistory[]> {
+  return withRunner(scope, "master", (runner) => findUnclaimed(scope, runner));
 }
 
 async function findUnclaimed(scope: CallScope, runner: QueryRunner): Promise<UnclaimedHistory[]> {
