@@ -3,7 +3,7 @@ import type { VersionedOptions } from "../../decorators/options";
 import { MAX_NAME_LENGTH } from "../../entities/version-schema";
 import { VersioningError } from "../base/errors";
 import { invalidOption } from "../base/options-check";
-import { rootOf } from "../base/typeorm/metadata";
+import { identityOf, rootOf } from "../base/typeorm/metadata";
 import type { Dialect } from "./dialect";
 import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
@@ -28,7 +28,7 @@ export class Catalog {
   readonly models: Model[] = [];
 
   readonly #byPath = new Map<string, Table>();
-  readonly #byMetadata = new Map<EntityMetadata, Table>();
+  readonly #byMetadata = new Map<object, Table>();
   readonly #byType = new Map<string, Model>();
   readonly #fields = new Map<Table, Field[]>();
   readonly #firstEntityAlone = new Map<Model, Model>();
@@ -51,7 +51,7 @@ export class Catalog {
       const isNamed = mappings.some((each) => source.optionsOf(each)?.name !== undefined);
       const table = new Table(dialect, root, mappings, isNamed ? undefined : places.get(root)?.entityType);
       this.#byPath.set(path, table);
-      for (const mapping of mappings) this.#byMetadata.set(mapping, table);
+      for (const mapping of mappings) this.#byMetadata.set(identityOf(mapping), table);
     }
     this.tables = [...this.#byPath.values()];
     connectTables(this.tables, this.tableOf);
@@ -59,7 +59,7 @@ export class Catalog {
     markWatched(this.tables);
   }
 
-  readonly tableOf = (metadata: EntityMetadata): Table | undefined => this.#byMetadata.get(metadata);
+  readonly tableOf = (metadata: EntityMetadata): Table | undefined => this.#byMetadata.get(identityOf(metadata));
 
   tableAt(path: string): Table | undefined {
     return this.#byPath.get(this.#canonical(path));

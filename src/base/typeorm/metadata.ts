@@ -38,3 +38,14 @@ export function setRelation(relation: RelationMetadata, entity: object, value: u
 export function getRelation(relation: RelationMetadata, entity: object): unknown {
   return relation.getEntityValue(entity);
 }
+
+/** What an entity's metadata shares with the copies that a stand-in for its DataSource makes of it, and with nothing else. */
+export function identityOf(metadata: EntityMetadata): object {
+  return metadata.columns;
+}
+
+/** The same for a DataSource. Before it is initialized, there is nothing to share. */
+export function sharedIdentityOf(dataSource: DataSource): object {
+  const first = dataSource.entityMetadatas?.[0];
+  return first ? identityOf(first) : dataSource;
+}

@@ -1,7 +1,7 @@
 import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkChoice, invalidOption } from "../../base/options-check";
-import { dataSourceOf } from "../../base/typeorm/metadata";
+import { sharedIdentityOf } from "../../base/typeorm/metadata";
 
 /** Versions of one record that were trashed, erased or pruned. */
 export interface VersionsRemoved {
@@ -68,9 +68,9 @@ export class Listeners {
 const byDataSource = new WeakMap<object, Listeners>();
 
 /** Listeners can be added before a DataSource is initialized, and survive its `destroy()`. */
-export function listenersOf(given: DataSource): Listeners {
-  // A stand-in has the metadata of the DataSource that it stands for.
-  const dataSource = given.entityMetadatas?.length ? dataSourceOf(given.entityMetadatas[0]) : given;
-  if (!byDataSource.has(dataSource)) byDataSource.set(dataSource, new Listeners());
-  return byDataSource.get(dataSource)!;
+export function listenersOf(dataSource: DataSource): Listeners {
+  const shared = sharedIdentityOf(dataSource);
+  const listeners = byDataSource.get(shared) ?? byDataSource.get(dataSource) ?? new Listeners();
+  byDataSource.set(dataSource, listeners).set(shared, listeners);
+  return listeners;
 }

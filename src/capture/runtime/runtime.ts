@@ -1,6 +1,7 @@
 import type { DataSource, EntityMetadata } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
+import { identityOf, sharedIdentityOf } from "../../base/typeorm/metadata";
 import { type ActiveContext, requestUser } from "../../base/version-context";
 import { databaseFor } from "../../dialects/dialect-for";
 import { entityClasses, hasActorId, ID_PROPERTIES, type StoredActor, storedActor } from "../../model/actor";
@@ -22,8 +23,8 @@ export interface Settings {
   subscriber: new () => object;
 }
 
-/** By DataSource, and by each of its entities' metadata, which is what a stand-in for a DataSource shares with it. */
-const runtimes = new WeakMap<DataSource | EntityMetadata, Runtime>();
+/** By DataSource, and by what a stand-in for a DataSource shares with it. */
+const runtimes = new WeakMap<object, Runtime>();
 
 /** All that the plugin knows of one initialized DataSource. */
 export class Runtime {
@@ -88,13 +89,13 @@ export class Runtime {
     };
     this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf };
     this.configured = new Catalog(dataSource, this.dialect, this.#source);
-    if (this.enabled) for (const { table } of this.catalog.models) this.dialect.checkTable?.(table);
+    if (this.enabled) for (const { table } of this.configured.models) this.dialect.checkTable?.(table);
     this.hasHooks = this.configured.models.some(
       ({ options: each }) => each.beforeVersion || each.when || each.onStore || typeof each.labels === "function",
     );
     this.usePlaces(new Map());
     this.#forgetPlans = this.dialect.environment?.watch(dataSource, { prepares: this.preparesStatements });
-    for (const key of [dataSource, ...dataSource.entityMetadatas]) runtimes.set(key, this);
+    for (const key of [dataSource, ...dataSource.entityMetadatas.map(identityOf)]) runtimes.set(key, this);
     for (const { target } of candidates) if (typeof target === "function") entityClasses.add(target);
   }
 
@@ -177,7 +178,7 @@ export class Runtime {
 
 /** `undefined` for a DataSource without the plugin. A proxy or a copy of a DataSource has that one's runtime. */
 export function findRuntime(dataSource: DataSource): Runtime | undefined {
-  const runtime = runtimes.get(dataSource.entityMetadatas?.[0]) ?? runtimes.get(dataSource);
+  const runtime = runtimes.get(sharedIdentityOf(dataSource)) ?? runtimes.get(dataSource);
   runtime?.keepSubscribed(dataSource);
   return runtime;
 }
