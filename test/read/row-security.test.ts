@@ -5,7 +5,7 @@ import { throwawayRole } from "../support/roles";
 
 const Folder = new EntitySchema<any>({
   name: "folder",
-  columns: { id: { type: Number, primary: true }, name: { type: String } },
+  columns: { id: { type: Number, primary: true }, name: { type: String }, access: { type: "jsonb", nullable: true } },
   relations: { notes: { type: "one-to-many", target: "note", inverseSide: "folder" } },
 });
 const Note = new EntitySchema<any>({
@@ -41,7 +41,9 @@ describeEachDatabase(
       await manager.delete(Note, [OWN_DELETED]);
       await manager.delete(Note, [HIDDEN_DELETED, KEY_REUSED]);
       await manager.insert(Note, { id: KEY_REUSED, tenant: "a", text: "new" });
-      await manager.update(Note, MOVED_IN, { tenant: "a", text: "cleaned" });
+      await withVersionContext({ actor: "mover" }, () =>
+        manager.update(Note, MOVED_IN, { tenant: "a", text: "cleaned" }),
+      );
       await manager.update(Note, MOVED_OUT, { tenant: "b" });
       hidden = (await opened.versions.get([Note, HIDDEN], 1))!;
       own = (await opened.versions.get([Note, OWN], 2))!;
@@ -114,6 +116,7 @@ describeEachDatabase(
         "another's changeset()": (versions) => versions.changeset(hidden.changesetId),
         "undo() of it": (versions) => versions.undo(hidden.changesetId, { dryRun: true }),
         "byActor() of another": (versions) => versions.byActor("b"),
+        "byActor() of one who replaced hidden values": (versions) => versions.byActor("mover"),
         "next()": (versions) => versions.next(hidden),
         "previous()": (versions) => versions.previous(hidden),
         "the query builder": (versions) => versions.createQueryBuilder("v").orWhere("1 = 1").clone().getRawMany(),
@@ -143,9 +146,23 @@ describeEachDatabase(
       await asTenant(async (versions) => {
         expect(await versions.changeset(own.changesetId)).toHaveLength(1);
         expect((await versions.undo(own.changesetId)).ok).toBe(true);
-        expect(await versions.asOf(Folder, soon()).getCount()).toBe(1);
-        expect(await versions.createQueryBuilder("v", Folder).getCount()).toBe(2);
+        expect(await versions.asOf(Folder, soon()).where({ id: 1 }).getCount()).toBe(1);
+        expect(await versions.createQueryBuilder("v", [Folder, 1]).getCount()).toBe(2);
       });
+    });
+
+    it("judges a stored JSON value as the policy does the column", async () => {
+      const policy = `ALTER TABLE folder ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY open ON folder USING (access ->> 'locked' IS NULL)`;
+      await dataSource.manager.insert(Folder, [
+        { id: 2, name: "open", access: {} },
+        { id: 3, name: "once locked", access: { locked: true } },
+      ]);
+      await dataSource.manager.update(Folder, 3, { access: {} });
+      await asTenant(async (versions) => {
+        expect(await versions.count([Folder, 2])).toBe(1);
+        await expect(versions.count([Folder, 3])).rejects.toMatchObject(REFUSAL);
+      }, policy);
     });
 
     it("shows all where a policy shows every row", async () => {
@@ -155,7 +172,8 @@ describeEachDatabase(
 
     it("leaves the choice to the version table's own policies, once it has some", async () => {
       const policy = `ALTER TABLE entity_version ENABLE ROW LEVEL SECURITY;
-        CREATE POLICY own ON entity_version USING (entity_type <> 'note' OR state ->> 'tenant' = current_setting('app.tenant'))`;
+        CREATE POLICY own ON entity_version USING (entity_type <> 'note' OR state ->> 'tenant' = current_setting('app.tenant', true))
+          WITH CHECK (true)`;
       await asTenant(async (versions, manager) => {
         await manager.update(Note, OWN, { text: "third" });
         expect(await versions.count([Note, OWN])).toBe(3);

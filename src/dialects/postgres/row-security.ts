@@ -100,16 +100,19 @@ export const postgresRowSecurity: RowSecurityDialect = {
     const tested = namedColumns(table, policies.select);
     // An older state, or one without the column, is judged by the column's present value.
     const stored = (column: Column): string => `jsonb_exists(versioning_state, ${literal(column.name)})`;
-    const then = tested.map((column) => {
-      const value = `CASE WHEN ${stored(column)} THEN versioning_state -> ${literal(column.name)} ELSE versioning_live -> ${literal(column.name)} END`;
-      return `${literal(column.name)}, ${value}`;
+    const pastValues = tested.map((column) => {
+      const name = literal(column.name);
+      return `jsonb_build_object(${name}, CASE WHEN ${stored(column)}
+        THEN to_jsonb(${column.extract("versioning_state")}) ELSE versioning_live -> ${name} END)`;
     });
-    const pastRow = then.map((pair) => `jsonb_build_object(${pair})`).join(" || ") || "'{}'";
+    const pastRow = pastValues.join(" || ") || "'{}'";
     const isDeleted = `(SELECT event = 'delete' FROM ${store.sql.text} head
       WHERE ${ofRecord(model, "head", "v.entity_id")} AND head.version > 0 ORDER BY head.version DESC LIMIT 1)`;
+    // A version also shows the state before it, by its previous values.
     const hidden = await db.rows(sql`
       SELECT 1 FROM ${store.sql} v, LATERAL (
-        SELECT ${raw(completeState(model, "v"))} AS versioning_state, ${liveRow(model, tested)} AS versioning_live OFFSET 0
+        SELECT ${raw(completeState(model, "v"))} || replaced AS versioning_state, ${liveRow(model, tested)} AS versioning_live
+        FROM (VALUES ('{}'::jsonb), (v.previous)) states(replaced) WHERE replaced IS NOT NULL OFFSET 0
       ) versioning_states
       WHERE v.entity_type = ${model.entityType} AND v.event NOT IN ('redact', 'reuse') AND ${versions} AND (
         (versioning_live IS NOT NULL OR ${raw([isDeleted, ...tested.map(stored)].join(" AND "))}) AND (

@@ -20,7 +20,7 @@ import { UUID } from "./when";
 export interface Wanted {
   models: readonly Model[];
   /** A condition on the version `v`. Without it the call may read any version, too many to test them all. */
-  versions?: Sql;
+  versions?: Sql | ((model: Model) => Sql);
   /** The call compares history with the whole table, so no policy on the version table makes it right. */
   allRows?: boolean;
   mode?: "master" | "slave";
@@ -35,7 +35,8 @@ export async function checkVisible(scope: CallScope, { models, versions, allRows
     async (db) => {
       for (const { model, policies, historyHasPolicies } of await rowSecurity.restrictedModels(db, models)) {
         if (historyHasPolicies && !allRows) continue;
-        if (versions && !(await rowSecurity.hidesVersion(db, model, policies, versions))) continue;
+        const condition = typeof versions === "function" ? versions(model) : versions;
+        if (condition && !(await rowSecurity.hidesVersion(db, model, policies, condition))) continue;
         const remedy = allRows ? "" : `, or give "${model.store.metadata.tablePath}" policies of its own`;
         throw new VersioningError(
           "NOT_SUPPORTED",
@@ -54,10 +55,12 @@ export function wantedOf({ model, entityId, span }: Subject): Wanted {
   return { models: [model], versions: sql`v.entity_id = ${entityId} AND ${inSpan(span, raw("v.id"))}` };
 }
 
-/** What a call about one changeset may read. */
+/** What a call about one changeset may read: the whole history of its records, as `undo()` reports later changes. */
 export function wantedOfChangeset({ runtime }: CallScope, call: string, given: unknown): Wanted {
   const id = changesetIdOf(call, given);
-  return { models: runtime.catalog.models, versions: UUID.test(id) ? sql`v.changeset_id = ${id}` : NO_ROWS };
+  const ofItsRecords = ({ store, entityType }: Model): Sql =>
+    sql`v.entity_id IN (SELECT entity_id FROM ${store.sql} WHERE changeset_id = ${id} AND entity_type = ${entityType})`;
+  return { models: runtime.catalog.models, versions: UUID.test(id) ? ofItsRecords : NO_ROWS };
 }
 
 /** For versions of one entity that a call has found by way of another record. */
