@@ -1,3 +1,4 @@
+import { setImmediate as tick } from "node:timers/promises";
 import { type DataSource, type EntityManager, EntitySchema, type EntitySubscriberInterface } from "typeorm";
 import { type VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
@@ -129,6 +130,30 @@ describeEachCapture("what TypeORM does without the plugin", (db) => {
     expect(written.length).toBeLessThan(9);
     expect(await versions.get([Note, note.id!], "latest")).toMatchObject({ version: 3, state: { text: hook } });
   });
+
+  it.each([0, 1, 3])(
+    "records a write that a query subscriber starts after %i ticks and does not wait for",
+    async (ticks) => {
+      const text = `unawaited ${ticks}`;
+      const written: Promise<unknown>[] = [];
+      const write = async () => {
+        for (let count = 0; count < ticks; count++) await tick();
+        await manager.insert(Trail, { text });
+      };
+      const afterQuery = ({ query }: { query: string }) =>
+        void (/^\s*(INSERT INTO|UPDATE) .note/.test(query) && written.push(write()));
+      const note = await subscribed(dataSource, { afterQuery }, async () => {
+        const saved = await manager.save(Note, { text } as { id?: number; text: string }, { transaction: false });
+        await manager.update(Note, saved.id, { text: `${text}!` });
+        await versions.revert([Note, saved.id!], 1);
+        await Promise.all(written);
+        return saved;
+      });
+      const trail = await manager.findBy(Trail, { text });
+      expect(await Promise.all(trail.map((entry) => versions.count([Trail, entry.id])))).toEqual([1, 1, 1]);
+      expect(await versions.count([Note, note.id!])).toBe(3);
+    },
+  );
 
   it("does not let a query subscriber commit a write before its version", async () => {
     const afterQuery = ({ query, queryRunner }: any) => /^UPDATE .note/.test(query) && queryRunner.query("COMMIT");

@@ -165,7 +165,7 @@ async function write(
   try {
     if (!runtime.hasQueryListeners()) return await run();
     const rawOf = (result: QueryResult): unknown => runtime.dialect.driverResult?.(result, statement) ?? result.raw;
-    return await withEvents(runner, [text, parameters], run, rawOf);
+    return await withEvents(runner, lock, [text, parameters], run, rawOf);
   } catch (thrown) {
     const error = explainFailure(runtime, thrown);
     // The caller knows only the statement that it built.

@@ -19,7 +19,11 @@ export class ConnectionLock {
   #taken = false;
   readonly #waiting: (() => void)[] = [];
 
-  constructor(private readonly parent?: ConnectionLock) {
+  /** Once a lock is released, late work goes to its `successor`. */
+  constructor(
+    private readonly parent?: ConnectionLock,
+    private readonly successor = parent,
+  ) {
     this.root = parent?.root ?? this;
   }
 
@@ -49,8 +53,7 @@ export class ConnectionLock {
     } finally {
       // After a failure, steps that were started in parallel may still be queued on the child.
       if (child.#taken) await child.take(() => Promise.resolve());
-      child.#released = true;
-      if (usingStorage.delete(child) && usingStorage.size === 0) enclosing.disable();
+      child.#release();
       const next = this.#waiting.shift();
       if (next) next();
       else this.#taken = false;
@@ -64,12 +67,31 @@ export class ConnectionLock {
     return enclosing.run(new Map(enclosing.getStore()).set(this.root, this), work);
   }
 
+  /**
+   * The same, for code that may start a write and not wait for it. If that write has not got the connection by the time
+   * that `work` ends, it waits for the whole operation, and so cannot run in between two of its statements.
+   */
+  async runDetached<T>(work: () => Promise<T>): Promise<T> {
+    const child = new ConnectionLock(this, this.root);
+    try {
+      return await child.runInside(work);
+    } finally {
+      while (child.#taken) await child.take(() => Promise.resolve());
+      child.#release();
+    }
+  }
+
+  #release(): void {
+    this.#released = true;
+    if (usingStorage.delete(this) && usingStorage.size === 0) enclosing.disable();
+  }
+
   #outermost(): ConnectionLock {
     return this.parent && this.parent !== this.root ? this.parent.#outermost() : this;
   }
 
   #nearestHeld(): ConnectionLock {
-    return this.#released ? this.parent!.#nearestHeld() : this;
+    return this.#released ? this.successor!.#nearestHeld() : this;
   }
 
   #descendsFrom(ancestor: ConnectionLock): boolean {

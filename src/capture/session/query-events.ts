@@ -1,7 +1,11 @@
 import { type QueryResult, type QueryRunner, QueryRunnerAlreadyReleasedError } from "typeorm";
+import { driverError } from "../../base/sql/driver-error";
+import type { ConnectionLock } from "./connection-lock";
 
 // To `beforeQuery` and `afterQuery`, a write is the one statement that TypeORM built. A subscriber that heard the
 // plugin's statements and wrote in answer would never end, and could come between an insert and the reading of its key.
+
+type QueryEvent = "BeforeQuery" | "AfterQuery";
 
 const nothing = (): void => undefined;
 const SILENT = { broadcast: nothing, broadcastBeforeQueryEvent: nothing, broadcastAfterQueryEvent: nothing };
@@ -26,26 +30,29 @@ export async function awaitingEvents<T>(runner: QueryRunner, send: (standIn: Que
 /** Runs `write` between the events of the statement that it stands for. `rawOf` gives the result as the driver would. */
 export async function withEvents(
   runner: QueryRunner,
+  lock: ConnectionLock,
   [text, parameters]: [string, unknown[]],
   write: () => Promise<QueryResult>,
   rawOf: (result: QueryResult) => unknown,
 ): Promise<QueryResult> {
+  const tell = (event: QueryEvent, ...details: unknown[]): Promise<void> =>
+    lock.current.take((own) => own.runDetached(() => broadcast(runner, event, text, parameters, ...details)));
+
   if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
-  await broadcast(runner, "BeforeQuery", text, parameters);
+  await tell("BeforeQuery");
   const start = Date.now();
   let result: QueryResult;
   try {
     result = await write();
   } catch (error) {
-    const cause = (error as { driverError?: unknown } | null)?.driverError ?? error;
-    await broadcast(runner, "AfterQuery", text, parameters, false, undefined, undefined, cause);
+    await tell("AfterQuery", false, undefined, undefined, driverError(error) ?? error);
     throw error;
   }
-  await broadcast(runner, "AfterQuery", text, parameters, true, Date.now() - start, rawOf(result), undefined);
+  await tell("AfterQuery", true, Date.now() - start, rawOf(result), undefined);
   return result;
 }
 
-function broadcast(runner: QueryRunner, event: "BeforeQuery" | "AfterQuery", ...details: unknown[]): Promise<void> {
+function broadcast(runner: QueryRunner, event: QueryEvent, ...details: unknown[]): Promise<void> {
   const broadcaster = runner.broadcaster as { broadcast(event: string, ...details: unknown[]): Promise<void> };
   return broadcaster.broadcast(event, ...details);
 }

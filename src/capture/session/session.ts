@@ -144,7 +144,8 @@ export class Session {
   async #connect(): Promise<TransactionTracker> {
     const { runner } = this;
     if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
-    const connection: object = (runner as any).databaseConnection ?? (await runner.connect());
+    const { databaseConnection } = runner as { databaseConnection?: object };
+    const connection = databaseConnection ?? ((await runner.connect()) as object);
     this.#tracker = TransactionTracker.of(connection, this.runtime.dialect.transactions);
     return this.#tracker;
   }
@@ -181,8 +182,9 @@ export class Session {
     try {
       if (!this.runtime.hasQueryListeners()) return await send(this.runner);
       if (silent) return await send(withoutEvents(this.runner));
-      // What a subscriber writes must be over before the operation goes on.
-      return await (this.#openOperations > 0 ? awaitingEvents(this.runner, send) : send(this.runner));
+      if (this.#openOperations === 0) return await send(this.runner);
+      // What a subscriber writes must be over before the operation goes on, or wait for its end.
+      return await this.root.current.runDetached(() => awaitingEvents(this.runner, send));
     } catch (error) {
       if (transaction && this.runtime.dialect.errorAbortsTransaction) transaction.failed = true;
       throw error;
