@@ -31,6 +31,8 @@ export default defineConfig(
       "{subscribers,src/base/typeorm,test}/**/*.ts",
       "src/capture/entry/access.ts",
       "src/dialects/postgres/{clients,prepared-statements}.ts",
+      "src/dialects/*/transactions.ts",
+      "src/dialects/mysql/server-status.ts",
     ],
     rules: {
       "@typescript-eslint/no-explicit-any": "off",

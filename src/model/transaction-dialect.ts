@@ -50,7 +50,7 @@ export interface WatchedConnection {
 
 export interface TransactionDialect {
   /** The connection is what a query runner's `connect()` gives. */
-  watch(connection: any): WatchedConnection;
+  watch(connection: object): WatchedConnection;
   /** The controls among the statements of `text`. No server reports savepoints, so they are followed by their SQL. */
   controlsOf(text: unknown): readonly Control[];
 }

@@ -2,7 +2,6 @@ import type { DataSource } from "typeorm";
 import type { State } from "../../../entities/state";
 import type { VersionColumnTypes } from "../../../entities/version-schema";
 import type { Connection } from "../../base/sql/connection";
-import { driverError } from "../../base/sql/driver-error";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Dialect, Head } from "../../model/dialect";
