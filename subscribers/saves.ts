@@ -7,12 +7,12 @@ import { driverError } from "../src/base/sql/driver-error";
 import { pagesOf } from "../src/base/sql/pages";
 import { dataSourceOf } from "../src/base/typeorm/metadata";
 import { currentContext } from "../src/base/version-context";
-import { type Access, accessOf, precedesHistory, runnerWithin } from "../src/capture/entry/access";
+import { type Access, accessOf, precedesHistory, runnerWithin, SEND } from "../src/capture/entry/access";
 import { explainFailure } from "../src/capture/record/failure";
 import { mayInline } from "../src/capture/record/inline";
 import { operate } from "../src/capture/record/operate";
 import type { Operation } from "../src/capture/record/operation";
-import { findRuntime } from "../src/capture/runtime/runtime";
+import { findRuntime, type Runtime } from "../src/capture/runtime/runtime";
 import { keyRow } from "../src/model/dehydrate";
 import { usesTriggers } from "../src/model/model";
 import type { Table } from "../src/model/table";
@@ -48,6 +48,7 @@ export function interceptSaves(): void {
     const runtime = findRuntime(dataSourceOf(this.queryRunner));
     const watched = (subject: any): boolean | undefined => runtime?.catalog.tableOf(subject.metadata)?.watched;
     if (!runtime?.records(currentContext()) || !this.allSubjects.some(watched)) return execute.call(this);
+    if (wrapsEachQuery(runtime, this.queryRunner)) return execute.call(this);
     const access = accessOf(this.queryRunner);
     return access.operation ? execute.call(this) : executeAsOperation(this, access, execute);
   };
@@ -60,6 +61,17 @@ export function interceptSaves(): void {
       return save.inline ? run.call(this) : runInOperation(this, save, step, () => run.call(this));
     };
   }
+}
+
+/**
+ * The runners of a row-security library set the tenant around each statement, in a `query()` of their own. The rows are
+ * visible only in there, so each statement has to be recorded by itself.
+ */
+function wrapsEachQuery(runtime: Runtime, runner: any): boolean {
+  if (dataSourceOf(runner) === runtime.dataSource) return false;
+  let owner = runner;
+  while (!Object.hasOwn(owner, "query")) owner = Object.getPrototypeOf(owner);
+  return !Object.hasOwn(owner, SEND);
 }
 
 async function executeAsOperation(executor: any, access: Access, execute: () => Promise<void>): Promise<void> {

@@ -1,4 +1,5 @@
 import { Column, DataSource, type DataSourceOptions, Entity, EventSubscriber, PrimaryGeneratedColumn } from "typeorm";
+import { PostgresQueryRunner } from "typeorm/driver/postgres/PostgresQueryRunner";
 import { Versioned, VersionRepository, withVersioning } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
 
@@ -34,6 +35,15 @@ async function expectRecording(writer: DataSource, reader = writer) {
   stop();
   expect((await versions.history([Post, id])).map((version) => version.toEntity().title)).toEqual(["A", "B", "B"]);
   expect(heard).toEqual(["create", "update", "delete"]);
+}
+
+function deepCopy(dataSource: DataSource): DataSource {
+  const copy = Object.assign(new DataSource(dataSource.options), dataSource);
+  const entityMetadatas = dataSource.entityMetadatas.map((each) =>
+    Object.assign(Object.create(Object.getPrototypeOf(each)), each),
+  );
+  const entityMetadatasMap = new Map(entityMetadatas.map((each) => [each.target, each]));
+  return Object.assign(copy, { entityMetadatas, entityMetadatasMap });
 }
 
 describeEachDatabase("a DataSource that a framework has rebuilt", (db) => {
@@ -76,6 +86,7 @@ describeEachDatabase("a DataSource that a framework has rebuilt", (db) => {
     ["a proxy", () => new Proxy(dataSource, {})],
     ["an object that inherits from it", () => withOwnManager(Object.create(dataSource))],
     ["a copy", () => withOwnManager(Object.assign(new DataSource(dataSource.options), dataSource))],
+    ["a copy with copies of its metadata", () => withOwnManager(deepCopy(dataSource))],
   ])("records what is written through %s", async (_, standIn) => {
     await expectRecording(standIn(), dataSource);
     await expectRecording(standIn());
@@ -103,3 +114,34 @@ describeEachDatabase("a DataSource that a framework has rebuilt", (db) => {
       await expectRecording(own);
     }));
 });
+
+describeEachDatabase(
+  "a stand-in whose query runners wrap each statement",
+  (db) => {
+    it("sends the statements of a save() through them, and records them", async () => {
+      const { dataSource, versions } = await db.open([Post]);
+      await dataSource.query("ALTER TABLE post ADD CHECK (current_setting('app.tenant') = 'one')");
+      const standIn: DataSource = Object.create(dataSource);
+      const driver = Object.create(dataSource.driver, {
+        connection: { value: standIn },
+        dataSource: { value: standIn },
+      });
+      class TenantRunner extends PostgresQueryRunner {
+        override async query(text: string, parameters?: any[], structured?: boolean) {
+          if (!/^(INSERT|UPDATE)/.test(text)) return super.query(text, parameters, structured);
+          await super.query("SET app.tenant = 'one'");
+          return super.query(text, parameters, structured).finally(() => super.query("RESET app.tenant"));
+        }
+      }
+      driver.createQueryRunner = (mode) => new TenantRunner(driver, mode);
+      const { manager } = Object.assign(standIn, { driver, manager: standIn.createEntityManager() });
+      const posts = await manager.save(Post, [{ title: "A" }, { title: "B" }]);
+      await manager.save(
+        Post,
+        posts.map(({ id }) => ({ id, title: "C" })),
+      );
+      expect((await versions.history([Post, 2])).map(({ state }) => state.title)).toEqual(["B", "C"]);
+    });
+  },
+  ["postgres"],
+);
