@@ -233,6 +233,18 @@ describeEachDatabase("history that the options no longer point at", (db) => {
     expect(await next.rows()).toEqual([0, 0]);
   });
 
+  it("still knows after a move which changesets have lost versions", async () => {
+    const { dataSource, versions } = await firstRelease(db);
+    await dataSource.manager.insert(Page, [{ title: "Erased" }, { title: "Kept" }]);
+    const { changesetId } = (await versions.get([Page, 3], 1))!;
+    await versions.erase([Page, 2], "all");
+    const refusal = await versions.undo(changesetId).catch((error) => error);
+    const next = await withSeparateTable();
+    await next.migrate("page", { moveTo: "page_history" });
+    expect(await next.versions.undo(changesetId).catch((error) => error)).toEqual(refusal);
+    expect(await dataSource.manager.countBy(Page, { title: "Kept" })).toBe(1);
+  });
+
   it("is found where it was if the move is rolled back, and is not moved while rows refer to it", async () => {
     await firstRelease(db, {}, {}, [Citation]);
     const next = await withSeparateTable([Citation]);
