@@ -1,5 +1,4 @@
 import type { DataSource } from "typeorm";
-import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { NOTHING, raw, sql } from "../../base/sql/sql";
 import type { Dialect, Failure } from "../../model/dialect";
