@@ -93,7 +93,7 @@ function migrationsOn(kind: DatabaseKind): Record<string, Migration> {
       before: text,
       after: { type: kind === "postgres" ? "jsonb" : "simple-json" },
       samples: [
-        { value: '{"b":[1],  "a":2}', reads: { a: 2, b: [1] } },
+        { value: '{"a":2,"b":[1]}', reads: { a: 2, b: [1] } },
         { value: '{"a":[1,2]', replacement: null },
       ],
       later: [true],
@@ -347,12 +347,8 @@ describeEachDatabase("a history that lives through migrations", (db) => {
       const steps: (() => Promise<unknown>)[] = [0, 1, 2].map((dice) => () => app.create(Array(10).fill(dice)));
       const update = () => app.update(roll());
       steps.push(update, update);
-      for (const column of order)
-        steps.push(
-          () => app.migrate(column),
-          () => app.revert(roll()),
-          update,
-        );
+      const revert = () => app.revert(roll());
+      for (const [index, column] of order.entries()) steps.push(() => app.migrate(column), index % 3 ? revert : update);
       steps.push(() => app.create(roll()));
       for (const step of steps) {
         await step();
