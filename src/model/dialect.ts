@@ -53,7 +53,7 @@ export interface Written {
   unexpectedRows?: State[];
 }
 
-/** What is known of the rows that an insert may meet. */
+/** What is known of the rows that an insert may conflict with. */
 export interface Expected {
   has(key: State): boolean;
   /** The rows that were locked and read. */
@@ -93,7 +93,7 @@ export interface Dialect {
   readonly errorAbortsTransaction: boolean;
   /** A locking read of absent rows blocks their neighbours, and a plain read may be older than a locking one. */
   readonly locksGaps: boolean;
-  /** An insert that meets a row which it did not expect can tell. */
+  /** An insert reports a conflict with a row that was not locked beforehand. */
   readonly reportsUnexpectedRows: boolean;
   /** A conflict on any unique key overwrites, whichever the statement names. */
   readonly conflictsOnAnyKey: boolean;
@@ -126,7 +126,7 @@ export interface Dialect {
   codec(column: ColumnMetadata): Codec;
   /** SQL for a state, from each key and the SQL that a codec gave for it. */
   state(entries: readonly (readonly [key: string, value: string])[]): string;
-  /** A value of any type as text, so that no driver setting bends it. */
+  /** A value of any type as text, so that no driver setting changes it. */
   asText(value: string): string;
   /** A time to compare a version's with. Any valid Date will do: one beyond the years 1000 to 9999 stops there. */
   instant(date: Date): Sql;

@@ -27,7 +27,7 @@ import { restoredState } from "../rows/restored-state";
 import { checkSameTargets } from "../rows/reused-keys";
 
 // A draft is a row of the version table with no number. Its `previous` holds what the row had in the fields that it
-// changes, so it tells its changes and its conflicts whatever becomes of the history.
+// changes, so its changes and conflicts are known even after the history is pruned.
 
 /** These pass to the version that publishing the draft makes. */
 export type DraftOptions = Annotations;
@@ -101,7 +101,7 @@ export async function discard(scope: CallScope, given: EntityVersion): Promise<v
   await transact(scope, async (work) => deleteVersions(work.db, record.model.store, [await lock(work, record, given)]));
 }
 
-/** Writes the fields that a draft changes, and leaves the others as they have become. */
+/** Writes the fields that a draft changes, and leaves the others as they are now. */
 export async function publish(
   scope: CallScope,
   given: EntityVersion,
