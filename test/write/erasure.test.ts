@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Column, type DataSource, Entity, type EntityManager, PrimaryColumn, PrimaryGeneratedColumn } from "typeorm";
 import { Versioned, VersionIgnore, VersionRepository, withVersionContext } from "typeorm-versioned";
-import { describeEachDatabase } from "../support/databases";
+import { describeEachDatabase, exactDriver } from "../support/databases";
 import { expectError } from "../support/refusals";
 
 /** Large enough that diff storage makes patches. */
@@ -60,10 +60,8 @@ describeEachDatabase("erasure", (db) => {
 
   beforeAll(async () => {
     const separateTables = [{ name: "former_version", entities: [Former] }];
-    ({ dataSource, versions } = await db.open([Member, Former, Waiting, Seat, Login], {
-      storage: "diff",
-      separateTables,
-    }));
+    const entities = [Member, Former, Waiting, Seat, Login];
+    ({ dataSource, versions } = await db.open(entities, { storage: "diff", separateTables }, exactDriver(db)));
     manager = dataSource.manager;
   });
 

@@ -63,7 +63,10 @@ export async function* iterate(
   options: Options = {},
 ): AsyncGenerator<EntityVersion> {
   const query = await filtered("iterate()", scope, record, options);
-  if (needsDecoding(record, options)) return yield* settingField(scope, record, query, options);
+  if (needsDecoding(record, options)) {
+    yield* settingField(scope, record, query, options);
+    return;
+  }
   const { skip, take } = options;
   for await (const page of pagesInOrder(scope, record, query, options, { skip, take })) yield* page;
 }

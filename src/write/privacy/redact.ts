@@ -5,7 +5,7 @@ import { checkOptionNames, invalidOption } from "../../base/options-check";
 import { raw, sql } from "../../base/sql/sql";
 import { type CallScope, explained, transact, type WriteScope } from "../../capture/entry/scope";
 import { toRow, valuesToRow } from "../../model/dehydrate";
-import { type Field, pickFields } from "../../model/field";
+import { pickFields } from "../../model/field";
 import { lockRecord } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
 import { andWhere, subjectQuery } from "../../read/history/version-query";
