@@ -3,6 +3,7 @@ import { sameValue } from "../../base/same-value";
 import type { Column } from "../../model/column";
 import type { Field } from "../../model/field";
 import type { Model } from "../../model/model";
+import { keyText } from "../../model/table";
 
 /**
  * The fields that history cannot write back: those that it does not store, and those that `onStore` masks for good.
@@ -37,7 +38,8 @@ function isDefault(column: Column, value: StoredValue): boolean {
   // A decimal is stored with all the digits of its scale.
   const isNumeric = typeof constant === "number" || /dec|numeric/.test(column.type);
   return (
-    String(value) === String(constant as string) || (isNumeric && value !== "" && Number(value) === Number(constant))
+    keyText([value]) === keyText([constant as StoredValue]) ||
+    (isNumeric && value !== "" && Number(value) === Number(constant))
   );
 }
 
