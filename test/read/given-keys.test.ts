@@ -125,6 +125,7 @@ describeEachCapture("a key that a caller gives", (db) => {
     const loaded = await manager.findOneByOrFail(Payment, { id: 1 });
     await manager.update(Payment, { id: 1 }, { name: "changed" });
     expect(await versions.count([Payment, loaded])).toBe(2);
+    expect(await versions.createQueryBuilder("v", [Payment, loaded]).getCount()).toBe(2);
     await manager.delete(Payment, { id: 1 });
     expect(await versions.revert([Payment, loaded], 1)).toEqual(loaded);
 
@@ -140,6 +141,7 @@ describeEachCapture("a key that a caller gives", (db) => {
       await dataSource.manager.insert(Document, { id, name: "A" });
       const [loaded] = await dataSource.manager.find(Document);
       expect(await versions.count([Document, loaded])).toBe(1);
+      expect(await versions.createQueryBuilder("v", [Document, loaded]).getCount()).toBe(1);
       await dataSource.manager.createQueryBuilder().delete().from(Document).execute();
       expect(await versions.revert([Document, id], 1)).toEqual({ id, name: "A" });
     });

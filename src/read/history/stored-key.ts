@@ -4,8 +4,10 @@ import type { Connection } from "../../base/sql/connection";
 import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Column } from "../../model/column";
 import { type GivenKey, matchesKey } from "../../model/given-key";
+import { JSON_VALUE, kindOf } from "../../model/key-values";
 import type { Model } from "../../model/model";
 import { keyText, type Table } from "../../model/table";
+import { versionsOf } from "../../store/numbers";
 import { readRows } from "../../store/table-rows";
 
 // History compares keys as text. A table may ignore case or trailing spaces, reformat JSON, or hold microseconds that
@@ -45,15 +47,36 @@ export async function keyInHistory(db: Connection, model: Model, text: string): 
   return row?.entity_id;
 }
 
-/** Compares the key with those in stored states, as the table would. Every history has a state that is no patch. */
-async function otherSpelling(db: Connection, model: Model, given: GivenKey): Promise<string | undefined> {
-  const { store, entityType, key, table } = model;
+/**
+ * SQL for the `entityId`, where the database cannot be asked first. Only times and JSON, which an entity never holds as
+ * they are stored, are looked up. A key that names several records gives none.
+ */
+export function storedKeySql(model: Model, given: GivenKey): Sql {
+  const text = model.idOf(given.row);
+  const isRespelt = model.key.some((column) => given.times.has(column) || kindOf(column) === JSON_VALUE);
+  const matching = isRespelt && matchingStates(model, given);
+  if (!matching) return sql`${text}`;
+  const exact = sql`SELECT k.entity_id ${versionsOf(model, sql`${text}`)} LIMIT 1`;
+  return sql`COALESCE((${exact}), (SELECT MIN(past.entity_id) ${matching} HAVING COUNT(DISTINCT past.entity_id) = 1))`;
+}
+
+/** FROM and WHERE for the states whose key the table would take for equal. Every history has one that is no patch. */
+function matchingStates(model: Model, given: GivenKey): Sql | undefined {
+  const { store, entityType, key } = model;
   const candidates = candidatesFor(model, given);
   if (!candidates) return undefined;
-  const rows = await db.rows<{ entity_id: string }>(sql`SELECT DISTINCT past.entity_id FROM (
-      SELECT v.entity_id, v.state FROM ${store.sql} v${store.access.byRecord}
-      WHERE v.entity_type = ${entityType} AND ${candidates} AND v.version > 0 AND v.base_version IS NULL${raw(store.dialect.states.fence)}
-    ) past WHERE ${matchesKey(key, given, (column) => raw(column.extract("past.state")))} LIMIT 2`);
+  return sql`FROM (
+      SELECT k.entity_id, k.state FROM ${store.sql} k${store.access.byRecord}
+      WHERE k.entity_type = ${entityType} AND ${candidates} AND k.version > 0
+        AND k.base_version IS NULL${raw(store.dialect.states.fence)}
+    ) past WHERE ${matchesKey(key, given, (column) => raw(column.extract("past.state")))}`;
+}
+
+async function otherSpelling(db: Connection, model: Model, given: GivenKey): Promise<string | undefined> {
+  const { table } = model;
+  const matching = matchingStates(model, given);
+  if (!matching) return undefined;
+  const rows = await db.rows<{ entity_id: string }>(sql`SELECT DISTINCT past.entity_id ${matching} LIMIT 2`);
   if (rows.length < 2) return rows[0]?.entity_id;
   throw ambiguous(
     table,
@@ -69,11 +92,11 @@ function candidatesFor({ key, table }: Model, { row }: GivenKey): Sql | undefine
   if (loose > 0) {
     const prefix = JSON.stringify(texts.slice(0, loose)).slice(0, -1);
     // A comma follows the prefix, and the hyphen comes right after the comma.
-    return sql`v.entity_id > ${`${prefix},`} AND v.entity_id < ${`${prefix}-`}`;
+    return sql`k.entity_id > ${`${prefix},`} AND k.entity_id < ${`${prefix}-`}`;
   }
   // Generated UUIDs that are stored as text are in lower case.
   const lower = texts.map((text, at) => (key[at].metadata.generationStrategy === "uuid" ? text.toLowerCase() : text));
-  return keyText(lower) === keyText(texts) ? undefined : sql`v.entity_id = ${keyText(lower)}`;
+  return keyText(lower) === keyText(texts) ? undefined : sql`k.entity_id = ${keyText(lower)}`;
 }
 
 function ambiguous({ entityName }: Table, keys: string[]): VersioningError {

@@ -1,17 +1,19 @@
 import type { SelectQueryBuilder } from "typeorm";
 import { EntityVersion } from "../../../entities/entity-version";
-import { ALL_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
+import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import { embed } from "../../base/typeorm/named-parameters";
 import { narrow } from "../../base/typeorm/narrow";
 import { uncachedBuilder } from "../../base/typeorm/uncached";
 import { type CallScope, explained } from "../../capture/entry/scope";
+import { givenKey } from "../../model/given-key";
 import type { VersionStore } from "../../model/version-store";
 import { hasLimits, kept } from "../../store/kept";
 import { MAX_VERSION, versionsOf } from "../../store/numbers";
 import { BaseGone } from "../../store/patches";
 import { hasGeneratedKey, idSql, inSameRecord, inSpan } from "../../store/reuses";
-import { idOf, isEntityTarget, type ResolvedRecord, recordAsGiven, splitRecord, type Subject } from "./record";
+import { idOf, isEntityTarget, type ResolvedRecord, splitRecord, type Subject } from "./record";
+import { storedKeySql } from "./stored-key";
 
 export type VersionQuery = SelectQueryBuilder<EntityVersion>;
 
@@ -34,16 +36,21 @@ export function subjectQuery(scope: CallScope, subject: Subject, alias = "v", mo
 export function namedSubjectQuery(scope: CallScope, subject: unknown, alias: string): VersionQuery {
   const { catalog, dialect } = scope.runtime;
   if (isEntityTarget(subject)) return subjectQuery(scope, { model: catalog.modelOf(subject) }, alias);
-  const { model, entityId } = recordAsGiven(scope.runtime, subject);
-  const { which } = splitRecord(scope.runtime, subject);
-  const isVersion = subject instanceof EntityVersion;
-  if (which.all || !hasGeneratedKey(model)) return subjectQuery(scope, { model, entityId }, alias);
-
-  const own = (anchor?: Sql): Sql => inSameRecord(model, sql`${entityId}`, raw(`${dialect.quote(alias)}.id`), anchor);
-  if (!which.version)
-    return subjectQuery(scope, { model, entityId }, alias, own(isVersion ? idSql(idOf(subject)) : undefined));
-  const anchor = sql`(SELECT k.id ${versionsOf(model, sql`${entityId}`, sql`k.version = ${Math.min(which.version, MAX_VERSION)}`)})`;
-  return subjectQuery(scope, { model, entityId }, alias, sql`${anchor} IS NOT NULL AND ${own(anchor)}`);
+  const { metadata, key, which } = splitRecord(scope.runtime, subject);
+  const model = catalog.modelOf(metadata.target);
+  const version = subject instanceof EntityVersion ? subject : undefined;
+  const entityId = version ? sql`${version.entityId}` : storedKeySql(model, givenKey(model.table, model.key, key));
+  const table = raw(dialect.quote(alias));
+  const conditions = [sql`${table}.entity_id = ${entityId}`];
+  if (hasGeneratedKey(model) && !which.all) {
+    let anchor = version && idSql(idOf(version));
+    if (which.version) {
+      anchor = sql`(SELECT k.id ${versionsOf(model, entityId, sql`k.version = ${Math.min(which.version, MAX_VERSION)}`)})`;
+      conditions.push(sql`${anchor} IS NOT NULL`);
+    }
+    conditions.push(inSameRecord(model, entityId, sql`${table}.id`, anchor));
+  }
+  return subjectQuery(scope, { model }, alias, join(conditions, " AND "));
 }
 
 /** The versions of a record that its history lists. A second lower bound might be the one that SQLite does not seek. */
