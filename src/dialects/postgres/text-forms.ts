@@ -31,6 +31,8 @@ const RANGES = Object.entries({
   [new RegExp(`^${prefix}multirange$`), String.raw`\{(?:${rangeOf(bound)},?)*\}`],
 ]);
 
+// Anything but white space and ASCII punctuation, of which only the underscore and the hyphen are allowed.
+const LABEL = String.raw`[^\s!-,./:-@\[-\^\x60{-~]+`;
 const LEXEME = "'(?:[^']|'')*'";
 const POINT = String.raw`\([^,()]+,[^,()]+\)`;
 const COORDINATES = String.raw`[-+\d.,eNaInfity ()\[\]]`;
@@ -52,7 +54,7 @@ export const TEXT_FORMS: readonly [types: RegExp, pattern: string][] = [
   [/^tsvector$/, String.raw`(?:${LEXEME}(?::[\dA-D,]+)? ?)*`],
   [/^tsquery$/, String.raw`(?:[!( ]*${LEXEME}(?::[*A-D]+)?[ )]*(?:[&|]|<(?:-|\d+)>)?)*`],
   [/^jsonpath$/, String.raw`[^$]*\$.*|${NUMBER}|${QUOTED}|true|false|null`],
-  [/^ltree$/, String.raw`(?:[^\s!-,./:-@]+\.)*[^\s!-,./:-@]*`],
+  [/^ltree$/, String.raw`(?:${LABEL}(?:\.${LABEL})*)?`],
   // Hexadecimal as it is stored, or GeoJSON as it is read.
   [/^(geometry|geography)$/, String.raw`0[01][0-9A-F]{16,}|\{.*"type".*\}`],
   ...RANGES,

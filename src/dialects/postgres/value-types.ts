@@ -125,6 +125,11 @@ function scalarOf(column: ColumnMetadata, type: string, typedNull: () => string)
     }
   }
   const form = TEXT_FORMS.find(([types]) => types.test(type))?.[1];
+  if (type === "ltree") {
+    const isTooOld = "current_setting('server_version_num')::integer < 160000";
+    // A label may have a hyphen only from release 16 on.
+    return { convert: textOf, refuses: (text) => `(${unless(form!)(text)} OR ${text} LIKE '%-%' AND ${isTooOld})` };
+  }
   if (form) return { ...patternType(form), refuses: unless(form) };
   if (column.type === "simple-json") return jsonType();
   if (type !== "character") return textType(type === "character varying" ? column.length : undefined);
