@@ -14,7 +14,9 @@ const MINOR = ["updatedAt", "revision"];
 
 export async function observe(manager: EntityManager, tracked: Tracked): Promise<Moment> {
   const rows = await dumpTables(manager, tracked);
-  return { rows, versions: await manager.find(EntityVersion, { order: { id: "ASC" } }) };
+  const stored = await manager.find(EntityVersion, { order: { id: "ASC" } });
+  // The note on a partly pruned changeset is no record's version.
+  return { rows, versions: stored.filter(({ entityType }) => entityType !== "(changeset)") };
 }
 
 export function recordName({ entityType, entityId }: Pick<EntityVersion, "entityType" | "entityId">): string {
