@@ -327,34 +327,30 @@ function isEqual(first: unknown, second: unknown): boolean {
 }
 
 describeEachDatabase("a history that lives through migrations", (db) => {
-  it.each([
-    [1, "snapshot"],
-    [2, "diff"],
-  ] as const)(
-    "reads whole after every step (seed %i, %s storage)",
-    async (seed, storage) => {
-      const app = new Application(db, storage);
-      const columns = ["id", ...app.fields];
-      const [order] = fc.sample(fc.shuffledSubarray(columns, { minLength: columns.length }), { seed, numRuns: 1 });
-      const rolls = fc.sample(fc.array(fc.noBias(fc.nat(999)), { minLength: 10, maxLength: 10 }), {
-        seed,
-        numRuns: 99,
-      });
-      const roll = () => rolls.pop()!;
+  // MIGRATION_SEED plays the migrations in another order, with other writes between them.
+  const seed = Number(process.env.MIGRATION_SEED ?? 2);
 
-      await app.start("open");
-      // The first three records have every sample between them.
-      const steps: (() => Promise<unknown>)[] = [0, 1, 2].map((dice) => () => app.create(Array(10).fill(dice)));
-      const update = () => app.update(roll());
-      steps.push(update, update);
-      const revert = () => app.revert(roll());
-      for (const [index, column] of order.entries()) steps.push(() => app.migrate(column), index % 3 ? revert : update);
-      steps.push(() => app.create(roll()));
-      for (const step of steps) {
-        await step();
-        await app.readEverything();
-      }
-    },
-    300_000,
-  );
+  it(`reads whole after every step (seed ${seed})`, async () => {
+    const app = new Application(db, seed % 2 ? "snapshot" : "diff");
+    const columns = ["id", ...app.fields];
+    const [order] = fc.sample(fc.shuffledSubarray(columns, { minLength: columns.length }), { seed, numRuns: 1 });
+    const rolls = fc.sample(fc.array(fc.noBias(fc.nat(999)), { minLength: 10, maxLength: 10 }), {
+      seed,
+      numRuns: 99,
+    });
+    const roll = () => rolls.pop()!;
+
+    await app.start("open");
+    // The first three records have every sample between them.
+    const steps: (() => Promise<unknown>)[] = [0, 1, 2].map((dice) => () => app.create(Array(10).fill(dice)));
+    const update = () => app.update(roll());
+    steps.push(update, update);
+    const revert = () => app.revert(roll());
+    for (const [index, column] of order.entries()) steps.push(() => app.migrate(column), index % 3 ? revert : update);
+    steps.push(() => app.create(roll()));
+    for (const step of steps) {
+      await step();
+      await app.readEverything();
+    }
+  }, 300_000);
 });

@@ -28,9 +28,9 @@ import { literal } from "./syntax";
 /** A type whose SQL works on a value's text, so that it also serves for the items of an array. */
 interface Scalar extends Omit<ValueType, "misfit" | "extract" | "extractText"> {
   /** The condition that casting `text` would fail or lose something. */
-  refuses?(text: string): string;
+  refuses?: (text: string) => string;
   /** Where the codec's cast does not take all that `refuses` lets through. */
-  cast?(text: string): string;
+  cast?: (text: string) => string;
 }
 
 const INTEGER_BITS: Record<string, number | undefined> = { smallint: 16, integer: 32, bigint: 64 };

@@ -5,16 +5,16 @@ import { fieldValue } from "../../model/hydrate";
 import type { DiffSide } from "./field-change";
 import { toJsonValue } from "./json-value";
 
-type Side = Required<Omit<DiffSide, "label">>;
+type Side = Record<Exclude<keyof DiffSide, "label">, Record<string, unknown>>;
 
 /**
  * Two states, decoded for a diff. What is stored decides where decoded values mislead: "2.5" and "2.50" are one
  * number, and two value objects may look alike from outside.
  */
 export function stateSides(fields: readonly Field[], from: State, to: State): [from: Side, to: Side] {
-  const [before, after] = [from, to].map((state) => ({
+  const [before, after] = [from, to].map((state): Side => ({
     values: Object.fromEntries(fields.map((field) => [field.path, fieldValue(field, state)])),
-    shown: {} as Record<string, unknown>,
+    shown: {},
   }));
   for (const field of fields) {
     const { path, keys } = field;
