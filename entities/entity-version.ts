@@ -15,8 +15,7 @@ export type VersionEvent =
   | "fork"
   | "merge"
   | "draft"
-  | "redact"
-  | "reuse";
+  | "redact";
 
 /** One state of one record: a row of the version table. */
 export class EntityVersion<T = unknown> {

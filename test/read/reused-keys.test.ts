@@ -1,5 +1,5 @@
 import type { DataSource } from "typeorm";
-import { type EntityVersion, VersionRepository, withVersionContext } from "typeorm-versioned";
+import { EntityVersion, VersionRepository, withVersionContext } from "typeorm-versioned";
 import { annThenBob, Chart, entities, FormerPatient, Patient, rewind, Room } from "../fixtures/clinic";
 import { describeEachCapture } from "../support/capture-modes";
 import { expectError } from "../support/refusals";
@@ -77,7 +77,8 @@ describeEachCapture("a generated key that is given out again", (db) => {
     await dataSource.manager.update(Patient, id, { name: "Bob C" });
     expect((await versions.history(bob)).at(0)!.state.name).toMatch(/^Bob/);
     expect(story(await versions.history(ofAnn[0]))).toEqual(ANN.slice(0, 2));
-    const note = await versions.createQueryBuilder("v", bob).where("v.event = 'reuse'").getOneOrFail();
+    expect(await versions.createQueryBuilder("v", bob).where("v.version IS NULL").getCount()).toBe(0);
+    const note = await dataSource.createQueryBuilder(EntityVersion, "v").where("v.event = 'reuse'").getOneOrFail();
     expect([note.version, note.state, note.previous, note.actorId]).toEqual([null, {}, null, null]);
   });
 

@@ -138,6 +138,19 @@ for (const separate of [false, true]) {
         expect(await notes()).toBe(before);
       });
 
+      it("keeps the note of such a changeset out of builders, and lets find() read it like any other row", async () => {
+        await on.versions.erase((await transfer(now)).from, 2);
+        const rows = await on.manager.find(EntityVersion);
+        const notes = rows.filter(({ entityType }) => entityType === "(changeset)");
+        expect([notes[0].toEntity(), notes[0].changes]).toEqual([{}, {}]);
+
+        const all = () => on.versions.createQueryBuilder("v");
+        expect(await all().where("v.id > 0").orWhere("v.version IS NULL").getCount()).toBe(rows.length - notes.length);
+        expect(await all().where("v.version IS NULL").take(5).getManyAndCount()).toEqual([[], 0]);
+        const { affected } = await all().update().set({ comment: "Seen" }).where({ id: rows[0].id }).execute();
+        expect(affected).toBe(1);
+      });
+
       it("does not undo a changeset that an erasure has cut, but the rest of one whose record was purged", async () => {
         const [erased, purged] = [await transfer(now), await transfer(now)];
         await on.versions.erase(erased.from, 2);

@@ -6,6 +6,30 @@ import { embed } from "./named-parameters";
 export function narrow<T extends ObjectLiteral>(query: SelectQueryBuilder<T>, condition: Sql): SelectQueryBuilder<T> {
   const { expressionMap } = query;
   const earlier = expressionMap.extraAppendedAndWhereCondition;
-  expressionMap.extraAppendedAndWhereCondition = `${earlier && `${earlier} AND `}${embed(query, condition)}`;
+  expressionMap.extraAppendedAndWhereCondition = both(earlier, embed(query, condition));
   return query;
+}
+
+/** A copy of a builder that is narrowed only while it selects: after `update()` or `delete()` its alias is gone. */
+export function narrowReads<T extends ObjectLiteral>(
+  query: SelectQueryBuilder<T>,
+  condition: Sql,
+): SelectQueryBuilder<T> {
+  const text = embed(query, condition);
+  class Narrowed extends (query.constructor as any) {
+    createWhereExpression(): string {
+      const earlier: string = this.expressionMap.extraAppendedAndWhereCondition;
+      this.expressionMap.extraAppendedAndWhereCondition = both(earlier, text);
+      try {
+        return super.createWhereExpression();
+      } finally {
+        this.expressionMap.extraAppendedAndWhereCondition = earlier;
+      }
+    }
+  }
+  return new (Narrowed as any)(query);
+}
+
+function both(earlier: string, condition: string): string {
+  return earlier ? `${earlier} AND ${condition}` : condition;
 }

@@ -10,6 +10,7 @@ import { changesOf, toEntity } from "../../model/hydrate";
 import { localize, needsLocalizing } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { checkFormat } from "../../model/version-store";
+import { isInternalNote } from "../../store/notes";
 import { completePatches } from "../../store/patches";
 import { reread } from "../../store/reread";
 import { without } from "../../store/rewrite";
@@ -37,6 +38,10 @@ export function prepareLoaded(
 ): Promise<void> | undefined {
   const { runtime } = session;
   checkFormat(version.format);
+  if (isInternalNote(version)) {
+    setReader(version, { toEntity: () => ({}), changes: () => ({}) });
+    return undefined;
+  }
   setReader(version, {
     toEntity: () => toEntity(modelOfVersion(runtime, version).table, readable(version).state),
     changes() {

@@ -3,10 +3,11 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { afterEachRead } from "../../base/typeorm/after-each-read";
-import { narrow } from "../../base/typeorm/narrow";
+import { narrow, narrowReads } from "../../base/typeorm/narrow";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
+import { isNoInternalNote } from "../../store/notes";
 import { inSpan } from "../../store/reuses";
 import { changesetIdOf } from "./changesets";
 import { isEntityTarget, recordAsGiven, type Subject } from "./record";
@@ -95,7 +96,8 @@ export function guardedSubjectQuery(scope: CallScope, subject: unknown, alias: s
   return guarded(scope, namedSubjectQuery(scope, subject, alias), [model]);
 }
 
-function guarded(scope: CallScope, query: VersionQuery, models: readonly Model[]): VersionQuery {
+function guarded(scope: CallScope, allRows: VersionQuery, models: readonly Model[]): VersionQuery {
+  const query = narrowReads(allRows, isNoInternalNote(allRows.escape(allRows.alias)));
   const condition = onlyIfVisible(models);
   return condition ? afterEachRead(narrow(query, condition), (runner) => checkVisibleOn(scope, runner, models)) : query;
 }
