@@ -6,6 +6,8 @@ export interface VersionTable {
   sql: Sql;
   /** The quoted name of its unique index on entity type, key and number, or of its index on actors. */
   index(on: "record" | "actor"): Sql;
+  /** Whether a prefix or a naming strategy has changed its name. */
+  readonly isRenamed: boolean;
 }
 
 /** Statements on the versions with given ids, under the alias `v`. */

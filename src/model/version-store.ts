@@ -81,6 +81,10 @@ export class VersionStore implements VersionTable {
     this.access = dialect.versionAccess(this);
   }
 
+  get isRenamed(): boolean {
+    return this.metadata.tableName !== this.metadata.givenTableName;
+  }
+
   index(on: "record" | "actor"): Sql {
     return raw(this.dialect.quote(this.metadata.indices.find(({ name }) => name.endsWith(`_${on}`))!.name));
   }

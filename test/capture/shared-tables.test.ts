@@ -1,5 +1,5 @@
 import { Column, type DataSource, Entity, PrimaryGeneratedColumn, TableIndex } from "typeorm";
-import { Versioned, VersionIgnore, type VersionRepository } from "typeorm-versioned";
+import { Versioned, VersionIgnore, type VersionRepository, withVersionContext } from "typeorm-versioned";
 import { createIfPartitioned, createVersionTableIn, describeEachDatabase, exactDriver } from "../support/databases";
 
 @Entity("member", { synchronize: false })
@@ -117,7 +117,7 @@ describeEachDatabase("entityPrefix", (db) => {
     }
   });
 
-  it("finds nothing to migrate in a table whose indexes were created without the prefix", async () => {
+  it("reads, and finds nothing to migrate in, a table whose indexes were created without the prefix", async () => {
     const options = { entityPrefix: "shop_", ...exactDriver(db) };
     const runner = (await db.open([Wallet], { entities: "all" }, options)).dataSource.createQueryRunner();
     for (const index of [...(await runner.getTable("shop_entity_version"))!.indices]) {
@@ -128,7 +128,9 @@ describeEachDatabase("entityPrefix", (db) => {
       );
     }
     await runner.release();
-    const { dataSource } = await db.connect([Wallet], { entities: "all" }, options);
+    const { dataSource, versions } = await db.connect([Wallet], { entities: "all" }, options);
+    await withVersionContext({ actor: "ann" }, () => dataSource.manager.insert(Wallet, { name: "Ann's", credit: 1 }));
+    expect(await versions.byActor("ann")).toHaveLength(1);
     expect(await pending(dataSource)).toEqual([]);
   });
 });
