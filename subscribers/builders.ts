@@ -59,7 +59,10 @@ async function executeWatched(builder: any, table: Table, execute: () => Promise
   const state = executing.get(builder) ?? { calls: 0, made: [] };
   executing.set(builder, state);
   state.calls++;
-  const result = await execute.call(builder).finally(() => --state.calls || executing.delete(builder));
+  const result = await execute.call(builder).finally(() => {
+    state.calls--;
+    if (state.calls === 0) executing.delete(builder);
+  });
   // The query runner takes a statement off the list when it runs it through capture.
   const missed = state.made.length > 0 && state.made.every((parameters) => statementsByParameters.has(parameters));
   if (!missed || migrating) return result;

@@ -22,7 +22,8 @@ const holder = (DataSource ?? {}) as { [FIRST_COPY]?: Copy };
 export function registerCopy(own: Copy): Copy {
   if (holder[FIRST_COPY]) return holder[FIRST_COPY];
   if (DataSource) checkUnsharedCopies();
-  return (holder[FIRST_COPY] = own);
+  holder[FIRST_COPY] = own;
+  return own;
 }
 
 /** For modules that are loaded after the main entry point. */

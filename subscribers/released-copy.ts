@@ -6,7 +6,7 @@ import { settingsOf } from "./settings";
 
 // The first release shares nothing with other copies. It is recognized by its modules in Node's cache.
 
-/** Where a copy notes what `@Versioned()`, `@VersionIgnore()` and `@Cloneable()` decorate. */
+/** Where a copy of the package stores what `@Versioned()`, `@VersionIgnore()` and `@Cloneable()` decorate. */
 type Registries = WeakMap<object, unknown>[];
 
 interface UnsharedCopy {

@@ -76,7 +76,8 @@ function wrapsEachQuery(runtime: Runtime, runner: any): boolean {
 
 async function executeAsOperation(executor: any, access: Access, execute: () => Promise<void>): Promise<void> {
   if (access.session.migrating && (await precedesHistory(access.session))) return execute.call(executor);
-  const save: Save = (executor[SAVE] = { access });
+  const save: Save = { access };
+  executor[SAVE] = save;
   try {
     await execute.call(executor);
   } catch (error) {

@@ -92,7 +92,7 @@ function markedParts(builder: any): { start: string } & Record<string, string | 
   return parts;
 }
 
-/** How people limit a deletion, for which the builder has no method. A subquery's clause would end in a bracket. */
+/** A clause that is appended to `where()` to limit a DELETE, for which there is no method. A subquery's ends in `)`. */
 const LIMITED = /\sLIMIT\s+(?:(\d+)|:([\w.]+))\s*$/i;
 
 /** The WHERE clause, made fit to be followed by more SQL. */

@@ -88,7 +88,8 @@ export class Table {
     let text = this.#stateSql.get(columns);
     if (!text) {
       const state = this.dialect.state(columns.map((column) => [column.name, column.codec.store(column.sql.text)]));
-      this.#stateSql.set(columns, (text = raw(this.dialect.asText(state))));
+      text = raw(this.dialect.asText(state));
+      this.#stateSql.set(columns, text);
     }
     return text;
   }

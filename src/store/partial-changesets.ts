@@ -13,8 +13,8 @@ import { deleteVersions, type LockedVersion } from "./version-rows";
 // the remaining versions instead would lock another record's history, and so could deadlock two unrelated writes.
 
 export const NOTE_TYPE = "(changeset)";
-/** The condition that the version `v` changed a row, as `isChange` is for a loaded one. */
-const IS_CHANGE = raw("v.version > 0 AND NOT v.inherited AND v.event NOT IN ('baseline', 'snapshot')");
+/** The condition that the version `v` changed a row, as `changedRow` is for a loaded one. */
+const CHANGED_ROW = raw("v.version > 0 AND NOT v.inherited AND v.event NOT IN ('baseline', 'snapshot')");
 const OWN_COLUMNS = ["entity_type", "entity_id", "event", "state", "changeset_id", "created_at"];
 
 /** Whether some of a changeset's versions have been pruned or erased. */
@@ -24,8 +24,8 @@ export async function isPartial(db: Connection, catalog: Catalog, changesetId: s
 }
 
 /**
- * Call this before removing versions from `store`. It notes the changesets that keep others, and forgets the rest. A
- * purged record has no row left that an undo could miss, so with `isPurge` it only forgets.
+ * Call this before removing versions from `store`. It adds a note for each changeset that will have versions left,
+ * and deletes the notes of the others. With `isPurge` it adds none: a purged record has no row that an undo could miss.
  */
 export async function noteRemoval(
   db: Connection,
@@ -35,11 +35,11 @@ export async function noteRemoval(
   { isPurge = false } = {},
 ): Promise<void> {
   const stores = storesOf(catalog);
-  const changesets = [...grouped(leaving.filter(isChange), ({ changesetId }) => changesetId)];
+  const changesets = [...grouped(leaving.filter(changedRow), ({ changesetId }) => changesetId)];
   const reads = changesets.flatMap(([id, versions], place) =>
     stores.map((each, table) => {
-      // One more than are leaving is enough to know that one stays.
-      const changes = sql`SELECT 1 AS one FROM ${each.sql} v WHERE v.changeset_id = ${id} AND ${IS_CHANGE}
+      // Counting one more than are being removed is enough to know that one stays.
+      const changes = sql`SELECT 1 AS one FROM ${each.sql} v WHERE v.changeset_id = ${id} AND ${CHANGED_ROW}
         LIMIT ${raw(String(versions.length + 1))}`;
       return sql`SELECT ${raw(String(place))} AS place, ${raw(String(table))} AS in_table,
         (SELECT COUNT(*) FROM (${changes}) changes) AS total,
@@ -48,19 +48,19 @@ export async function noteRemoval(
   );
   const rows = await readAll<{ place: number; in_table: number; total: number; note: string | null }>(db, reads);
 
-  const unnoted: LockedVersion[] = [];
+  const needingNote: LockedVersion[] = [];
   const needless: { id: string; table: number }[] = [];
   for (const [place, parts] of grouped(rows, (row) => Number(row.place))) {
     const [, versions] = changesets[place];
     const notes = parts.flatMap(({ note, in_table }) => (note === null ? [] : [{ id: note, table: Number(in_table) }]));
     if (parts.reduce((sum, { total }) => sum + Number(total), 0) <= versions.length) needless.push(...notes);
-    else if (notes.length === 0 && !isPurge) unnoted.push(versions[0]);
+    else if (notes.length === 0 && !isPurge) needingNote.push(versions[0]);
   }
   for (const [table, notes] of grouped(needless, (note) => note.table)) await deleteVersions(db, stores[table], notes);
-  for (const page of pagesOf(unnoted)) await insertNotes(db, store, page);
+  for (const page of pagesOf(needingNote)) await insertNotes(db, store, page);
 }
 
-function isChange({ version, inherited, event }: LockedVersion): boolean {
+function changedRow({ version, inherited, event }: LockedVersion): boolean {
   return version > 0 && !inherited && event !== "baseline" && event !== "snapshot";
 }
 

@@ -74,7 +74,7 @@ export async function rebase(
   }
 }
 
-/** The head is read apart: on MySQL a range that took it in would lock the gap after it, where other records begin. */
+/** The latest version is read by itself: on MySQL a range scan up to it would lock the index gap to the next record. */
 function patchReads({ store, entityType }: History, entityId: string, bases: LockedVersion[], head: number): Sql[] {
   const { dialect } = store;
   const [first, beyond] = [bases[0].version, bases.at(-1)!.version + BASE_EVERY];

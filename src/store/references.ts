@@ -3,7 +3,7 @@ import type { Catalog } from "../model/catalog";
 import type { ForeignKey } from "../model/table";
 import type { VersionStore } from "../model/version-store";
 
-// The offset keeps PostgreSQL from reading the whole other table into a hash.
+// `OFFSET 0` keeps PostgreSQL from reading the whole other table into a hash.
 const ONE_LOOKUP = raw(" LIMIT 1 OFFSET 0");
 
 /** The relations by which entities point at the versions of a table. */

@@ -6,7 +6,7 @@ import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
 import { rebase } from "./rebase";
 import { referredTo, referrersOf } from "./references";
-import { dropIdleNotes, keepReusesAsNotes } from "./reuse-notes";
+import { dropUnneededNotes, keepReusesAsNotes } from "./reuse-notes";
 import { deleteVersions, type LockedVersion } from "./version-rows";
 
 /**
@@ -21,7 +21,7 @@ export async function removeVersions(
 ): Promise<void> {
   await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
   await deleteVersions(db, model.store, await keepReusesAsNotes(db, model, versions));
-  await dropIdleNotes(db, model, versions);
+  await dropUnneededNotes(db, model, versions);
 }
 
 /** By a version's id, a relation through which some row refers to it. */

@@ -9,7 +9,7 @@ const DOCUMENTS = ["state", "previous", "metadata"];
 const FLAGS = ["pinned", "inherited"];
 const TEXTS = ["changesetId", "entityType", "entityId", "event", "actorType", "actorId", "label", "comment"];
 
-/** Reads again, past the driver's settings, the properties that these versions were loaded with. */
+/** Reads the loaded properties of these versions again, in a form that the driver's settings cannot distort. */
 export async function reread(db: Connection, store: VersionStore, versions: readonly EntityVersion[]): Promise<void> {
   const { dialect, metadata } = store;
   for (const page of pagesOf(versions as readonly (EntityVersion & Record<string, unknown>)[])) {

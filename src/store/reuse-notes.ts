@@ -33,7 +33,11 @@ export async function keepReusesAsNotes(
 }
 
 /** Once these versions are gone, deletes each note of their keys that no longer keeps two records apart. */
-export async function dropIdleNotes(db: Connection, model: Model, removed: readonly LockedVersion[]): Promise<void> {
+export async function dropUnneededNotes(
+  db: Connection,
+  model: Model,
+  removed: readonly LockedVersion[],
+): Promise<void> {
   if (!hasGeneratedKey(model)) return;
   const { store, entityType } = model;
   // Pruning takes a record's deletion last.
@@ -48,7 +52,7 @@ export async function dropIdleNotes(db: Connection, model: Model, removed: reado
     for (const [entityId, reuses] of grouped(await reusesAmong(db, model, page), (reuse) => reuse.entity_id)) {
       const ids = reuses.map(({ id }) => id).sort((first, second) => Number(BigInt(first) - BigInt(second)));
       for (const [at, id] of ids.entries()) {
-        // The last one also keeps the versions that are still to come from the earlier records.
+        // The last note stays while the key has any version: it separates future versions from the earlier records.
         const span = at + 1 < ids.length ? { from: id, until: ids[at + 1] } : {};
         if (!(await hasRows(entityId, span))) await deleteVersions(db, store, [{ id }]);
       }

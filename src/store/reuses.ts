@@ -46,7 +46,7 @@ export function wasReused(model: Model, entityId: Sql, last?: Sql): Sql {
     : exists(ALL_ROWS);
 }
 
-/** The condition that `id` lies within a span. The sum keeps a planner from going by the primary key. */
+/** The condition that `id` lies within a span. `+ 0` keeps the planner from scanning the primary key. */
 export function inSpan({ from, until }: Span = {}, id: Sql): Sql {
   const bounds = [
     ...(from ? [sql`${id} + 0 >= ${idSql(from)}`] : []),

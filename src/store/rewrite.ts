@@ -6,7 +6,7 @@ import { checkFormat, type VersionStore } from "../model/version-store";
 import { versionSizes } from "./sizes";
 
 const ROWS_PER_READ = 100;
-/** Ids are listed apart, and many at a time, because no index need give the matching rows in their order. */
+/** The matching ids are listed first, many at a time: there may be no index that gives them in order. */
 const IDS_PER_READ = 10_000;
 
 /** A row of the version table as it is stored: with `baseVersion`, `state` is a patch. */

@@ -59,7 +59,11 @@ export async function addLinks(db: Connection, links: readonly Link[], owners: r
     const columns = [...new Set([...owner.columns, ...target.columns])];
     for (const page of pagesOf(owners)) {
       const lists = new Map<string, StoredValue[]>();
-      for (const row of page) lists.set(junction.keyText(row, owner.referenced), (row[link.name] = []));
+      for (const row of page) {
+        const list: StoredValue[] = [];
+        row[link.name] = list;
+        lists.set(junction.keyText(row, owner.referenced), list);
+      }
       const rows = await readRows(db, junction, junction.among(page, owner.columns, owner.referenced), {
         columns,
         suffix: sql` ORDER BY ${columnList(target.columns)}`,

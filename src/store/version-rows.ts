@@ -3,7 +3,7 @@ import { pagesOf } from "../base/sql/pages";
 import { raw, type Sql } from "../base/sql/sql";
 import type { VersionStore } from "../model/version-store";
 
-/** What it takes to mark or remove a version, as it is under its lock. */
+/** The columns that are needed to mark or remove a version, read after it was locked. */
 export interface LockedVersion {
   id: string;
   entityId: string;
@@ -55,7 +55,7 @@ export async function updateVersions(
   for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(store.access.byId(page).update(assignments));
 }
 
-/** Only for versions on which no other is a patch. */
+/** None of them may be the base of a patch: `removeVersions()` takes care of those. */
 export async function deleteVersions(
   db: Connection,
   store: VersionStore,

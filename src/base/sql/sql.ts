@@ -19,9 +19,11 @@ export class Sql {
       if (typeof part === "string") text += part;
       else if (part instanceof Sql) part.parts.forEach(visit);
       else if (numbered) {
-        let number = numbers.get(part);
-        if (!number) numbers.set(part, (number = values.push(part.value)));
-        text += `$${number}`;
+        if (!numbers.has(part)) {
+          values.push(part.value);
+          numbers.set(part, values.length);
+        }
+        text += `$${numbers.get(part)}`;
       } else {
         values.push(part.value);
         text += "?";

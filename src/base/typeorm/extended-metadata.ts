@@ -25,7 +25,8 @@ export function addColumns(builder: SelectQueryBuilder<any>, added: readonly Add
       ensureEntityIdMap: (id: unknown) => metadata.ensureEntityIdMap(id),
     });
   const alias = builder.expressionMap.mainAlias!;
-  return (alias.metadata = extend(alias.metadata));
+  alias.metadata = extend(alias.metadata);
+  return alias.metadata;
 }
 
 function derive<T extends object>(base: T, own: Partial<T>): T {

@@ -32,8 +32,8 @@ export function namedParameters(dataSource: DataSource, parameters: ObjectLitera
           parts.push(place ? ", " : "", new CallerParameter(item)),
         );
       } else {
-        let part = bound.get(name);
-        if (!part) bound.set(name, (part = bindAsDriver(dataSource, parameters[name])));
+        const part = bound.get(name) ?? bindAsDriver(dataSource, parameters[name]);
+        bound.set(name, part);
         parts.push(part);
       }
     }

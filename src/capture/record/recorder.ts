@@ -25,7 +25,8 @@ export async function writeVersions(operation: Operation, model: Model, outcomes
 
   let heads: Map<string, Head> | undefined;
   if (store.dialect.locksGaps && model.links.length > 0) {
-    await mendStaleLinks(operation, model, outcomes, (heads = await headsOf(outcomes)));
+    heads = await headsOf(outcomes);
+    await mendStaleLinks(operation, model, outcomes, heads);
   }
   const changes = outcomes.flatMap((outcome) => changeOf(operation, model, outcome) ?? []);
   heads ??= await headsOf(changes);

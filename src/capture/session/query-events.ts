@@ -18,7 +18,9 @@ export function withoutEvents(runner: QueryRunner): QueryRunner {
 /** Runs `send` on a stand-in, and waits for `afterQuery`. TypeORM 0.3 does not on MySQL or with `sqlite3`. */
 export async function awaitingEvents<T>(runner: QueryRunner, send: (standIn: QueryRunner) => Promise<T>): Promise<T> {
   let details: unknown[] | undefined;
-  const broadcastAfterQueryEvent = (_result: unknown, ...given: unknown[]): void => void (details = given);
+  const broadcastAfterQueryEvent = (_result: unknown, ...given: unknown[]): void => {
+    details = given;
+  };
   const broadcaster = Object.assign(Object.create(runner.broadcaster) as object, { broadcastAfterQueryEvent });
   try {
     return await send(Object.create(runner, { broadcaster: { value: broadcaster } }) as QueryRunner);

@@ -30,7 +30,7 @@ export class CommandContext {
   readonly directory: Directory;
   /** For the result. */
   readonly out: Screen;
-  /** For what a script that reads the result must not find in it. */
+  /** Standard error: for messages that must not mix with the result. */
   readonly notes: Screen;
   exitCode = EXIT.done;
 

@@ -51,7 +51,8 @@ function cutTo(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   let [kept, used] = ["", 1];
   for (const { segment } of graphemes.segment(text)) {
-    if ((used += widthOf(segment)) > width) break;
+    used += widthOf(segment);
+    if (used > width) break;
     kept += segment;
   }
   return `${kept}…`;

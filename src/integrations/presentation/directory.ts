@@ -24,7 +24,7 @@ export interface ShownRecord extends Subject {
   name: string;
 }
 
-/** The way between the names that people read and type, and a DataSource's entities, fields and records. */
+/** Translates between the names that people read and type, and a DataSource's entities, fields and records. */
 export class Directory {
   readonly runtime: Runtime;
   /** By name. */

@@ -41,7 +41,8 @@ async function readBody(request: IncomingMessage & { body?: unknown }): Promise<
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of request as AsyncIterable<Buffer>) {
-    if ((size += chunk.length) <= MOST_BYTES) chunks.push(chunk);
+    size += chunk.length;
+    if (size <= MOST_BYTES) chunks.push(chunk);
   }
   if (size > MOST_BYTES) throw new Refusal(413, "This form is too large.");
   return new URLSearchParams(Buffer.concat(chunks).toString());

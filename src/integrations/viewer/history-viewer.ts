@@ -63,7 +63,8 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
     // Made for each request, so that the viewer can be mounted before the DataSource is initialised.
     const [versions, directory] = [new VersionRepository(dataSource), new Directory(dataSource)];
     const access = new Permissions(directory, (question) => authorize(request, question), writable);
-    const models = (frame.models = await access.visible(directory.models));
+    const models = await access.visible(directory.models);
+    frame.models = models;
     if (models.length === 0) throw new Refusal(403, "You may not see any history.");
     const visit = {
       dataSource,

@@ -74,7 +74,7 @@ export async function loadLastVersions(
   return new Map(versions.map((version) => [version.entityId, version]));
 }
 
-/** A FROM clause that gives, as `past_version`, each record's last version up to the cut. */
+/** A FROM clause that gives, as `past_version`, each record's last version before history is cut off. */
 export function lastVersions(runtime: Runtime, model: Model, { point, whole }: Cut, records?: Records): Sql {
   const { orderedJoin, once } = runtime.dialect.states;
   const joined = sql`${raw(orderedJoin)} ${model.store.sql} past_version`;

@@ -102,7 +102,7 @@ export class Moment {
     const states = new Map<string, PastState>();
     for (const page of pagesOf(entityIds)) {
       const excluded = new Set<string>();
-      // A record whose version belongs to a transaction that went on is read again without that.
+      // If a record's version is from a transaction that was still open at the moment, it is read again without it.
       for (let open = page; open.length > 0;) {
         const found = await this.#read(scope, model, open, excluded);
         const inForce = found.flatMap(({ version, isReached }) => (isReached ? [version] : []));
@@ -154,7 +154,7 @@ export class Moment {
     });
   }
 
-  /** Finds out which of these versions' transactions went on after the moment. */
+  /** Finds out which of these versions' transactions made further versions after the moment. */
   async #learn(scope: CallScope, versions: readonly EntityVersion[]): Promise<void> {
     const { own, whole = true } = this.bounds;
     const ids = [...new Set(versions.map(({ changesetId }) => changesetId))].filter(
@@ -180,7 +180,7 @@ function beforeFirst({ key }: Model, { event, version }: EntityVersion): PastSta
   return version === 1 ? "foundLater" : "removed";
 }
 
-/** An inherited copy stands where its original does. */
+/** The id by which a version is ordered. An inherited copy has that of its original. */
 const PLACE = raw("CASE WHEN v.inherited THEN v.source_id ELSE v.id END");
 
 function placeOf({ inherited, sourceId, id }: EntityVersion): Sql {
@@ -191,7 +191,7 @@ function placeOf({ inherited, sourceId, id }: EntityVersion): Sql {
 async function lastOfEach(scope: CallScope, condition: Sql): Promise<Map<VersionStore, EntityVersion>> {
   const ends = new Map<VersionStore, EntityVersion>();
   for (const store of scope.runtime.stores) {
-    // The sum keeps a planner from walking down the primary key in search of the changeset.
+    // `+ 0` keeps the planner from scanning the primary key in search of the changeset.
     const isLast = sql`v.id = (SELECT MAX(v.id + 0) FROM ${store.sql} v WHERE ${condition})`;
     const last = await explained(
       scope,

@@ -18,7 +18,8 @@ function spell(character: string): string {
   let spelling = spellings.get(character);
   if (spelling === undefined) {
     const code = character.charCodeAt(0).toString(16).padStart(2, "0");
-    spellings.set(character, (spelling = code.length === 2 ? `\\x${code}` : `\\u${code}`));
+    spelling = code.length === 2 ? `\\x${code}` : `\\u${code}`;
+    spellings.set(character, spelling);
   }
   return spelling;
 }

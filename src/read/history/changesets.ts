@@ -46,14 +46,14 @@ export interface ChangesetPage {
   cursor: string | null;
 }
 
-/** A changeset in the list of one version table, where the id of its last matching version is its place. */
+/** A changeset in one version table. The list is sorted by `place`, the id of its last matching version. */
 interface Listed {
   changeset: Changeset;
   table: number;
   place: bigint;
 }
 
-/** The condition that the version `v` is a change. A baseline shows a row as it was found, and a copy is no event. */
+/** The condition that the version `v` is a change. Baselines and the copies that a branch inherited are none. */
 const IS_CHANGE = raw("v.version > 0 AND NOT v.inherited AND v.event <> 'baseline'");
 const MOST_ROWS = 2 ** 31 - 1;
 

@@ -96,7 +96,7 @@ async function liveSide(scope: CallScope, record: ResolvedRecord): Promise<Side>
   );
 }
 
-/** What the entity leaves `undefined`, saving it would leave as it is. */
+/** A property that is `undefined` takes the row's value, since `save()` would not change it. */
 async function unsavedSide(scope: CallScope, record: ResolvedRecord, entity: ObjectLiteral): Promise<Side> {
   const { model, entityId } = record;
   const given = toRow(model.table, model.fields, entity);

@@ -95,7 +95,7 @@ export async function findRecord(
   const { runtime } = scope;
   if (record instanceof EntityVersion) {
     const resolved = await recordOfVersion(scope, record, mode);
-    // Where a removed version was, another record's may be now.
+    // The number of a removed version may since have been given to a version of another record.
     await reading(scope, (db) => idOfVersion(db, resolved, record), mode);
     return resolved;
   }

@@ -60,7 +60,7 @@ export function storedKeySql(model: Model, given: GivenKey): Sql {
   return sql`COALESCE((${exact}), (SELECT MIN(past.entity_id) ${matching} HAVING COUNT(DISTINCT past.entity_id) = 1))`;
 }
 
-/** FROM and WHERE for the states whose key the table would take for equal. Every history has one that is no patch. */
+/** FROM and WHERE for the full states, of which each history has one, whose key is equal by the table's comparison. */
 function matchingStates(model: Model, given: GivenKey): Sql | undefined {
   const { store, entityType, key } = model;
   const candidates = candidatesFor(model, given);

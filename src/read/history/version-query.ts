@@ -53,7 +53,7 @@ export function namedSubjectQuery(scope: CallScope, subject: unknown, alias: str
   return subjectQuery(scope, { model }, alias, join(conditions, " AND "));
 }
 
-/** The versions of a record that its history lists. A second lower bound might be the one that SQLite does not seek. */
+/** The versions of a record that its history lists. Use `above` for a lower bound: given two, SQLite seeks only one. */
 export function listedQuery(scope: CallScope, record: ResolvedRecord, withTrashed = false, above = 0): VersionQuery {
   const { model, entityId } = record;
   const query = withIndexHint(subjectQuery(scope, record), model.store.access.byRecord);

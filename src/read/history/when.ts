@@ -27,7 +27,7 @@ export function pointOf(call: string, when: unknown): Point {
 export function reached({ dialect, stores }: Runtime, store: VersionStore, point: Point, alias: string): Sql {
   const version = raw(alias);
   if (typeof point !== "string") return sql`${version}.created_at <= ${dialect.instant(point)}`;
-  // The sum keeps a planner from walking down the primary key in search of the changeset.
+  // `+ 0` keeps the planner from scanning the primary key in search of the changeset.
   const lastId = sql`(SELECT MAX(id + 0) FROM ${rowsOfChangeset(store, point)})`;
   const { idsOutOfOrder } = store.access;
   const byId = sql`${version}.id <= ${lastId}`;

@@ -29,7 +29,7 @@ export class Across {
     return this.#matches.get(table)!;
   }
 
-  /** `exempt` are the fields that the row's copy does without. */
+  /** `exempt` are the fields that the copy leaves out, so the other table need not have them. */
   counterpart({ table, link }: GraphRow, exempt: readonly Field[]): TableMatch | undefined {
     if (link) return this.match(link.owner.parent).junction(link);
     const match = this.match(table);

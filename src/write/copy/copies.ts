@@ -50,7 +50,7 @@ export class Copy implements Ordered<Copy> {
     return this.references.some((reference) => reference.columns.some((column) => columns.includes(column)));
   }
 
-  /** Leaves out the columns that a new record gets anew. */
+  /** Leaves out the columns whose values are generated for a new record. */
   startAfresh(): void {
     for (const { name, metadata: column } of this.table.columns) {
       const isStamp = column.isCreateDate || column.isUpdateDate || column.isVersion;

@@ -16,7 +16,7 @@ import type { Writer } from "../rows/write-rows";
 export interface TargetTransaction {
   writer: Writer;
   manager: EntityManager;
-  /** Both wait for the outermost transaction. */
+  /** These callbacks, and those of `afterRollback`, wait for the outermost transaction. */
   afterCommit(callback: Callback): void;
   afterRollback(callback: Callback): void;
 }

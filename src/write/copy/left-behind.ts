@@ -8,8 +8,8 @@ import { readRows } from "../../store/table-rows";
 import { isComplete, type RowGraph } from "../rows/row-graph";
 
 /**
- * Refuses to delete the locked rows of a graph while other rows refer to them, unless the database is to let go of
- * those or, with `cascade`, to delete them. It may never delete from `targets`, which hold what was moved.
+ * Refuses to delete the locked rows of a graph while other rows refer to them, unless the foreign key has a rule
+ * such as SET NULL or, with `cascade`, CASCADE. No cascade may delete from `targets`, which hold what was moved.
  */
 export async function checkLeftBehind(
   work: WriteScope,
@@ -18,7 +18,7 @@ export async function checkLeftBehind(
 ): Promise<void> {
   const tables = grouped(graph.rows, (node) => node.table);
   for (const [table, nodes] of tables) {
-    // These were carried over or dropped, like the row's other fields.
+    // The row's own many-to-many links were copied or dropped, like its other fields.
     const ownLinks = work.runtime.catalog.linksOf(table);
     for (const key of table.referrers) {
       const { child, columns, referenced, onDelete, relation } = key;
@@ -27,7 +27,7 @@ export async function checkLeftBehind(
       if (isAllowed || relation?.createForeignKeyConstraints === false) continue;
       if (child.metadata.tableType === "closure-junction" || ownLinks.some(({ owner }) => owner === key)) continue;
 
-      // One more than are moving is enough to find one that is not.
+      // Reading one row more than are being moved is enough to find one that stays behind.
       const suffix = raw(` LIMIT ${(tables.get(child)?.length ?? 0) + 1}${table.dialect.currentRead}`);
       for (const page of pagesOf(nodes.map(({ row }) => row).filter((row) => isComplete(row, referenced)))) {
         const rows = await readRows(work.db, child, child.among(page, columns, referenced), {

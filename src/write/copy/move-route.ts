@@ -54,7 +54,8 @@ export class Route implements Plan {
     private readonly mapping: MoveMapping,
   ) {
     checkChoice("move()", "keys", mapping.keys, ["keep", "fresh"]);
-    const from = (this.from = tableOfEntity(catalog, source));
+    const from = tableOfEntity(catalog, source);
+    this.from = from;
     const to = tableOfEntity(catalog, target);
     if (from === to) throw invalidOption("move()", `${source.name} and ${target.name} are in the same table`);
 
@@ -80,7 +81,7 @@ export class Route implements Plan {
     }
   }
 
-  /** Makes of a converted row what the target is to hold. */
+  /** Sets a copy's discriminator, and applies the options `softDeleted`, `keys` and `values` to it. */
   async adapt(copy: Copy): Promise<void> {
     const { catalog, from, target, mapping } = this;
     const { table, row } = copy;
@@ -112,13 +113,13 @@ export class Route implements Plan {
     checkOptionNames("move()", mapping, MAPPING_OPTIONS);
     checkChoice("move()", "softDeleted", mapping.softDeleted, ["keep", "clear"]);
     const target = this.catalog.metadataOf(to);
-    // Children that go the way of their parent take theirs along, to any depth.
+    // In a relation to itself, the children are moved like their parent, and so are theirs, to any depth.
     if (!isMapping && target === this.target && this.catalog.tableOf(source) === this.from) return this;
     return new Route(this.catalog, source, target, { ...mapping, keys: mapping.keys ?? this.mapping.keys });
   }
 }
 
-/** In a single-table hierarchy, the fields of other branches are none of a class's, nor is the hidden type column. */
+/** False, in a single-table hierarchy, for the fields of sibling classes and for the hidden discriminator column. */
 function isFieldOf(metadata: EntityMetadata, { link, path, columns }: Field): boolean {
   if (metadata.tableType !== "entity-child") return true;
   const family = [metadata, ...metadata.childEntityMetadatas];

@@ -20,7 +20,7 @@ const ALIAS = "moving";
 /** The keys of the rows that match a `where`, in order. */
 export class MoveSelection implements KeyPager<State> {
   readonly #from: Sql;
-  /** For reads that lock: a scan would lock rows that another mover holds, out of their order. */
+  /** For reads that lock: a scan would lock rows out of key order, and could deadlock with another move. */
   readonly #fromByKey: Sql;
   readonly #key: Column[];
 
@@ -58,7 +58,7 @@ export class MoveSelection implements KeyPager<State> {
     return keys.map((key) => sizes.get(table.keyText(key)) ?? 0);
   }
 
-  /** Locks and reads the rows of a batch. There are fewer, or none, where another transaction was first. */
+  /** Locks and reads the rows of a batch. Those that another transaction has moved or changed are left out. */
   async lock({ db }: WriteScope, rows: LiveRows, batchKeys: State[]): Promise<State[]> {
     const { table } = this;
     // Matching rows that refer to each other go together: apart, one would cascade to the other or miss its new key.

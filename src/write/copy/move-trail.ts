@@ -17,7 +17,7 @@ interface Mark {
   entityId: string;
 }
 
-/** Has the deletion of each source and the creation of its copy name each other. */
+/** Puts `movedTo` in the metadata of each source's deletion, and `movedFrom` in that of its copy's creation. */
 export async function markMoves({ db, operation }: WriteScope, copies: readonly Copy[]): Promise<void> {
   await readBack(
     db,

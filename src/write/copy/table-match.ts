@@ -83,7 +83,7 @@ export class TableMatch implements Counterpart {
     return this.#links.get(source)?.junction;
   }
 
-  /** Those of `fields` that have no place in the table. */
+  /** Those of `fields` for which the table has no matching column or link. */
   lacking(fields: readonly Field[]): Field[] {
     return fields.filter(({ link, columns }) => (link ? !this.link(link) : columns.some((each) => !this.column(each))));
   }

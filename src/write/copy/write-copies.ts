@@ -59,7 +59,7 @@ export async function writeCopies(job: CopyJob, planned: readonly Copy[]): Promi
         if (known) {
           Object.assign(copy.row, valuesOf(copy, reference));
         } else {
-          // One that cannot be NULL points at the original meanwhile.
+          // A reference that cannot be NULL points at the original row until its target has been copied.
           for (const { name } of nullableOf(reference)) copy.row[name] = null;
           postponed.push([copy, reference]);
         }
@@ -165,7 +165,7 @@ async function respell(db: Connection, table: Table, rows: State[], stored: Stat
   }
 }
 
-/** Refuses, or takes out, what the copies say of other rows that are not there. */
+/** Refuses references and links to rows that do not exist, or leaves them out where the caller asked for that. */
 async function withTargetsChecked(job: CopyJob, copies: Copy[]): Promise<Copy[]> {
   const dropped = new Set<Copy>();
   for (const [table, group] of grouped(copies, (copy) => copy.table)) {

@@ -110,8 +110,14 @@ async function adopt(
 ): Promise<EntityVersion | null> {
   const latest = await findVersion(work, record, head.version);
   if (latest?.id !== head.id || (label && latest.label !== null && latest.label !== label)) return null;
-  if (label) await setLabel(work, record, latest, (latest.label = label));
-  if (pinned) await setPinned(work, record, latest, (latest.pinned = true));
+  if (label) {
+    latest.label = label;
+    await setLabel(work, record, latest, label);
+  }
+  if (pinned) {
+    latest.pinned = true;
+    await setPinned(work, record, latest, true);
+  }
   return latest;
 }
 

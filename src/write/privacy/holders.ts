@@ -6,7 +6,7 @@ import { storedStates } from "../../store/patches";
 import { rewriteVersions } from "../../store/rewrite";
 import { type Lifetime, rowsOfKey, within } from "../retention/lifetimes";
 
-/** Of the rows `v` of one key, those that hold the redacted values. */
+/** The versions `v` to redact: `record` is the condition for all rows of a key, and `among` picks some of those. */
 export interface Holders {
   entityId: string;
   record: Sql;
@@ -14,8 +14,8 @@ export interface Holders {
 }
 
 /**
- * With diff storage, a version that keeps its values may be a patch on one that loses them, and the other way round.
- * The first is given the values that it took from its base, and the second is stored whole.
+ * With diff storage, a version that is not redacted may be a patch on one that is. It then gets its own copy of the
+ * base's values. A redacted patch on a base that is not redacted is stored as a full state.
  */
 export async function separatePatches(
   { db }: WriteScope,
@@ -30,16 +30,22 @@ export async function separatePatches(
         AND v.version IN (SELECT v.base_version FROM ${store.sql} v WHERE ${patches}${raw(store.dialect.currentRead)})`);
     for (const { version } of rows) {
       const [base] = await storedStates(db, store, [{ entityType, entityId, version }], true);
-      yield { base, onIt: sql`${patches} AND v.base_version = ${version}` };
+      yield { base, patchesOnBase: sql`${patches} AND v.base_version = ${version}` };
     }
   };
-  for await (const { base, onIt } of basesOf(keeping, losing)) {
+  for await (const { base, patchesOnBase } of basesOf(keeping, losing)) {
     const taken = Object.fromEntries(Object.entries(base).filter(([key]) => keys.includes(key)));
-    await rewriteVersions(db, store, onIt, ({ state, previous }) => ({ state: { ...taken, ...state }, previous }));
+    await rewriteVersions(db, store, patchesOnBase, ({ state, previous }) => ({
+      state: { ...taken, ...state },
+      previous,
+    }));
   }
-  for await (const { base, onIt } of basesOf(losing, keeping)) {
-    await rewriteVersions(db, store, onIt, ({ state, previous }) => ({ state: { ...base, ...state }, previous }));
-    await db.query(sql`UPDATE ${store.sql} AS v SET base_version = NULL WHERE ${onIt}`);
+  for await (const { base, patchesOnBase } of basesOf(losing, keeping)) {
+    await rewriteVersions(db, store, patchesOnBase, ({ state, previous }) => ({
+      state: { ...base, ...state },
+      previous,
+    }));
+    await db.query(sql`UPDATE ${store.sql} AS v SET base_version = NULL WHERE ${patchesOnBase}`);
   }
 }
 

@@ -9,7 +9,7 @@ type Direction = "movedFrom" | "movedTo";
 /** One side of a move. */
 interface Side extends HistoryKey {
   changesetId: string;
-  /** The name under which this side's metadata has the other. */
+  /** The member of this side's metadata that names the other side. */
   direction: Direction;
   otherId: string;
 }
@@ -25,7 +25,8 @@ const BEGINNINGS = ["create", "branch", "fork"];
 
 /**
  * A record's lifetimes: those under its own key, one in each version table that has any, and the `others` from before
- * and after its moves. Without a `span`, it is all that had a generated key, or the last that had another.
+ * and after its moves. Without a `span`, all lifetimes of a generated key count as its own, but of any other key
+ * only the last.
  */
 export async function followMoves(
   work: WriteScope,
@@ -46,7 +47,7 @@ export async function followMoves(
       passed.add(name);
       sides.push(...(await findSides(work, side.direction, side, { near: side.changesetId })));
     }
-    for (const lifetime of takingPart(all, side)) {
+    for (const lifetime of lifetimesWithMove(all, side)) {
       const isKnown = [...own, ...others].some((each) => isSame(each, lifetime));
       if (isKnown || (endedOnly && lifetime.isLive)) continue;
       others.push(lifetime);
@@ -75,12 +76,12 @@ async function movesOf(work: WriteScope, lifetime: KnownLifetime): Promise<Side[
   const [{ event, version, changesetId }] = milestones;
   if (BEGINNINGS.includes(event)) return sides;
   // Its creation was pruned or never recorded, so only a source's deletion can tell of a move. Searching for one under
-  // another key takes a scan, which rows that are merely older than their history are spared.
+  // another key takes a scan. That is skipped if version 1 is there: the row is then just older than its history.
   return sides.concat(await findSides(work, "movedTo", lifetime, { sameKey: version === 1, near: changesetId }));
 }
 
-/** Where the move's own version is gone, a lifetime that begins with its creation is some other record's. */
-function takingPart(lifetimes: KnownLifetime[], side: Side): KnownLifetime[] {
+/** The lifetimes that hold a side of a move. If its version was removed: all that do not begin with a creation. */
+function lifetimesWithMove(lifetimes: KnownLifetime[], side: Side): KnownLifetime[] {
   const exact = lifetimes.filter(({ milestones }) => milestones.some((each) => each.changesetId === side.changesetId));
   return exact.length > 0 ? exact : lifetimes.filter(({ milestones }) => !BEGINNINGS.includes(milestones[0].event));
 }

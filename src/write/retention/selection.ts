@@ -10,8 +10,8 @@ import { type LockedVersion, lockVersions } from "../../store/version-rows";
 export type VersionSelection = VersionSelector | readonly VersionSelector[] | "all";
 
 /**
- * Locks the versions that selectors name. A number or a label reaches into the trash; a time or an end of the history
- * does so only `withTrashed`, and otherwise names the version that `get()` gives.
+ * Locks the versions that selectors name. A number or a label also finds a trashed version. A time, `"first"` or
+ * `"latest"` does so only with `withTrashed`, and otherwise names the version that `get()` gives.
  */
 export async function lockSelected(
   work: WriteScope,

@@ -65,7 +65,7 @@ async function print(cli: CommandContext, query: VersionQuery, options: BatchOpt
   };
   for await (const ids of batchesOf(scope, { entityType: "versions" }, { ...options, onProgress }, versions)) {
     const batch = await loadByIds(scope, store, ids);
-    // Each exported state is complete, so it amends no other.
+    // Each exported state is complete, so `baseVersion` is left out.
     for (const { baseVersion, ...version } of batch) await out.json(version);
   }
 }
