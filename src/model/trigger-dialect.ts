@@ -54,6 +54,8 @@ export interface TriggerDialect {
   readonly installLock?: string;
 
   installed(db: Connection, tables: readonly Table[]): Promise<InstalledTrigger[]>;
+  /** Whether a model's installed triggers write to another version table than its name means on this connection. */
+  recordsElsewhere?(db: Connection, model: Model): Promise<boolean>;
   /** The names of a table's columns; none if it does not exist. */
   columnsOf(db: Connection, table: Table): Promise<string[]>;
   /** Returns the id that the triggers give the changeset: `changesetId`, unless the database has one of its own. */

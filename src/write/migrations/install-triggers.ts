@@ -59,11 +59,23 @@ export async function checkTriggers(scope: CallScope): Promise<TriggerCheck> {
     return [
       ...(await missingParts(runtime, db)),
       ...triggers.sets.flatMap((set) => (set.wanted && triggers.problemOf(set, installed)) || []),
+      ...(await misdirected(runtime, db)),
       ...[...strayTables].map((path) => `The table "${path}" has triggers that the options do not ask for.`),
     ];
   };
   const problems = await reading(scope, find, "master");
   return { ok: problems.length === 0, problems };
+}
+
+/** A trigger keeps the search path that it was installed with, which may not be that of its table's tenant. */
+async function misdirected(runtime: Runtime, db: Connection): Promise<string[]> {
+  const problems: string[] = [];
+  for (const { model, wanted } of runtime.triggers.sets) {
+    if (model && wanted && (await dialectOf(runtime).recordsElsewhere?.(db, model))) {
+      problems.push(`The triggers of ${model.entityName} write to the version table of another schema.`);
+    }
+  }
+  return problems;
 }
 
 /** A trigger that names a table or column which is not there would be created, and then fail every write. */

@@ -146,6 +146,21 @@ describeEachDatabase(
       ]);
     });
 
+    it("are told of triggers that write to another tenant's version table", async () => {
+      const { within, install } = await connect("triggers");
+      const problems = async () => (await within("two", (m) => new VersionRepository(m).checkTriggers())).problems;
+      await install("two");
+      const [{ name }] = await admin.query(
+        "SELECT DISTINCT tgfoid::regprocedure::text AS name FROM pg_trigger WHERE tgrelid = 'two.item'::regclass",
+      );
+      await admin.query(`ALTER FUNCTION ${name} SET search_path = "No such", two, one`);
+      expect(await problems()).toEqual([]);
+      await admin.query(`ALTER FUNCTION ${name} SET search_path = one, two`);
+      expect(await problems()).toEqual(["The triggers of item write to the version table of another schema."]);
+      await install("two");
+      expect(await problems()).toEqual([]);
+    });
+
     it("are each recorded once while only one of them has triggers yet", async () => {
       await (await connect("triggers")).install("two");
       const { within } = await connect();

@@ -27,6 +27,22 @@ export const postgresTriggers: TriggerDialect = {
     }));
   },
 
+  async recordsElsewhere(db, { table, store }) {
+    if (store.metadata.schema) return false;
+    // A function's settings hold its search path as a list of names, quoted where they must be.
+    const rows = await db.rows(sql`
+      SELECT 1 FROM pg_catalog.pg_trigger JOIN pg_catalog.pg_proc routine ON routine.oid = tgfoid,
+        unnest(proconfig) setting, pg_catalog.pg_class store
+      WHERE tgrelid = to_regclass(${table.sql.text}) AND tgname = 'versioning_rows_insert'
+        AND starts_with(setting, 'search_path=') AND store.oid = to_regclass(${store.sql.text})
+        AND store.oid IS DISTINCT FROM (
+          SELECT found.oid FROM regexp_matches(setting, '(?:"[^"]*")+|[^=, ]+', 'g') WITH ORDINALITY AS schemas(name, place)
+          JOIN pg_catalog.pg_namespace n ON quote_ident(nspname) = name[1]
+          JOIN pg_catalog.pg_class found ON found.relnamespace = n.oid AND found.relname = store.relname
+          ORDER BY place LIMIT 1)`);
+    return rows.length > 0;
+  },
+
   async columnsOf(db, table) {
     const rows = await db.rows<{ name: string }>(sql`
       SELECT attname AS name FROM pg_catalog.pg_attribute
