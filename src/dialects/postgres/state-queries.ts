@@ -22,7 +22,7 @@ export const postgresStateQueries: StateQueries = {
   amongTexts(table, columns, keys) {
     // Asked once and before any row is read, this spares a scan of a table whose columns are as declared.
     const misdeclared = columns.map(
-      (column) => sql`pg_typeof((NULL::${table.sql}).${column.sql})::text <> ${column.type}`,
+      (column) => sql`pg_typeof((SELECT ${column.sql} FROM ${table.sql} LIMIT 0))::text <> ${column.type}`,
     );
     return sql`(${join(misdeclared, " OR ")}) AND ${amongAsText(table, columns, keys)}`;
   },
