@@ -8,7 +8,10 @@ import type { Table } from "./table";
 import type { VersionStore } from "./version-store";
 
 /** The conditions, in SQL, that a table's policies put on the rows that a statement finds, and on those it leaves. */
-export type Policies = Record<"select" | "update" | "delete" | "inserted" | "updated", string>;
+export interface Policies extends Record<"select" | "update" | "delete" | "inserted" | "updated", string> {
+  /** The names of the columns that `select` may read, among them those that no entity maps. */
+  selectColumns: string[];
+}
 
 /** What the tables are for one role under one search path. */
 export interface Environment {
@@ -62,9 +65,9 @@ export interface RowSecurityDialect {
   hidesVersion(db: Connection, model: Model, policies: Policies, versions: Sql): Promise<boolean>;
 }
 
-/** The columns of a table that a condition may read, going by its text. */
-export function namedColumns({ columns }: Table, condition: string): Column[] {
-  if (condition.includes(".*")) return columns;
+/** Those of a table's column names that a condition may read, going by its text. */
+export function namedColumns(names: readonly string[], condition: string): string[] {
+  if (condition.includes(".*")) return [...names];
   const words = new Set(condition.toLowerCase().match(/[\p{L}\d_$]+/gu));
-  return columns.filter(({ name, sql }) => condition.includes(sql.text) || words.has(name.toLowerCase()));
+  return names.filter((name) => condition.includes(`"${name.replaceAll('"', '""')}"`) || words.has(name.toLowerCase()));
 }

@@ -13,6 +13,8 @@ const Note = new EntitySchema<any>({
   columns: { id: { type: Number, primary: true }, tenant: { type: String }, text: { type: String } },
   relations: { folder: { type: "many-to-one", target: "folder" } },
 });
+// A table with the name of a built-in type.
+const Line = new EntitySchema<any>({ name: "line", columns: { id: { type: Number, primary: true } } });
 const [OWN, OWN_DELETED, HIDDEN, HIDDEN_DELETED, MOVED_IN, MOVED_OUT, KEY_REUSED] = [1, 2, 3, 4, 5, 6, 7];
 const REFUSAL = { code: "NOT_SUPPORTED", message: expect.stringMatching(/row security.*Use a role/) };
 const soon = () => new Date(Date.now() + 60_000);
@@ -28,7 +30,7 @@ describeEachDatabase(
     let own: EntityVersion<any>;
 
     beforeAll(async () => {
-      const opened = await db.open([Folder, Note], { entities: "all" });
+      const opened = await db.open([Folder, Note, Line], { entities: "all" });
       dataSource = opened.dataSource;
       const { manager } = dataSource;
       const folder = await manager.save(Folder, { id: 1, name: "shared" });
@@ -162,6 +164,23 @@ describeEachDatabase(
       await asTenant(async (versions) => {
         expect(await versions.count([Folder, 2])).toBe(1);
         await expect(versions.count([Folder, 3])).rejects.toMatchObject(REFUSAL);
+      }, policy);
+    });
+
+    it("judges a column that history does not store by the row, and never by another row of that key", async () => {
+      const [own, other, deleted, takenOver] = [1, 2, 3, 4];
+      const { manager } = dataSource;
+      for (const id of [own, other, deleted, takenOver]) await manager.insert(Line, { id });
+      await manager.delete(Line, [deleted, takenOver]);
+      await manager.insert(Line, { id: takenOver });
+      const policy = `ALTER TABLE line ADD tenant text DEFAULT 'a', ENABLE ROW LEVEL SECURITY;
+        UPDATE line SET tenant = 'b' WHERE id = ${other};
+        CREATE POLICY own ON line USING (coalesce(tenant, 'a') = current_setting('app.tenant'))`;
+      await asTenant(async (versions) => {
+        expect(await versions.count([Line, own])).toBe(1);
+        for (const id of [other, deleted, takenOver]) {
+          await expect(versions.count([Line, id])).rejects.toMatchObject(REFUSAL);
+        }
       }, policy);
     });
 

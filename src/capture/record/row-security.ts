@@ -26,7 +26,8 @@ export function hiddenByRowSecurity(table: Table, what: string): VersioningError
 
 /** Whether the policies for SELECT may not apply to a statement. */
 export function readsNoColumn({ table, where, returning }: Statement): boolean {
-  return !returning && namedColumns(table, where?.text ?? "").length === 0;
+  const names = table.columns.map(({ name }) => name);
+  return !returning && namedColumns(names, where?.text ?? "").length === 0;
 }
 
 /** Whether an UPDATE or a DELETE may change rows that a locking read with the same criteria does not return. */
@@ -71,7 +72,7 @@ export async function checkLinksVisible(operation: Operation, model: Model, outc
     const policies = (await operation.restricted()).get(junction);
     if (!policies || policies.select === "true") continue;
     // A policy that tests only the owner shows all of its links or none.
-    const byOwner = namedColumns(junction, policies.select).every((column) => owner.columns.includes(column));
+    const byOwner = policies.selectColumns.every((tested) => owner.columns.some(({ name }) => name === tested));
     const owners = outcomes
       .flatMap(({ after }) => (after ? [after] : []))
       .map((state): State =>

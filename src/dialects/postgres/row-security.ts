@@ -1,5 +1,4 @@
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
-import type { Column } from "../../model/column";
 import { namedColumns, type Policies, type RowSecurityDialect } from "../../model/environment";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
@@ -12,6 +11,8 @@ interface Policy {
   permissive: boolean;
   using: string | null;
   check: string | null;
+  /** All of its table's. */
+  columns: string[];
 }
 
 const FOR_THIS_ROLE = `EXISTS (
@@ -28,9 +29,18 @@ export function hidesRows(oid: string): string {
 export function policiesSql(oid: string): string {
   return `CASE WHEN row_security_active(${oid}) THEN (
     SELECT coalesce(json_agg(json_build_object('command', polcmd, 'permissive', polpermissive,
-      'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(coalesce(polwithcheck, polqual), polrelid))), '[]')
+      'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(coalesce(polwithcheck, polqual), polrelid),
+      'columns', ARRAY(SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = polrelid AND attnum > 0))), '[]')
     FROM pg_catalog.pg_policy WHERE polrelid = ${oid} AND ${FOR_THIS_ROLE}
   ) END`;
+}
+
+/** SQL for the text of the `select` that `combinePolicies` gives, where no JavaScript runs. */
+export function selectConditionSql(oid: string): string {
+  return `(SELECT '(' || coalesce(string_agg(qual, ' OR ') FILTER (WHERE polpermissive), 'false') || ')'
+      || coalesce(string_agg(' AND ' || qual, '') FILTER (WHERE NOT polpermissive), '')
+    FROM pg_catalog.pg_policy, LATERAL (SELECT '(' || pg_get_expr(polqual, polrelid) || ')' AS qual) quals
+    WHERE polrelid = ${oid} AND polcmd IN ('r', '*') AND ${FOR_THIS_ROLE})`;
 }
 
 /** Combines what `policiesSql` gave as the server does: one permissive policy must hold, and each restrictive one. */
@@ -43,8 +53,10 @@ export function combinePolicies(json: unknown): Policies {
     if (anyOf.length === 0) return "false";
     return [...(anyOf.includes("(true)") ? [] : [`(${anyOf.join(" OR ")})`]), ...allOf].join(" AND ") || "true";
   };
+  const select = conditionFor("r", "using");
   return {
-    select: conditionFor("r", "using"),
+    select,
+    selectColumns: namedColumns((json as Policy[])[0]?.columns ?? [], select),
     update: conditionFor("w", "using"),
     delete: conditionFor("d", "using"),
     inserted: conditionFor("a", "check"),
@@ -97,38 +109,49 @@ export const postgresRowSecurity: RowSecurityDialect = {
 
   async hidesVersion(db, model, policies, versions) {
     const { table, store } = model;
-    const tested = namedColumns(table, policies.select);
-    // An older state, or one without the column, is judged by the column's present value.
-    const stored = (column: Column): string => `jsonb_exists(versioning_state, ${literal(column.name)})`;
-    const pastValues = tested.map((column) => {
-      const name = literal(column.name);
-      return `jsonb_build_object(${name}, CASE WHEN ${stored(column)}
-        THEN to_jsonb(${column.extract("versioning_state")}) ELSE versioning_live -> ${name} END)`;
+    const stored = (name: string): string => `jsonb_exists(versioning_state, ${literal(name)})`;
+    // A state that lacks a column, as it does one that is ignored or not mapped, is judged by the column's present value.
+    const pastValues = policies.selectColumns.map((name) => {
+      const column = table.columns.find((each) => each.name === name);
+      const live = `versioning_live -> ${literal(name)}`;
+      const value = column
+        ? `CASE WHEN ${stored(name)} THEN to_jsonb(${column.extract("versioning_state")}) ELSE ${live} END`
+        : live;
+      return `jsonb_build_object(${literal(name)}, ${value})`;
     });
     const pastRow = pastValues.join(" || ") || "'{}'";
     const isDeleted = `(SELECT event = 'delete' FROM ${store.sql.text} head
       WHERE ${ofRecord(model, "head", "v.entity_id")} AND head.version > 0 ORDER BY head.version DESC LIMIT 1)`;
+    // The row that has the key now says nothing of one that was deleted: it may be another tenant's.
+    const ofDeletedRows = sql`SELECT v.id FROM ${store.sql} v
+      JOIN ${store.sql} gone ON ${raw(ofRecord(model, "gone", "v.entity_id"))} AND gone.event IN ('delete', 'reuse')
+      WHERE v.entity_type = ${model.entityType} AND ${versions} AND coalesce(gone.version >= v.version, gone.id > v.id)`;
+    // Not a cast of NULL: as the name of a type, that of a table such as "line" or "path" means a built-in one.
+    const noRow = sql`(SELECT versioning_row FROM ${table.sql} versioning_row LIMIT 0)`;
     // A version also shows the state before it, by its previous values.
     const hidden = await db.rows(sql`
       SELECT 1 FROM ${store.sql} v, LATERAL (
-        SELECT ${raw(completeState(model, "v"))} || replaced AS versioning_state, ${liveRow(model, tested)} AS versioning_live
+        SELECT ${raw(completeState(model, "v"))} || replaced AS versioning_state,
+          ${liveRow(model, policies.selectColumns)} AS versioning_live
         FROM (VALUES ('{}'::jsonb), (v.previous)) states(replaced) WHERE replaced IS NOT NULL OFFSET 0
       ) versioning_states
       WHERE v.entity_type = ${model.entityType} AND v.event NOT IN ('redact', 'reuse') AND ${versions} AND (
-        (versioning_live IS NOT NULL OR ${raw([isDeleted, ...tested.map(stored)].join(" AND "))}) AND (
-          SELECT ${raw(policies.select)} FROM jsonb_populate_record(NULL::${table.sql}, ${raw(pastRow)}) ${aliasOf(table)})
+        CASE WHEN ${raw(policies.selectColumns.map(stored).join(" AND ") || "true")}
+          THEN versioning_live IS NOT NULL OR ${raw(isDeleted)}
+          ELSE versioning_live IS NOT NULL AND v.id NOT IN (${ofDeletedRows}) END
+        AND (SELECT ${raw(policies.select)} FROM jsonb_populate_record(${noRow}, ${raw(pastRow)}) ${aliasOf(table)})
       ) IS NOT TRUE LIMIT 1`);
     return hidden.length > 0;
   },
 };
 
 /** SQL for these columns of the row that the version `v` is of; NULL if the role sees none. */
-function liveRow({ table, key }: Model, columns: readonly Column[]): Sql {
+function liveRow({ table, key }: Model, columns: readonly string[]): Sql {
   const matches = key.map((column, place) => {
     const text = key.length === 1 ? "v.entity_id" : `v.entity_id::jsonb ->> ${place}`;
     return `r.${column.sql.text} = ${column.extract(`jsonb_build_object(${literal(column.name)}, ${text})`)}`;
   });
-  const values = columns.map((column) => `r.${column.sql.text}`).join(", ");
+  const values = columns.map((name) => `r.${quote(name)}`).join(", ");
   return raw(
     `(SELECT to_jsonb(live.*) FROM (SELECT ${values} FROM ${table.sql.text} r WHERE ${matches.join(" AND ")}) live LIMIT 1)`,
   );

@@ -204,6 +204,14 @@ describeEachCapture(
       );
     }
 
+    it("judge a junction table's policy on a column that no entity maps", async () => {
+      await plain.query("ALTER TABLE book_tag ADD tenant text DEFAULT 'me'");
+      const write: Case["write"] = (m) => m.update(Book, 1, { owner: "you" });
+      const outcome = await attempt(versioned, { title: "", policies: { book_tag: ["USING (tenant = 'me')"] }, write });
+      await plain.query("ALTER TABLE book_tag DROP tenant");
+      expect(outcome).toMatchObject(db.mode === "subscriber" ? { code: "UNRECORDABLE_WRITE" } : { problems: [] });
+    });
+
     it("leave nothing of a refused write, and commit an allowed one with its versions", async () => {
       await versioned.query(`ALTER TABLE note ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON note ${MINE}`);
       const asRole = (id: number) => withSetting(versioned, `SET LOCAL ROLE ${role}`, (m) => m.delete(Book, id));
@@ -256,6 +264,23 @@ describeEachDatabase(
       });
       const history = await new VersionRepository(dataSource).history([Note, 1]);
       expect(history.map(({ event }) => event)).toEqual(["create", "update"]);
+    });
+
+    it.each([
+      [`"bookId" = 1`, true],
+      [`EXISTS (SELECT FROM book WHERE id = "bookId")`, true],
+      [`"bookId" = 2`, false],
+      [`"tagId" = 2`, false],
+    ])("record a state only with all its links: under the policy %s, %s", async (policy, recorded) => {
+      for (const write of [(m) => m.update(Book, 1, { owner: "me" }), (m) => link(m, 1).add(2)] as Case["write"][]) {
+        const attempt = dataSource.transaction(async (manager) => {
+          await manager.query(`ALTER TABLE book_tag ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+            CREATE POLICY own ON book_tag USING (${policy}); CREATE POLICY add ON book_tag FOR INSERT WITH CHECK (true)`);
+          await write(manager);
+          throw new Error(`Recorded: ${(await new VersionRepository(manager).verify()).ok}`);
+        });
+        await expect(attempt).rejects.toThrow(recorded ? "Recorded: true" : "row security hides rows of book_tag");
+      }
     });
 
     it("refuse what they cannot record, and record the links of visible records", async () => {

@@ -96,6 +96,13 @@ export function linksWithoutOwner(shape: Shape, link: Link, verb: Verb): string 
     SELECT FROM ${parent.sql.text} r WHERE ${sameValues(qualified("r", referenced), ownerKeys(link))})`;
 }
 
+/** A query for the rows that own the changed links. */
+export function changedOwners(link: Link, verb: Verb): string {
+  const { parent, referenced } = link.owner;
+  return `(SELECT r.* FROM ${linkChanges(link, verb)} d
+    JOIN ${parent.sql.text} r ON ${sameValues(qualified("r", referenced), ownerKeys(link))})`;
+}
+
 function ownerKeys({ owner }: Link): string[] {
   return owner.columns.map((_, index) => `d.key_${index}`);
 }

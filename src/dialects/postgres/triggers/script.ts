@@ -3,12 +3,13 @@ import { type Shape, stemOf } from "../../../model/shape";
 import type { Table } from "../../../model/table";
 import type { TriggerScript } from "../../../model/trigger-dialect";
 import { insertVersions, plannedVersions, type Recording, type Stamp } from "../recording";
-import { hidesRows } from "../row-security";
+import { hidesRows, selectConditionSql } from "../row-security";
 import { columnsState } from "../state-sql";
-import { literal } from "../syntax";
+import { literal, quote } from "../syntax";
 import { entryRoutines } from "./entry";
 import { foldingStatement } from "./folding";
 import {
+  changedOwners,
   linkOutcomes,
   linksWithoutOwner,
   lockOwners,
@@ -97,6 +98,7 @@ DECLARE
   changeset uuid;
   ignored text;
   orphans jsonb;
+  hides_links boolean;
   ${links.map((link, index) => `orphans_${index} jsonb := ${setting(orphansSetting(link))};`).join("\n  ")}
 BEGIN
   IF context -> 'paused' = 'true' OR jsonb_exists(context -> 'own', ${literal(stemOf(model.table))}) THEN
@@ -112,14 +114,31 @@ END`;
 }
 
 /** A trigger reads as its owner, whom FORCE ROW LEVEL SECURITY restricts too. */
-function refuseIfHidden(oid: string, condition = "true"): string {
-  return `IF row_security_active(${oid}) THEN
+function refuseIfHidden(oid: string, condition = "true", preparation = ""): string {
+  return `IF row_security_active(${oid}) THEN ${preparation}
       IF ${hidesRows(oid)} AND ${condition} THEN
         RAISE 'Cannot record this write to %: row security hides rows of % from the role that installed the triggers.',
           TG_TABLE_NAME, ${oid}::regclass
           USING ERRCODE = 'feature_not_supported', HINT = 'Install the triggers as a role with BYPASSRLS.';
       END IF;
     END IF;`;
+}
+
+/** The states of the rows in `owners` must list all links. A policy that tests only the owner shows all or none of them. */
+function refuseHiddenLinks({ links }: Shape, owners: string): string {
+  const checks = links.map(({ junction, owner }) => {
+    const oid = `${literal(junction.sql.text)}::regclass`;
+    const keys = owner.columns.map((column, at) => `r.${owner.referenced[at].sql.text} AS ${column.sql.text}`);
+    const rows = `(SELECT ${keys.join(", ")} FROM ${owners} r) ${quote(junction.metadata.tableName)}`;
+    const test = `BEGIN
+        EXECUTE ${literal(`SELECT EXISTS (SELECT FROM ${rows} WHERE (`)} || ${selectConditionSql(oid)} || ') IS NOT TRUE)'
+          INTO hides_links;
+      EXCEPTION WHEN undefined_column OR cannot_coerce THEN
+        hides_links := EXISTS (SELECT FROM ${owners} r);
+      END;`;
+    return `${refuseIfHidden(oid, "hides_links", test)}\n    `;
+  });
+  return checks.join("");
 }
 
 const TRUNCATE_CHECK = `${refuseIfHidden("TG_RELID")}
@@ -134,7 +153,7 @@ function rowSteps(shape: Shape, verb: Verb): string {
   const first: Recording = verb === "insert" ? { ...recording, only: "appear" } : recording;
   const forget = shape.links.map((link) => `;\n    ignored := set_config(${literal(orphansSetting(link))}, '', true)`);
   // Most transactions write once. The other statement also turns a number that is taken into a serialization failure.
-  return `IF fired IS NULL AND ${READ_COMMITTED} THEN
+  return `${verb === "update" ? refuseHiddenLinks(shape, NEW_ROWS) : ""}IF fired IS NULL AND ${READ_COMMITTED} THEN
       ${insertVersions(first, `(${plannedVersions(first)} OFFSET 0)`)};
     ELSE
       ${foldingStatement(recording, "rows")};
@@ -146,7 +165,7 @@ function linkSteps(shape: Shape, link: Link, verb: Verb): string {
   const owners = `${literal(shape.model.table.sql.text)}::regclass`;
   // The lock comes in a statement of its own: the next one's snapshot has what was committed while it waited.
   const steps = `${refuseIfHidden(owners, `EXISTS (${linksWithoutOwner(shape, link, verb)})`)}
-    ${lockOwners(link, verb)};
+    ${refuseHiddenLinks(shape, changedOwners(link, verb))}${lockOwners(link, verb)};
     ${foldingStatement(recording, verb === "truncate" ? verb : "links")}`;
   if (verb === "truncate") return `${TRUNCATE_CHECK}\n    ${steps}`;
   if (verb === "insert") return steps;
