@@ -63,8 +63,8 @@ function sameContents(a: object, b: object, equal: Compare, now: Compare): boole
 }
 
 /** What the getters of an object's class give. Objects are left out: each may have getters that make further ones. */
-function getterValues(value: object): unknown[] {
-  const values: unknown[] = [];
+export function getterValues(value: object): [name: string, value: unknown][] {
+  const values: [string, unknown][] = [];
   for (
     let type = Object.getPrototypeOf(value) as object;
     type && Object.getPrototypeOf(type);
@@ -72,8 +72,9 @@ function getterValues(value: object): unknown[] {
   ) {
     for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(type))) {
       try {
-        const result: unknown = descriptor.get && Reflect.get(value, name);
-        if (Object(result) !== result) values.push(result);
+        if (!descriptor.get) continue;
+        const result: unknown = Reflect.get(value, name);
+        if (Object(result) !== result) values.push([name, result]);
       } catch {
         // A getter that does not apply to this value says nothing of it.
       }

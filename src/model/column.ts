@@ -4,6 +4,7 @@ import { withinStack } from "../base/nesting";
 import { sameValue } from "../base/same-value";
 import { raw, type Sql } from "../base/sql/sql";
 import type { ColumnMetadata } from "../base/typeorm/metadata";
+import { visibleCopy } from "../base/visible-copy";
 import type { Codec } from "./codec";
 import type { Dialect } from "./dialect";
 import type { ValueType } from "./value-type";
@@ -48,7 +49,7 @@ export class Column {
   }
 
   encode(value: unknown, as = this.metadata): StoredValue {
-    const prepared: unknown = withinStack(`write ${this.name}`, () =>
+    const prepared = withinStack(`write ${this.name}`, (): unknown =>
       this.dataSource.driver.preparePersistentValue(value, as),
     );
     return prepared === null || prepared === undefined ? null : this.codec.fromDriver(prepared);
@@ -115,9 +116,12 @@ export class Column {
     if (!this.metadata.transformer || before === null || after === null) return false;
     try {
       const value = this.decode(after);
-      return sameValue(this.decode(before), value) && !sameValue(this.encode(value), this.encode(value));
+      if (!sameValue(this.decode(before), value)) return false;
+      // Objects that look alike are equal only if the transformer needs no more of them than can be seen.
+      const visible = visibleCopy(value);
+      return !sameValue(this.encode(visible), this.encode(visible));
     } catch {
-      // Such as a value from before the column was encrypted. Replacing it is a change.
+      // Such as a value from before the column was encrypted, or one with private state. Replacing it is a change.
       return false;
     }
   }

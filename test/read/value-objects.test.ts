@@ -42,7 +42,34 @@ class Offer {
   cost!: Money;
 }
 
+/** Shows a part of itself. */
+class Password extends Token {
+  readonly algorithm = "plain";
+}
+
+const salted = (Type: typeof Token) => ({
+  to: (token?: Token) => token && `${randomUUID()}:${token.reveal()}`,
+  from: (text: string) => new Type(text.split(":")[1]),
+});
+
+@Entity()
+class Login {
+  @PrimaryColumn() id!: number;
+  @Column("varchar", { transformer: salted(Token) }) token!: Token;
+  @Column("varchar", { transformer: salted(Password) }) password!: Password;
+}
+
 describeEachDatabase("value objects that a transformer returns", (db) => {
+  it("make a version when only their private state changes under a salt", async () => {
+    const { dataSource, versions } = await db.open([Login], { entities: [Login] });
+    await dataSource.manager.insert(Login, { id: 1, token: new Token("a"), password: new Password("b") });
+    await dataSource.manager.update(Login, 1, { token: new Token("c") });
+    await dataSource.manager.update(Login, 1, { password: new Password("d") });
+    const history = await versions.history<Login>([Login, 1]);
+    expect(history.slice(1).map(({ changes }) => Object.keys(changes))).toEqual([["token"], ["password"]]);
+    expect((await versions.revert<Login>([Login, 1], 1)).password.reveal()).toBe("b");
+  });
+
   it("are told apart by what is stored", async () => {
     const { dataSource, versions } = await db.open([Offer], { entities: [Offer] });
     const offers = dataSource.getRepository(Offer);
