@@ -34,6 +34,19 @@ describeEachDatabase("after a migration that nobody declared", (db) => {
     const Specimen = specimenSchema(columns);
     const { dataSource, versions } = await db.open([Specimen], all);
     const oldValues = ["red,green", "", 1.5, true, "2023-02-29", '{"a":[1]', "99999999999999999999", "{x}"];
+    // Each has the form of some type, and is none of its values.
+    oldValues.push(
+      '[1,"a":2]',
+      '{"a":[1}]',
+      '"\\ud800"',
+      "[5,1)",
+      "10.0.0.1/8",
+      ":::::",
+      "1 day 1 day",
+      "(a,b)",
+      "room 5",
+      "costs $5 each",
+    );
     for (const [id, value] of oldValues.entries()) {
       await dataSource.manager.insert(Specimen, { id });
       const state = { id, ...Object.fromEntries(columns.map(({ name }) => [name, value])) };

@@ -14,6 +14,7 @@ import {
   NUMBER,
   numericBooleanType,
   patternType,
+  singlePrecisionLimit,
   textType,
   TRUE_WORDS,
   UUID,
@@ -75,8 +76,10 @@ export function mysqlValueType({ name, metadata, codec }: Column, type: string):
     case "decimal":
       return guarded(decimalType(metadata), unless(String.raw`[+-]?\d+(?:\.\d{0,${scale ?? 0}}0*)?`));
     case "float":
-    case "double":
-      return guarded(floatType(), unless(NUMBER));
+    case "double": {
+      const limitBrokenBy = type === "float" && !precision ? singlePrecisionLimit : undefined;
+      return guarded({ ...floatType(), limitBrokenBy }, unless(NUMBER));
+    }
     case "date":
       return guarded(dateType(`${ANY_DAY}${MIDNIGHT}?`), unless(`${ANY_DAY}${MIDNIGHT}?`));
     case "time":

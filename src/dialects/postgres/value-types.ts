@@ -15,14 +15,14 @@ import {
   jsonType,
   NUMBER,
   patternType,
+  singlePrecisionLimit,
   textOf,
   textType,
   TRUE_WORDS,
   UUID,
   uuidType,
-  whole,
 } from "../shared/value-types";
-import { ARRAY, ARRAY_ITEM, BOXES, bracketsDiffer, jsonPattern, TEXT_FORMS } from "./text-forms";
+import { ARRAY, ARRAY_ITEM, BOXES, breaksRules, isNotJson, matches, TEXT_FORMS } from "./text-forms";
 import { literal } from "./syntax";
 
 /** A type whose SQL works on a value's text, so that it also serves for the items of an array. */
@@ -76,6 +76,7 @@ function scalarOf(column: ColumnMetadata, type: string, typedNull: () => string)
   if (FLOAT_RANGE[type]) {
     return {
       ...floatType([...NOT_FINITE, "-0"]),
+      limitBrokenBy: type === "real" ? singlePrecisionLimit : undefined,
       refuses: (text) =>
         `CASE WHEN ${matches(text, NUMBER)} THEN abs(nullif(${text}::numeric, 0)) NOT BETWEEN ${FLOAT_RANGE[type]} ` +
         `ELSE ${text} NOT IN (${list(NOT_FINITE)}) END`,
@@ -102,7 +103,7 @@ function scalarOf(column: ColumnMetadata, type: string, typedNull: () => string)
     }
     case "json":
     case "jsonb":
-      return { ...jsonType(), refuses: (text) => `(${unless(jsonPattern(type))(text)} OR ${bracketsDiffer(text)})` };
+      return { ...jsonType(), refuses: (text) => isNotJson(text, type) };
     case "xml":
       return { convert: textOf, refuses: (text) => `NOT xml_is_well_formed_content(${text})` };
     case "date":
@@ -130,7 +131,13 @@ function scalarOf(column: ColumnMetadata, type: string, typedNull: () => string)
     // A label may have a hyphen only from release 16 on.
     return { convert: textOf, refuses: (text) => `(${unless(form!)(text)} OR ${text} LIKE '%-%' AND ${isTooOld})` };
   }
-  if (form) return { ...patternType(form), refuses: unless(form) };
+  if (form) {
+    const refuses = (text: string): string => {
+      const broken = breaksRules(text, type);
+      return broken ? `CASE WHEN ${unless(form)(text)} THEN true ELSE ${broken} END` : unless(form)(text);
+    };
+    return { ...patternType(form), refuses };
+  }
   if (column.type === "simple-json") return jsonType();
   if (type !== "character") return textType(type === "character varying" ? column.length : undefined);
   const equal = (first: Present, second: Present): boolean => textOf(first).trimEnd() === textOf(second).trimEnd();
@@ -165,12 +172,6 @@ function arrayOf(item: Scalar, type: string): Scalar {
         ? `CASE WHEN ${unless(ARRAY)(text)} THEN true ELSE EXISTS (SELECT FROM unnest(${text}::text[]) item WHERE ${refusesItem()}) END`
         : unless(ARRAY)(text),
   };
-}
-
-function matches(text: string, pattern: string): string {
-  // TypeORM would take a colon and what follows it for a parameter.
-  const escaped = whole(pattern).replace(/['\\]/g, "$&$&").replaceAll(":", "\\072");
-  return `${text} ~ E'${escaped}'`;
 }
 
 function unless(pattern: string): (text: string) => string {

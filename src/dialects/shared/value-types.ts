@@ -80,10 +80,11 @@ export function integerType(column: ColumnMetadata, bits: number, unsigned = fal
   const [least, greatest] = integerRange(bits, unsigned);
   return {
     convert(value) {
-      if (bits < 64 && Number.isSafeInteger(value)) return value;
+      if (bits < 64 && Number.isInteger(value)) return value;
       if (!IS_INTEGER.test(numberText(value))) return undefined;
       const text = shortest(numberText(value));
-      return bits < 64 && Number.isSafeInteger(Number(text)) ? Number(text) : text;
+      if (bits === 64) return text;
+      return Number.isSafeInteger(Number(text)) ? Number(text) : undefined;
     },
     limitBrokenBy(value) {
       const number = BigInt(value as number | string);
@@ -130,6 +131,13 @@ export function floatType(words: readonly string[] = []): ValueType {
     // Widening a column to double precision turns 0.1 into 0.10000000149011612.
     equal: (first, second) => Math.fround(first as number) === second || Math.fround(second as number) === first,
   };
+}
+
+/** The limit of a float of four bytes, which a value from a wider column may break. */
+export function singlePrecisionLimit(value: Present): string | undefined {
+  if (typeof value !== "number") return undefined;
+  const digits = value.toExponential().replace(/e.*|\D/g, "").length;
+  return Number(Math.fround(value).toPrecision(digits)) === value ? undefined : "holds about 7 digits";
 }
 
 export function booleanOf(value: Present): boolean | undefined {
