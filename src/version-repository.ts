@@ -176,9 +176,9 @@ export class VersionRepository {
     return (await revert(this.scope, await this.resolveToWrite(record, selector), selector, options)) as T;
   }
 
-  /** The entity that `revert()` would leave, unsaved. */
+  /** The entity that `revert()` would leave, unsaved. It throws the losses that the revert would. */
   async preview<T>(record: RecordRef<T>, selector: VersionSelector, options?: PreviewOptions<NoInfer<T>>): Promise<T> {
-    return (await preview(this.scope, await this.resolve(record, selector), selector, options)) as T;
+    return (await preview(this.scope, await this.resolve(record, selector), selector, options)).entity as T;
   }
 
   /** A new record in a version's state, with a copy of the history up to it. */

@@ -94,7 +94,7 @@ function changeOf(operation: Operation, model: Model, { entityId, before, after 
   const state = after ?? before;
   if (!state || intent?.skip || (!intent?.force && !operation.runtime.records(operation.context))) return undefined;
   const previous = before && after && differing(before, after);
-  const changed = !previous || isRealChange(model, previous, state);
+  const changed = !previous || isRealChange(model, previous, state) || revertsMinor(model, intent, previous);
   if (!changed && !intent?.force) return undefined;
 
   const event = (after && intent?.event) ?? eventOf(model, before, after);
@@ -109,6 +109,11 @@ function changeOf(operation: Operation, model: Model, { entityId, before, after 
     previous: event === "baseline" ? null : replaced,
     before: original ? masked(model, before) : null,
   };
+}
+
+/** No version holds the latest value of a minor field, so a revert that overwrites one has to keep it. */
+function revertsMinor({ minor, bookkeeping }: Model, intent: Intent | undefined, previous: State): boolean {
+  return intent?.event === "revert" && Object.keys(previous).some((key) => minor.has(key) && !bookkeeping.has(key));
 }
 
 async function asPatches(

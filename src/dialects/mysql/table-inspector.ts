@@ -1,5 +1,6 @@
 import { sql } from "../../base/sql/sql";
 import type { TableInspector } from "../../model/table-inspector";
+import { referrersOf, type ReferringColumn } from "../shared/referrers";
 
 export const mysqlInspector: TableInspector = {
   async hasUpdateTriggers(db, { metadata }) {
@@ -12,4 +13,20 @@ export const mysqlInspector: TableInspector = {
 
   // It has no such indexes.
   partialIndexConditions: () => Promise.resolve([]),
+
+  // Only in the table's own database: without that condition the server opens every table that it has.
+  async referrers(db, { metadata }) {
+    const database = metadata.database ? sql`${metadata.database}` : sql`DATABASE()`;
+    const rows = await db.rows<ReferringColumn>(sql`
+      SELECT k.TABLE_SCHEMA AS child_schema, k.TABLE_NAME AS child_table, k.CONSTRAINT_NAME AS key_name,
+        k.COLUMN_NAME AS child_column, k.REFERENCED_COLUMN_NAME AS parent_column,
+        r.DELETE_RULE AS on_delete, r.UPDATE_RULE AS on_update
+      FROM information_schema.KEY_COLUMN_USAGE k
+      JOIN information_schema.REFERENTIAL_CONSTRAINTS r
+        ON r.CONSTRAINT_NAME = k.CONSTRAINT_NAME AND r.TABLE_NAME = k.TABLE_NAME
+      WHERE k.TABLE_SCHEMA = ${database} AND r.CONSTRAINT_SCHEMA = ${database}
+        AND k.REFERENCED_TABLE_SCHEMA = ${database} AND k.REFERENCED_TABLE_NAME = ${metadata.tableName}
+      ORDER BY k.ORDINAL_POSITION`);
+    return referrersOf(rows);
+  },
 };

@@ -1,5 +1,6 @@
-import { sql } from "../../base/sql/sql";
+import { raw, type Sql, sql } from "../../base/sql/sql";
 import type { TableInspector } from "../../model/table-inspector";
+import { referrersOf, type ReferringColumn } from "../shared/referrers";
 
 export const postgresInspector: TableInspector = {
   async hasUpdateTriggers(db, table) {
@@ -16,5 +17,26 @@ export const postgresInspector: TableInspector = {
       SELECT pg_get_expr(indpred, indrelid) AS versioning_condition FROM pg_catalog.pg_index
       WHERE indrelid = to_regclass(${table.sql.text}) AND (indisunique OR indisexclusion) AND indpred IS NOT NULL`);
     return rows.map((row) => row.versioning_condition);
+  },
+
+  async referrers(db, table) {
+    const rule = (code: string): Sql =>
+      raw(`CASE ${code} WHEN 'c' THEN 'CASCADE' WHEN 'n' THEN 'SET NULL' WHEN 'd' THEN 'SET DEFAULT' END`);
+    // A partition repeats the keys of its table, under a parent.
+    const rows = await db.rows<ReferringColumn>(sql`
+      SELECT n.nspname::text AS child_schema, t.relname::text AS child_table, k.conname::text AS key_name,
+        CASE WHEN pg_table_is_visible(t.oid) THEN t.relname::text ELSE n.nspname || '.' || t.relname END AS child_name,
+        c.attname::text AS child_column, p.attname::text AS parent_column,
+        ${rule("k.confdeltype")} AS on_delete, ${rule("k.confupdtype")} AS on_update,
+        has_schema_privilege(n.oid, 'USAGE') AND has_column_privilege(t.oid, c.attnum, 'SELECT') AS is_readable
+      FROM pg_catalog.pg_constraint k
+      CROSS JOIN unnest(k.conkey, k.confkey) WITH ORDINALITY AS versioning_part (child, parent, place)
+      JOIN pg_catalog.pg_class t ON t.oid = k.conrelid
+      JOIN pg_catalog.pg_namespace n ON n.oid = t.relnamespace
+      JOIN pg_catalog.pg_attribute c ON c.attrelid = k.conrelid AND c.attnum = versioning_part.child
+      JOIN pg_catalog.pg_attribute p ON p.attrelid = k.confrelid AND p.attnum = versioning_part.parent
+      WHERE k.contype = 'f' AND k.confrelid = to_regclass(${table.sql.text}) AND k.conparentid = 0
+      ORDER BY versioning_part.place`);
+    return referrersOf(rows);
   },
 };

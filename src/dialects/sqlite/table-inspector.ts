@@ -2,6 +2,7 @@ import type { Connection } from "../../base/sql/connection";
 import { sql } from "../../base/sql/sql";
 import type { Table } from "../../model/table";
 import type { TableInspector } from "../../model/table-inspector";
+import { referrersOf, type ReferringColumn } from "../shared/referrers";
 
 export const sqliteInspector: TableInspector = {
   hasUpdateTriggers: async (db, table) =>
@@ -12,6 +13,17 @@ export const sqliteInspector: TableInspector = {
       // The line break ends a comment that the statement may end with.
       (text) => /^CREATE\s+UNIQUE\b.*?\)\s*WHERE\b(.*)$/is.exec(text)?.[1].concat("\n") ?? [],
     ),
+
+  async referrers(db, { metadata }) {
+    // A key that names no columns refers to the primary key.
+    const rows = await db.rows<ReferringColumn>(sql`
+      SELECT NULL AS child_schema, t.name AS child_table, CAST(k.id AS TEXT) AS key_name, k."from" AS child_column,
+        coalesce(k."to", (SELECT name FROM pragma_table_info(k."table") WHERE pk = k.seq + 1)) AS parent_column,
+        k.on_delete, k.on_update
+      FROM sqlite_master t, pragma_foreign_key_list(t.name) k
+      WHERE t.type = 'table' AND k."table" = ${metadata.tableName} COLLATE NOCASE ORDER BY k.seq`);
+    return referrersOf(rows);
+  },
 };
 
 /** The statements that made a table's indexes or triggers, but for the plugin's. */

@@ -32,7 +32,7 @@ export async function selectVersion(
     throw new VersioningError("INVALID_ARGUMENT", `"${text}" is ambiguous: ${cause}. Write ${choice}.`);
   }
   // That refuses a time in a gap of the history, for which `get()` gives the version before it.
-  if (toRestore && other && selector instanceof Date) await versions.preview(record.ref, selector);
+  if (toRestore && other && selector instanceof Date) await versions.preview(record.ref, selector, { force: true });
   const found = labelled ?? other;
   if (found) return found;
 

@@ -34,7 +34,7 @@ export async function revertDiff(
   version: EntityVersion,
   options?: PreviewOptions<Values>,
 ): Promise<VersionDiff> {
-  const reverted = await versions.preview(ref, version, options);
+  const reverted = await versions.preview(ref, version, { ...options, force: true });
   const changes = (await versions.loadRecord(version))
     ? (await versions.diff(ref, "live", reverted)).changes
     : undefined;

@@ -2,6 +2,7 @@ import type { DeepPartial, FindOptionsRelations, ObjectLiteral } from "typeorm";
 import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
+import { DataLossError } from "../../base/data-loss";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
 import type { Connection } from "../../base/sql/connection";
 import { type CallScope, reading, transact } from "../../capture/entry/scope";
@@ -16,7 +17,7 @@ import { differing, sameStored } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import { discardLater } from "../retention/erase";
 import { checkFit } from "../rows/check-fit";
-import { checkLosses } from "../rows/consequences";
+import { checkLosses, type Consequences, consequencesOf, OR_FORCE } from "../rows/consequences";
 import { passValues } from "../rows/obstacles";
 import { putRow } from "../rows/put-row";
 import { Planner } from "../rows/relation-plan";
@@ -31,6 +32,8 @@ export interface PreviewOptions<T = unknown> {
   fields?: readonly FieldPath<T>[];
   /** Written over the restored state. */
   values?: DeepPartial<T>;
+  /** Go on even where the revert destroys what history cannot bring back. */
+  force?: boolean;
 }
 
 export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
@@ -41,8 +44,6 @@ export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
   record?: boolean;
   /** Erases the record's versions after the one reverted to. */
   discardLater?: boolean;
-  /** Go on even where that destroys what history cannot bring back. */
-  force?: boolean;
 }
 
 type Options = Omit<RevertOptions, "fields"> & { fields?: readonly string[] };
@@ -102,14 +103,15 @@ export async function revert(
   );
 }
 
-/** The entity that `revert` would leave. Nothing is written. */
+/** The entity that `revert` would leave, and what it would do to other rows. Nothing is written or locked. */
 export async function preview(
   scope: CallScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   options: Options = {},
-): Promise<ObjectLiteral> {
-  checkOptionNames("preview()", options, ["fields", "values"]);
+): Promise<{ entity: ObjectLiteral; consequences: Consequences }> {
+  checkOptionNames("preview()", options, ["fields", "values", "force"]);
+  checkChoice("preview()", "force", options.force, [true, false]);
   const { model, entityId } = record;
   const { table } = model;
   const version = await versionToRestore(scope, record, selector);
@@ -122,8 +124,14 @@ export async function preview(
   });
   const wanted = await revertedRow(scope, record, version, live, options);
   await reading(scope, (db) => checkOldReferences(db, record, version, differing(wanted, live ?? {}), options));
+  const consequences = await reading(scope, (db) =>
+    consequencesOf({ db, runtime: scope.runtime }, [{ table, live, wanted }], { locks: false }),
+  );
+  if (consequences.losses.length > 0 && !options.force) {
+    throw new DataLossError(actionOf(record, version), consequences.losses, OR_FORCE);
+  }
   const [row] = await reading(scope, (db) => localize(db, table, [{ ...live, ...wanted }]));
-  return toEntity(table, row, model.allFields);
+  return { entity: toEntity(table, row, model.allFields), consequences };
 }
 
 /** `revertedRow`, refused if today's table does not take one of its old values. */

@@ -5,12 +5,14 @@ import { pagesOf } from "../../base/sql/pages";
 import { raw } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
+import type { Lock } from "../../model/dialect";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
 import { sameStored } from "../../store/patches";
 import { addLinks, readByKeys, readRows } from "../../store/table-rows";
 import { referenceName } from "./obstacles";
 import { isComplete } from "./row-graph";
+import { isAmong, referringRows, type UndeclaredKey, undeclaredKeys, unmappedLosses } from "./undeclared-keys";
 import { holdsDefault, unkeptFields } from "./unkept";
 import type { Rewrite } from "./vacate";
 import { entriesBeyond } from "./write-rows";
@@ -29,13 +31,21 @@ export interface Consequences {
   losses: Loss[];
   /** Whether a cascade would reach a row that is to stay, unless that is rewritten before anything is deleted. */
   deleteLast: boolean;
+  /** Rows of mapped tables that a foreign key reaches which no entity declares, so that capture does not follow it. */
+  undeclared: Dependent[];
 }
+
+type Scope = Pick<WriteScope, "db" | "runtime">;
 
 export const OR_FORCE = "Save or move that data first, or pass force: true to give it up";
 
-/** Follows rewrites of locked rows through all levels of their foreign keys' rules, and locks what it reaches. */
-export function consequencesOf(work: WriteScope, rewrites: readonly Rewrite[]): Promise<Consequences> {
-  return new ConsequenceFinder(work, rewrites).find();
+/** Follows rewrites of locked rows through all levels of their foreign keys' rules, and locks what it reaches if `locks`. */
+export function consequencesOf(
+  work: Scope,
+  rewrites: readonly Rewrite[],
+  { locks = true } = {},
+): Promise<Consequences> {
+  return new ConsequenceFinder(work, rewrites, locks).find();
 }
 
 /** Refuses rewrites that would destroy what history cannot bring back, unless `force`. */
@@ -67,7 +77,7 @@ interface Change {
 }
 
 class ConsequenceFinder {
-  readonly #found: Consequences = { dependents: [], losses: [], deleteLast: false };
+  readonly #found: Consequences = { dependents: [], losses: [], deleteLast: false, undeclared: [] };
   readonly #planned: Map<string, Rewrite>;
   readonly #links: Link[];
   readonly #queue: Change[] = [];
@@ -77,9 +87,14 @@ class ConsequenceFinder {
   /** References that the database clears. They do not count where their row turns out to be deleted. */
   readonly #cleared: (Dependent & { isKept: boolean })[] = [];
 
+  /** What undeclared keys do to rows of mapped tables. It does not count where a declared one deletes the row. */
+  readonly #undeclaredLosses: { name: string; loss: Loss }[] = [];
+  readonly #undeclaredKeys = new Map<Table, UndeclaredKey[]>();
+
   constructor(
-    private readonly work: WriteScope,
+    private readonly work: Scope,
     private readonly rewrites: readonly Rewrite[],
+    private readonly locks: boolean,
   ) {
     const { catalog } = work.runtime;
     this.#planned = new Map(rewrites.flatMap((each) => (each.live ? [[nameOf(each.table, each.live), each]] : [])));
@@ -90,7 +105,9 @@ class ConsequenceFinder {
     for (const [table, group] of grouped(this.#planned.values(), (each) => each.table)) await this.#start(table, group);
     for (const change of this.#queue) {
       for (const key of change.table.referrers) await this.#follow(key, change);
+      for (const key of await this.#undeclaredKeysFor(change)) await this.#followUndeclared(key, change);
     }
+    for (const { name, loss } of this.#undeclaredLosses) if (!this.#deleted.has(name)) this.#found.losses.push(loss);
     for (const { table, row, field, isKept } of this.#cleared) {
       if (isKept || this.#deleted.has(nameOf(table, row))) continue;
       this.#found.losses.push(lossOf(table, row, [field], `would lose its ${field}, which history does not keep`));
@@ -102,12 +119,13 @@ class ConsequenceFinder {
     const { db, runtime } = this.work;
     const leaving = rewrites.flatMap(({ live, wanted }) => (wanted ? [] : [live!]));
     // This lock keeps out new children, which the deletion would take along unseen.
-    const locking = runtime.dialect.lock("keys");
-    if (table.referrers.length > 0 && locking)
-      await readByKeys(db, table, leaving, { columns: table.primary, locking });
+    const locking = this.#lock("keys");
+    if (locking) await readByKeys(db, table, leaving, { columns: table.primary, locking });
     await this.#delete(table, leaving);
 
-    for (const column of new Set(table.referrers.flatMap((key) => (key.onUpdate ? key.referenced : [])))) {
+    // An undeclared key may refer to any unique column.
+    const referenced = table.referrers.flatMap((key) => (key.onUpdate ? key.referenced : []));
+    for (const column of new Set([...referenced, ...table.uniqueKeys.flat()])) {
       const { name } = column;
       const changing = rewrites.filter(
         ({ live, wanted = {} }) => name in wanted && !sameStored(wanted[name], live![name]),
@@ -181,6 +199,43 @@ class ConsequenceFinder {
     this.#change(key, affected);
   }
 
+  async #undeclaredKeysFor({ table, changed }: Change): Promise<UndeclaredKey[]> {
+    const { db, runtime } = this.work;
+    if (changed && !table.uniqueKeys.flat().some((column) => changed.includes(column))) return [];
+    if (!this.#undeclaredKeys.has(table)) {
+      this.#undeclaredKeys.set(table, await undeclaredKeys(db, runtime.catalog, table));
+    }
+    return this.#undeclaredKeys
+      .get(table)!
+      .filter((key) =>
+        changed ? key.onUpdate && changed.some((each) => isAmong(each, key.referenced)) : key.onDelete,
+      );
+  }
+
+  async #followUndeclared(key: UndeclaredKey, { rows, changed }: Change): Promise<void> {
+    const { child, columns } = key;
+    const [{ db }, locking, field] = [this.work, this.#lock("keys"), columns.join(", ")];
+    const effect = !changed && key.onDelete === "CASCADE" ? "be deleted" : `lose the value of ${field}`;
+    if (!child || !key.isReadable) {
+      for (const loss of await unmappedLosses(db, key, rows, { effect, locking })) this.#found.losses.push(loss);
+      return;
+    }
+    const own = { child, columns: child.columns.filter((column) => isAmong(column, columns)) };
+    for (const row of await referringRows(db, key, rows, locking)) {
+      this.#found.undeclared.push({ table: child, row, field });
+      if (this.#letsGo(own, row)) {
+        this.#found.deleteLast ||= this.#planned.get(nameOf(child, row))!.wanted !== undefined;
+        continue;
+      }
+      const loss = lossOf(child, row, columns, `would ${effect}, by a foreign key that no entity declares`);
+      this.#undeclaredLosses.push({ name: nameOf(child, row), loss });
+    }
+  }
+
+  #lock(lock: Lock): string {
+    return this.locks ? this.work.runtime.dialect.lock(lock) : "";
+  }
+
   /** Queues rows in which the database sets the columns of `key`, since others may refer to those in turn. */
   #change({ child: table, columns: changed }: ForeignKey, candidates: State[]): void {
     const visit = (row: State): string => `${nameOf(table, row)} ${changed.map(({ name }) => name).join()}`;
@@ -201,7 +256,7 @@ class ConsequenceFinder {
         : rewrite && !rewrite.wanted;
       return isGivenUp ? [] : [key];
     });
-    const options = { by: referenced, columns: neededColumns(table), locking: table.dialect.lock("values") };
+    const options = { by: referenced, columns: neededColumns(table), locking: this.#lock("values") };
     for (const row of await readByKeys(this.work.db, table, keys, options)) {
       const owner = { table, row, field: link.relation.propertyPath };
       const isKept = Boolean(table.model?.links.includes(link) && table.model.covers(row));
@@ -211,7 +266,7 @@ class ConsequenceFinder {
   }
 
   async #referring({ child, columns, referenced }: ForeignKey, parents: State[]): Promise<State[]> {
-    const options = { columns: neededColumns(child), suffix: raw(child.dialect.lock("keys")) };
+    const options = { columns: neededColumns(child), suffix: raw(this.#lock("keys")) };
     const pages: State[][] = [];
     for (const page of pagesOf(parents)) {
       pages.push(await readRows(this.work.db, child, child.among(page, columns, referenced), options));
@@ -220,7 +275,7 @@ class ConsequenceFinder {
   }
 
   /** Whether a row is to be deleted, or to refer to another by `key`. */
-  #letsGo({ child, columns }: ForeignKey, row: State): boolean {
+  #letsGo({ child, columns }: Pick<ForeignKey, "child" | "columns">, row: State): boolean {
     const rewrite = this.#planned.get(nameOf(child, row));
     return rewrite !== undefined && columns.some(({ name }) => !rewrite.wanted || name in rewrite.wanted);
   }

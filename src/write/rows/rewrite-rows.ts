@@ -35,6 +35,10 @@ export async function rewriteRows(work: WriteScope, rewrites: readonly Rewrite[]
   const { operation } = work;
   const writes = rewrites.filter((each): each is Write => each.wanted !== undefined);
   recordDependents(work, job.consequences);
+  for (const [{ model }, group] of grouped(job.consequences.undeclared, (each) => each.table)) {
+    const rows = group.map(({ row }) => row);
+    if (model) await operation.touched(model).noteBefore(rows, false);
+  }
   const [lost, gained] = linkChanges(work, rewrites);
   for (const [link, rows] of lost) await deleteRows(operation, link.junction, rows, keyOfLink(link));
 

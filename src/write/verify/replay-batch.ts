@@ -21,6 +21,7 @@ import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
 import { disagreements, recordDisagreements } from "./disagreements";
+import { recordOverwritten, type ReplayedRow } from "./overwritten";
 
 export interface Replay {
   models: readonly Model[];
@@ -99,7 +100,9 @@ export async function replayBatch(
   }
   await rewriteRows(work, rewrites, { action: ACTION, remedy, consequences });
   await operation.flush();
-  if (replay.moment && postponed.length === 0 && work.runtime.records(operation.context)) {
+  const isRecording = work.runtime.records(operation.context);
+  if (replay.overwrite && isRecording) await recordOverwritten(work, rewrites);
+  if (replay.moment && postponed.length === 0 && isRecording) {
     for (const page of pagesOf(records.map(({ entityId }) => entityId))) {
       const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
       // A record that comes back had no row before, or undoing the replay would leave it there.
@@ -117,7 +120,7 @@ export async function planBatch(
   model: Model,
   records: readonly RecordAtPoint[],
   postponed: readonly Link[],
-): Promise<Rewrite[]> {
+): Promise<ReplayedRow[]> {
   const seen = new Map(replay.models.map((each) => [each, new Set<string>()]));
   for (const { entityId } of records) seen.get(model)!.add(entityId);
 
@@ -142,14 +145,15 @@ function rewriteOf(
   model: Model,
   { live, version }: RecordAtPoint,
   postponed: readonly Link[],
-): Rewrite[] {
+): ReplayedRow[] {
   const { table } = model;
   if (!version) return version === null && live && overwrite ? [{ table, live }] : [];
-  const row = wholeRow(model, version, ACTION);
+  const target = wholeRow(model, version, ACTION);
+  const row = { ...target };
   for (const { name } of postponed) delete row[name];
-  const rewrite = (wanted: State): Rewrite[] => {
+  const rewrite = (wanted: State): ReplayedRow[] => {
     checkFit(model, { version, row: wanted, live, action: ACTION });
-    return [{ table, live, wanted }];
+    return [{ table, live, wanted, target }];
   };
   if (!live) return rewrite(row);
 

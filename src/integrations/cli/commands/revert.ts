@@ -1,7 +1,10 @@
 import type { Command } from "commander";
+import { DataLossError, type Loss } from "../../../base/data-loss";
 import { VersioningError } from "../../../base/errors";
 import { revertDiff } from "../../presentation/version-diffs";
 import { actor, comment, type Connected, dryRun, ENTITY, examples, jsonObject, KEY, VERSION, yes } from "../define";
+import { EXIT } from "../exit-codes";
+import { printLosses } from "../losses";
 import { selectVersion } from "../select-version";
 import { styled } from "../terminal";
 import { versionJson } from "../version-output";
@@ -10,6 +13,11 @@ interface RevertOptions {
   fields?: string;
   values?: Record<string, unknown>;
   force?: boolean;
+}
+
+function lossesOf(error: unknown): Loss[] {
+  if (error instanceof DataLossError) return error.losses;
+  throw error;
 }
 
 export function addRevert(program: Command, connected: Connected): void {
@@ -42,9 +50,18 @@ export function addRevert(program: Command, connected: Connected): void {
 
         const seen = await selectVersion(versions, record, "latest");
         const diff = await revertDiff(versions, record, version, options);
-        const agreed = await cli.confirm({ diff }, (screen) => {
+        const losses = await versions.preview(record.ref, version, options).then(() => undefined, lossesOf);
+        if (losses && !given.force) {
+          cli.exitCode = EXIT.disagreement;
+          return cli.report({ ok: false, diff, losses }, (screen) => {
+            screen.line("Nothing was changed. To give these up, add --force.");
+            printLosses(screen, losses);
+          });
+        }
+        const agreed = await cli.confirm({ diff, losses }, (screen) => {
           screen.line(styled("bold", `Revert ${record.name} to version ${version.version}`));
           screen.write(diff.toText({ color: screen.color }) || "No field would change.\n");
+          printLosses(screen, losses);
         });
         if (!agreed) return;
         if (!cli.options.yes && (await selectVersion(versions, record, "latest")).id !== seen.id) {

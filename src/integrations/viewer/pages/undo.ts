@@ -1,13 +1,12 @@
-import { createHash } from "node:crypto";
 import type { EntityVersion } from "../../../../entities/entity-version";
 import type { Loss } from "../../../base/data-loss";
 import { transact } from "../../../capture/entry/scope";
-import { undo as undoChangeset, type UndoConflict, type UndoResult } from "../../../write/undo/undo";
+import { undo as undoChangeset, type UndoConflict } from "../../../write/undo/undo";
 import { changedRecords } from "../../presentation/changed-records";
-import type { Subject } from "../../presentation/directory";
 import { changeDiff } from "../../presentation/version-diffs";
 import { counted } from "../../presentation/wording";
 import { html } from "../html";
+import { demandAll, digestOf, lossNotice } from "../losses";
 import { address, confirmation, recordAddress } from "../parts";
 import { Refusal } from "../refusal";
 import type { Page, Visit } from "../visit";
@@ -28,13 +27,6 @@ export async function undoPage(visit: Visit): Promise<Page> {
   const { id, items, total, conflicts, losses, seen } = await requestedUndo(visit);
   const { directory, pageSize } = visit;
   const back = address({ view: "changeset", id });
-  const lost = html`<div class="notice warning stack" role="alert">
-    <p>History cannot bring these back, not even by undoing the undo.</p>
-    <ul>
-      ${losses.slice(0, pageSize).map(({ message }) => html`<li>${message}</li>`)}
-      ${losses.length > pageSize && html`<li>and ${losses.length - pageSize} more</li>`}
-    </ul>
-  </div>`;
   const warning = html`<div class="notice warning stack" role="alert">
     <p>
       These have changed since${losses.length > 0 && ", or hold more than history does"}. Undoing overwrites the later
@@ -55,7 +47,7 @@ export async function undoPage(visit: Visit): Promise<Page> {
       It has ${counted(total, "version")}. These changes are written together, as a new changeset, which can be undone
       too.
     </p>
-    ${conflicts.length > 0 && warning} ${losses.length > 0 && lost}
+    ${conflicts.length > 0 && warning} ${losses.length > 0 && lossNotice(visit, losses, "undo")}
     ${items.map((version) => changeSection(visit, version, changeDiff(directory, version, { reversed: true })))}
     ${total > items.length && html`<p>The <a href="${back}">changeset</a> has ${total - items.length} more.</p>`}
     ${confirmation(visit, { seen, button: "Undo", back, more: conflicts.length > 0 && force })}`;
@@ -71,7 +63,7 @@ export async function undo(visit: Visit, form: URLSearchParams): Promise<string>
   const outcome = await transact({ runtime, manager: runtime.dataSource.manager }, async (work) => {
     const result = await undoChangeset(work, id, { force });
     // A row that came after `authorize` was asked takes it all back.
-    if (!result.ok || digestOf(result) !== seen) throw changed;
+    if (!result.ok || digestOf([...result.conflicts, ...(result.losses ?? [])]) !== seen) throw changed;
     return result;
   });
   if (!outcome.changesetId) throw new Refusal(409, "Nothing was left to undo.");
@@ -81,34 +73,13 @@ export async function undo(visit: Visit, form: URLSearchParams): Promise<string>
 /** An undo is all or nothing, so it needs the right to every record that it touches. */
 async function requestedUndo(visit: Visit): Promise<UndoPlan> {
   const { id, items } = await requestedChangeset(visit);
-  const demand = async (subject: Subject): Promise<void> => {
-    if (!(await visit.access.allows("undo", subject)))
-      throw new Refusal(403, "You may not undo all of this changeset.");
-  };
+  const denial = "You may not undo all of this changeset.";
   let total = 0;
   for await (const record of changedRecords(visit.directory, items[0].changesetId)) {
-    await demand(record);
+    if (!(await visit.access.allows("undo", record))) throw new Refusal(403, denial);
     total++;
   }
-  const trial = await visit.versions.undo(id, { dryRun: true });
-  const { conflicts, losses = [] } = trial;
-  const unversioned = new Set<string>();
-  for (const conflict of conflicts) {
-    if (visit.directory.modelOf(conflict)) await demand(conflict);
-    else unversioned.add(conflict.entityType);
-  }
-  if (unversioned.size > 0) {
-    throw new Refusal(
-      409,
-      `This undo would change rows that keep no history, in ${[...unversioned].join(", ")}. Only code or the ` +
-        `command line can force it.`,
-    );
-  }
-  return { id, items, total, conflicts, losses, seen: digestOf(trial) };
-}
-
-function digestOf({ conflicts, losses = [] }: UndoResult): string {
-  // The database may give the same rows in another order.
-  const entries = [...conflicts, ...losses].map((each) => JSON.stringify(each)).sort();
-  return createHash("sha256").update(entries.join()).digest("base64url");
+  const { conflicts, losses = [] } = await visit.versions.undo(id, { dryRun: true });
+  await demandAll(visit, "undo", conflicts, denial);
+  return { id, items, total, conflicts, losses, seen: digestOf([...conflicts, ...losses]) };
 }
