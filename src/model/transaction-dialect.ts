@@ -1,5 +1,6 @@
 import type { Connection } from "../base/sql/connection";
 import type { Sql } from "../base/sql/sql";
+import type { TriggerContext } from "./trigger-dialect";
 
 /** `"open"` means that a write would not commit by itself, and `"failed"` that only a rollback is accepted. */
 export type TransactionStatus = "idle" | "open" | "failed";
@@ -53,4 +54,6 @@ export interface TransactionDialect {
   watch(connection: object): WatchedConnection;
   /** The controls among the statements of `text`. No server reports savepoints, so they are followed by their SQL. */
   controlsOf(text: unknown): readonly Control[];
+  /** If `text` has several statements: the same, but telling the triggers `context` for its first transaction. */
+  scriptWithContext?(text: string, context: TriggerContext): string | undefined;
 }

@@ -269,6 +269,32 @@ describeEachCapture("the transaction that the server reports", (db) => {
       });
       expect(await versions.get([Note, key], "latest")).toMatchObject({ version: 2, actorId: "ann" });
     });
+
+    it.each([
+      "BEGIN; %s; COMMIT",
+      "BEGIN ISOLATION LEVEL SERIALIZABLE; %s; COMMIT",
+      "%s; COMMIT",
+      "SET LOCAL lock_timeout = '1min'; %s",
+    ])("gives its actor to the script %s", async (script) => {
+      const { key } = await newRecords(dataSource);
+      const text = script.replace("%s", `UPDATE note SET title = 'b' WHERE id = ${key}`);
+      const actorId = `o'neil \\ "$1"; --`;
+      await withVersionContext({ actor: actorId }, () => dataSource.query(text));
+      expect(await versions.get([Note, key], "latest")).toMatchObject({ version: 2, actorId });
+    });
+
+    it("does not give one script's actor to the later writes of its transaction", async () => {
+      const { key } = await newRecords(dataSource);
+      const update = (title: string) => `UPDATE note SET title = '${title}' WHERE id = ${key}`;
+      await withRunner(dataSource, async (runner) => {
+        await withVersionContext({ actor: "ann" }, () => runner.query(`BEGIN; ${update("b")}`));
+        await runner.manager.update(Note, key, { title: "c" });
+        await withVersionContext({ actor: "bob" }, () => runner.query(update("d")));
+        await runner.query(`SET LOCAL lock_timeout = '1min'; ${update("e")}; COMMIT`);
+      });
+      const history = await versions.history([Note, key]);
+      expect(history.map(({ actorId }) => actorId)).toEqual([null, "ann", null, "bob", null]);
+    });
   }
 });
 

@@ -32,6 +32,9 @@ export function forward(
     const writes = WRITES.test(verb) || (verb === "with" && HAS_WRITE.test(text));
     const calls = namesTransactions && !structured && /^(select|with)$/.test(verb) && /\w"?\s*\(/.test(text);
     if (writes || calls) return sendUnderTriggers(session, within, { text, writes, structured }, pass);
+    if (namesTransactions && !structured && HAS_WRITE.test(text)) {
+      return session.take(within, () => sendScript(session, text, pass));
+    }
   }
   return session.take(within, pass);
 }
@@ -67,7 +70,8 @@ async function sendUnderTriggers(
       await session.refresh();
       const sendContext = (operation: Operation): Promise<void> =>
         operation.leaveToTriggers(tables, () => Promise.resolve());
-      if (session.transaction) await operate(session, lock, sendContext, { purpose: "plain" });
+      if (!session.transaction) return sendScript(session, text, pass, structured);
+      await operate(session, lock, sendContext, { purpose: "plain" });
       return pass();
     });
   }
@@ -77,6 +81,28 @@ async function sendUnderTriggers(
     // A procedure that commits cannot run inside a transaction, so it runs without its context.
     if (!session.transaction && dialect.failureOf(error) === "insideTransaction") return session.take(within, pass);
     throw error;
+  }
+}
+
+/** Sends several statements that may begin a transaction or change settings, so that only their text can hold the context. */
+async function sendScript(
+  session: Session,
+  text: string,
+  pass: () => Promise<unknown>,
+  structured?: boolean,
+): Promise<unknown> {
+  const context = triggerContext(session, currentContext());
+  const script = session.runtime.dialect.transactions.scriptWithContext?.(text, context);
+  if (!script || session.coordinator) return pass();
+  await session.refresh();
+  const { transaction } = session;
+  if (transaction?.failed || (saysNothing(context) && !transaction?.notes.has(CONTEXT_LEFT))) return pass();
+  try {
+    return await session.pass(script, undefined, structured);
+  } catch (error) {
+    throw driverError(error) ? Object.assign(error as Error, { query: text }) : error;
+  } finally {
+    session.transaction?.notes.set(CONTEXT_LEFT, true);
   }
 }
 

@@ -10,7 +10,8 @@ import type {
   WatchedConnection,
 } from "../../model/transaction-dialect";
 import { controlsAmong, statementSplitter } from "../shared/transaction-sql";
-import { setting } from "./triggers/settings";
+import { literal } from "./syntax";
+import { CONTEXT, contextJson, setting } from "./triggers/settings";
 
 /** A setting that a single-statement write makes when it leaves a record for a later statement to record. */
 export const UNRECORDED = "typeorm_versioned.unrecorded";
@@ -28,6 +29,11 @@ const statementsOf = statementSplitter({
 export const postgresTransactions: TransactionDialect = {
   watch: (client) => new WatchedClient(client),
   controlsOf: (text) => controlsAmong(statementsOf(text)),
+  scriptWithContext(text, context) {
+    if (statementsOf(text).length < 2) return undefined;
+    // A script takes no parameters. Unlike set_config(), SET takes no snapshot, so BEGIN can still choose its isolation.
+    return `SET LOCAL ${CONTEXT} = ${literal(contextJson(context))}; ${text}`;
+  },
 };
 
 /** Listens to the messages that a client of `pg` receives. The server ends each answer with the transaction's status. */
