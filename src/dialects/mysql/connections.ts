@@ -2,19 +2,10 @@ import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { isOwnRead } from "../../base/sql/connection";
 import { adaptConnections } from "../shared/driver-connections";
+import type { Done, Field, Query } from "./driver-query";
 import { driverSettings } from "./driver-settings";
 import { forgetSafeUpdates } from "./safe-updates";
-
-/** A column of a result. mysql2 and mysql each have a name of their own for the id of its collation. */
-interface Field {
-  name: string;
-  orgName: string;
-  characterSet?: number;
-  charsetNr?: number;
-}
-
-type Done = (error: unknown, rows?: Record<string, unknown>[], fields?: Field[]) => void;
-type Query = (statement: string | { sql: string }, values?: unknown, done?: Done) => unknown;
+import { SelectLimit } from "./select-limit";
 
 /** A character that a narrow character set does not have arrives as `?`, and the drivers misread some others. */
 const MAYBE_LOST = /[?\x80-\uffff]/;
@@ -22,7 +13,7 @@ const MAYBE_LOST = /[?\x80-\uffff]/;
 /** The drivers of DataSources that were seen to load versions through a character set other than utf8mb4. */
 const narrowDrivers = new WeakSet<object>();
 
-/** Keeps the application's `typeCast`, number options and character set away from the plugin's own reads. */
+/** Keeps the application's `typeCast`, number options, character set and row limit away from the plugin's own reads. */
 export function protectOwnReads(dataSource: DataSource): void {
   const options = {
     supportBigNumbers: true,
@@ -31,18 +22,16 @@ export function protectOwnReads(dataSource: DataSource): void {
   };
   adaptConnections<{ query: Query }>(dataSource, (connection) => {
     const query = connection.query.bind(connection);
+    const limit = new SelectLimit(query);
     connection.query = (...given) => {
       const [statement, values, done] = given;
       const text = typeof statement === "string" ? statement : statement.sql;
       if (/sql_safe_updates/i.test(text) && !isOwnRead(values)) forgetSafeUpdates(connection);
+      if (/sql_select_limit/i.test(text) && !isOwnRead(values)) limit.forget();
       if (!done) return query(...given);
       if (isOwnRead(values)) {
-        return readExactly(
-          query,
-          { ...(typeof statement === "object" && statement), sql: text, ...options },
-          values,
-          done,
-        );
+        const own = { ...(typeof statement === "object" && statement), sql: text, ...options };
+        return limit.lifted((then) => readExactly(query, own, values, then), done);
       }
       return query(statement, values, (error, rows, fields) => {
         if (fields?.some((field) => field?.orgName === "entity_id" && isNarrow(field)))

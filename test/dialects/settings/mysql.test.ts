@@ -60,6 +60,20 @@ describeEachDatabase(
         expect(await settings()).toEqual(before);
       });
 
+      it("record more rows than sql_select_limit lets a query return, and leave the limit in force", async () => {
+        const { dataSource, versions } = await open([Counter]);
+        await dataSource.manager.insert(
+          Counter,
+          ["a", "b", "c"].map((name) => ({ name })),
+        );
+        await dataSource.query("SET sql_select_limit = 2");
+        await dataSource.manager.update(Counter, { total: 0 }, { total: 1 });
+        expect(await dataSource.query("SELECT id FROM counter")).toHaveLength(2);
+        expect((await dataSource.manager.delete(Counter, { total: 1 })).affected).toBe(3);
+        await dataSource.query("SET sql_select_limit = DEFAULT");
+        for (const id of [1, 2, 3]) expect(await versions.count([Counter, id])).toBe(3);
+      });
+
       it("record an upsert of several rows with generated keys", async () => {
         const { dataSource, versions } = await open([Counter], { type: "mysql" });
         await dataSource.manager.insert(Counter, { name: "a", extra: { tags: ["x"] } });

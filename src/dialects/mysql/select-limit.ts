@@ -1,0 +1,36 @@
+import type { Done, Query } from "./driver-query";
+
+// `sql_select_limit` cuts a result short without a word, and rows that capture does not see get no version.
+
+const NO_LIMIT = "18446744073709551615";
+// Its own LIMIT overrides even a setting of 0.
+const IS_LIMITED = `SELECT 1 FROM DUAL WHERE @@sql_select_limit < ${NO_LIMIT} LIMIT 1`;
+
+/** Runs the reads of one connection without its `sql_select_limit`. It asks once whether there is any. */
+export class SelectLimit {
+  #isSet: boolean | undefined;
+
+  constructor(private readonly query: Query) {}
+
+  forget(): void {
+    this.#isSet = undefined;
+  }
+
+  lifted(read: (done: Done) => unknown, done: Done): unknown {
+    const { query } = this;
+    if (this.#isSet === false) return read(done);
+    if (this.#isSet === undefined) {
+      return query(IS_LIMITED, [], (failure, rows = []) => {
+        if (failure) return done(failure);
+        this.#isSet = rows.length > 0;
+        this.lifted(read, done);
+      });
+    }
+    return query(`SET @versioning_limit = @@sql_select_limit, sql_select_limit = ${NO_LIMIT}`, [], (failure) => {
+      if (failure) return done(failure);
+      read((error, ...result) => {
+        query("SET sql_select_limit = @versioning_limit", [], (last) => done(error ?? last, ...result));
+      });
+    });
+  }
+}
