@@ -1,7 +1,7 @@
 import { All, Controller, Module, Req, Res, UseGuards } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import express from "express";
-import { withoutVersioning, withVersionContext } from "typeorm-versioned";
+import { versionContextMiddleware, withoutVersioning, withVersionContext } from "typeorm-versioned";
 import { createHistoryViewer } from "typeorm-versioned/viewer";
 import { describeEachDatabase } from "../support/databases";
 import { Account, entities, loopbackServers, Post, Translation } from "./served-posts";
@@ -303,6 +303,18 @@ describeEachDatabase("the history viewer", (db) => {
       expect((await (await (await visit({ writable: true, actor: undefined }))(query)).submit()).status).toBe(403);
       await manager.update(Post, id, { body: "Newer" });
       expect((await form.submit()).status).toBe(409);
+      expect(await titleOf(id)).toBe("Beta");
+    });
+
+    it("writes nothing for a signed-in user without an id", async () => {
+      const id = await editedPost();
+      const handler = viewer({ writable: true, actor: undefined });
+      const context = versionContextMiddleware();
+      const base = await serve((request, response) =>
+        context(Object.assign(request, { user: { scope: "refresh" } }), response, () => handler(request, response)),
+      );
+      const form = await browser(`${base}/`)(page("revert", id, "&version=1"));
+      expect(await form.submit()).toMatchObject({ status: 400, text: expect.stringContaining("An actor must be") });
       expect(await titleOf(id)).toBe("Beta");
     });
 
