@@ -98,7 +98,8 @@ export function useTwins(db: CapturingDatabase, schema: TwinSchema): Twins {
   return twins;
 }
 
-async function watch(dataSource: DataSource, write: Write) {
+/** The result or the error of a write, with the events that a subscriber heard. */
+export async function watch(dataSource: DataSource, write: Write) {
   const events: string[] = [];
   const spy = Object.fromEntries(
     EVENTS.map((name) => [
@@ -125,7 +126,7 @@ async function watch(dataSource: DataSource, write: Write) {
 const UUID = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}/g;
 
 /** Leaves out what differs between any two runs: times, random keys and the database's name. */
-function stable(value: any, parents: unknown[] = []): unknown {
+export function stable(value: any, parents: unknown[] = []): unknown {
   if (typeof value === "function") return "function";
   if (typeof value === "string") {
     if (/^(@\d{20}|\d{4}-\d\d-\d\d \d\d:.*)$/.test(value)) return "time";
