@@ -58,8 +58,18 @@ describeEachDatabase("the record that a key names in the viewer and on the comma
     }
   });
 
-  it("can be shown while the earlier one is hidden", async () => {
-    const page = await viewer(({ earlier }) => !earlier);
+  it("does not hide the earlier one from a rule that asks whether it is that", async () => {
+    const page = await viewer(({ key, earlier }) => earlier ?? key === undefined);
+    expect(await page("view=record&entity=patient&id=1&of=3")).toContain("Ann A");
+  });
+
+  it.each<[string, (access: ViewerAccess) => boolean]>([
+    ["that says so", ({ earlier }) => !earlier],
+    ["that knows only who owns the key", ({ key }) => key === undefined || key === 1],
+    ["that copies the question", (access) => [undefined, "1"].includes({ ...access }.entityId)],
+  ])("is shown without the earlier one by a rule %s", async (_title, rule) => {
+    const page = await viewer(rule);
+    expect(await page("view=record&entity=patient&id=1")).toContain("Bob B");
     expect(await page("view=record&entity=patient&id=1")).not.toContain("earlier record");
     for (const query of ["view=record&entity=patient&id=1&of=3", `view=changeset&id=${deletion}`]) {
       expect(await page(query)).toContain("Not found");

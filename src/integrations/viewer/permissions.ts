@@ -39,10 +39,24 @@ export class Permissions {
     if (answer === undefined) {
       const key = entityId === undefined ? undefined : keyOf(model, entityId);
       const access = { action, entity: metadata.target, entityType, entityId, key };
-      answer = (await this.authorize(earlier ? { ...access, earlier } : access)) === true;
+      answer = earlier ? await this.askAboutEarlier(access) : (await this.authorize(access)) === true;
       this.answers.set(question, answer);
     }
     return answer;
+  }
+
+  /** A rule that reads the key but not `earlier` has answered for the record that has the key now, so its yes is void. */
+  private async askAboutEarlier(access: ViewerAccess): Promise<boolean> {
+    const read = new Set<string | symbol>();
+    // Not enumerable, so that copying or logging the question does not count as reading it.
+    const question = new Proxy(Object.defineProperty(access, "earlier", { value: true }), {
+      get(target, name): unknown {
+        read.add(name);
+        return Reflect.get(target, name);
+      },
+    });
+    const answer = await this.authorize(question);
+    return answer === true && (read.has("earlier") || !(read.has("key") || read.has("entityId")));
   }
 }
 

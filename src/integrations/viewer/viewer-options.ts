@@ -14,7 +14,10 @@ export interface ViewerAccess {
   entityId: string | undefined;
   /** The same key as in `[Entity, key]`: a value, or an object for a composite key. */
   key: unknown;
-  /** Set for a deleted record whose key has since gone to another. Who owns `key` today need not own this one. */
+  /**
+   * Set for a deleted record whose key has since gone to another. Who owns `key` today need not own this one, so a
+   * rule that reads the key allows such a record only if it reads this too.
+   */
   earlier?: true;
 }
 
