@@ -6,7 +6,7 @@ import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
 import { rebase } from "./rebase";
 import { referredTo, referrersOf } from "./references";
-import { dropUnneededNotes, keepReusesAsNotes } from "./reuse-notes";
+import { dropUnneededNotes, keepReusesAsNotes, markMovesBack } from "./reuse-notes";
 import { deleteVersions, type LockedVersion } from "./version-rows";
 
 /**
@@ -20,6 +20,7 @@ export async function removeVersions(
   heads?: ReadonlyMap<string, number>,
 ): Promise<void> {
   await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
+  await markMovesBack(db, model, versions);
   await deleteVersions(db, model.store, await keepReusesAsNotes(db, model, versions));
   await dropUnneededNotes(db, model, versions);
 }

@@ -1,9 +1,9 @@
 import { grouped } from "../base/grouped";
 import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
-import { join, raw, sql } from "../base/sql/sql";
+import { join, raw, type Sql, sql } from "../base/sql/sql";
 import type { Model } from "../model/model";
-import { hasGeneratedKey, idSql, inSpan, reusesAmong, type Span } from "./reuses";
+import { hasGeneratedKey, idSql, inSpan, isReuse, reusesAmong, type Span } from "./reuses";
 import { deleteVersions, type LockedVersion, updateVersions } from "./version-rows";
 
 /**
@@ -30,6 +30,25 @@ export async function keepReusesAsNotes(
   const notes = creations.filter(({ id }) => reuses.has(id));
   await updateVersions(db, store, notes, sql`event = 'reuse', state = '{}', pinned = FALSE, ${join(emptied)}`);
   return leaving.filter(({ id }) => !reuses.has(id));
+}
+
+/**
+ * The creation of a record that was moved back is told from a reuse by the deletion before it. Where that is among
+ * these locked versions, the creation gets it as its source, or the record would be split in two.
+ */
+export async function markMovesBack(db: Connection, model: Model, leaving: readonly LockedVersion[]): Promise<void> {
+  if (!hasGeneratedKey(model)) return;
+  const { store } = model;
+  const text = (column: string): Sql => raw(store.dialect.asText(column));
+  for (const page of pagesOf(leaving.filter(({ event, inherited }) => event === "delete" && !inherited))) {
+    const rows = await db.rows<{ id: string; source_id: string }>(sql`
+      SELECT ${text("back.id")} AS id, ${text("gone.id")} AS source_id FROM ${store.sql} gone JOIN ${store.sql} back
+        ON back.entity_type = gone.entity_type AND back.entity_id = gone.entity_id AND back.version = gone.version + 1
+      WHERE gone.id IN (${join(page.map(({ id }) => idSql(id)))})
+        AND back.event = 'create' AND NOT ${isReuse(model, "back")}`);
+    for (const { id, source_id } of rows)
+      await updateVersions(db, store, [{ id }], sql`source_id = ${idSql(source_id)}`);
+  }
 }
 
 /** Once these versions are gone, deletes each note of their keys that no longer keeps two records apart. */

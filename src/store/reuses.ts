@@ -21,16 +21,17 @@ export function hasGeneratedKey({ key }: Model): boolean {
 }
 
 /** The condition that the row under `alias`, of a model with a generated key, is a reuse. */
-export function isReuse({ store }: Model, alias: string): Sql {
+export function isReuse({ store }: Pick<Model, "store">, alias: string): Sql {
   const { states } = store.dialect;
   const row = raw(alias);
   const [from, to] = [
     states.memberText(`${alias}.metadata`, "movedFrom"),
     states.memberText("moved.metadata", "movedTo"),
   ];
-  const isMovedBack = sql`EXISTS (SELECT 1 FROM ${store.sql} moved
+  // Once the deletion before it has been removed, `source_id` tells.
+  const isMovedBack = sql`(${row}.event = 'create' AND ${row}.source_id IS NOT NULL OR EXISTS (SELECT 1 FROM ${store.sql} moved
     WHERE moved.entity_type = ${row}.entity_type AND moved.entity_id = ${row}.entity_id
-      AND moved.version = ${row}.version - 1 AND ${raw(to)} = ${raw(from)} LIMIT 1 OFFSET 0)`;
+      AND moved.version = ${row}.version - 1 AND ${raw(to)} = ${raw(from)} LIMIT 1 OFFSET 0))`;
   return sql`(${row}.event = 'reuse'
     OR ${row}.event IN ('create', 'fork') AND ${row}.version > 1 AND NOT ${row}.inherited AND NOT ${isMovedBack})`;
 }

@@ -1,9 +1,9 @@
-import { raw, type Sql, sql } from "../../base/sql/sql";
+import { NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
 import { lockRecords } from "../../read/history/live-record";
-import { hasGeneratedKey, inSpan, type Span } from "../../store/reuses";
+import { hasGeneratedKey, inSpan, isReuse, type Span } from "../../store/reuses";
 
 // A record that was moved has a history under each key that it had, and any of those keys may have been another
 // record's before or since. So the history of a key is split into lifetimes, which moves link.
@@ -26,6 +26,8 @@ export interface Milestone {
   version: number;
   event: string;
   changesetId: string;
+  /** Whether it starts another record under a generated key. */
+  isReuse: boolean;
   movedFrom?: HistoryKey;
   movedTo?: HistoryKey;
 }
@@ -57,11 +59,12 @@ export async function lifetimesOf(work: WriteScope, key: HistoryKey, locking: bo
   const lifetimes: KnownLifetime[] = [];
   for (const store of work.runtime.stores) {
     let current: KnownLifetime | undefined;
-    for (const milestone of await milestonesOf(work, store, key, locking)) {
+    const reuse = isGenerated ? isReuse({ store }, "v") : NO_ROWS;
+    for (const milestone of await milestonesOf(work, store, key, reuse, locking)) {
       const { id, event } = milestone;
       // Under a key that the application chooses, a record that is deleted and created again is the same one.
-      const isFreed = isGenerated || current?.milestones.at(-1)!.movedTo !== undefined;
-      if (!current || (isFreed && ["create", "fork", "reuse"].includes(event))) {
+      const isFreed = !isGenerated && current?.milestones.at(-1)!.movedTo !== undefined;
+      if (!current || milestone.isReuse || (isFreed && ["create", "fork"].includes(event))) {
         if (current) Object.assign(current, { until: id, isLive: false });
         current = { entityType, entityId, store, model, from: current && id, milestones: [], isLive: false };
         lifetimes.push(current);
@@ -77,14 +80,22 @@ async function milestonesOf(
   { db }: WriteScope,
   store: VersionStore,
   key: HistoryKey,
+  reuse: Sql,
   locking: boolean,
 ): Promise<Milestone[]> {
   const { dialect } = store;
-  type Row = { id: string; version: number | null; event: string; changeset_id: string; metadata: string | null };
+  type Row = {
+    id: string;
+    version: number | null;
+    event: string;
+    changeset_id: string;
+    metadata: string | null;
+    is_reuse: number;
+  };
   const read = (rest: string): Promise<Row[]> =>
     db.rows<Row>(sql`
       SELECT ${raw(dialect.asText("v.id"))} AS id, v.version, v.event, v.changeset_id,
-        ${raw(dialect.asText("v.metadata"))} AS metadata
+        ${raw(dialect.asText("v.metadata"))} AS metadata, CASE WHEN ${reuse} THEN 1 ELSE 0 END AS is_reuse
       FROM ${store.sql} v${store.access.byRecord}
       WHERE ${rowsOfKey(key)} AND NOT v.inherited AND ${raw(rest + (locking ? dialect.currentRead : ""))}`);
   const rows = await read("v.version > 0 ORDER BY v.version LIMIT 1");
@@ -95,10 +106,17 @@ async function milestonesOf(
   ];
   return [...new Map(rows.concat(...others).map((row) => [row.id, row])).values()]
     .sort((a, b) => (a.version && b.version ? a.version - b.version : Number(BigInt(a.id) - BigInt(b.id))))
-    .map(({ id, version, event, changeset_id, metadata }) => {
+    .map(({ id, version, event, changeset_id, metadata, is_reuse }) => {
       const { movedFrom, movedTo } = Object(JSON.parse(metadata ?? "null")) as Record<string, unknown>;
       const moves = { movedFrom: keyIn(movedFrom), movedTo: keyIn(movedTo) };
-      return { id, version: Number(version), event, changesetId: changeset_id, ...moves };
+      return {
+        id,
+        version: Number(version),
+        event,
+        changesetId: changeset_id,
+        isReuse: Number(is_reuse) === 1,
+        ...moves,
+      };
     });
 }
 

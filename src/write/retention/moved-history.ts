@@ -41,11 +41,10 @@ export async function followMoves(
   const passed = new Set<string>();
   for (const side of sides) {
     const all = await lifetimesOf(work, await underTodaysName(work, side), locking);
-    const name = JSON.stringify([side.entityType, side.entityId]);
+    const name = JSON.stringify([side.entityType, side.entityId, side.direction, side.changesetId]);
     if (all.length === 0 && !passed.has(name)) {
-      // The record went through a table that is not versioned. Its move at the other end names that table too.
       passed.add(name);
-      sides.push(...(await findSides(work, side.direction, side, { near: side.changesetId })));
+      sides.push(...(await beyond(work, side)));
     }
     for (const lifetime of lifetimesWithMove(all, side)) {
       const isKnown = [...own, ...others].some((each) => isSame(each, lifetime));
@@ -55,6 +54,20 @@ export async function followMoves(
     }
   }
   return { own, others };
+}
+
+/**
+ * The move at the other end of a stay in a table that is not versioned, which names that table too. It is another
+ * record's if some other move at this end is nearer to it.
+ */
+async function beyond(work: WriteScope, side: Side): Promise<Side[]> {
+  const opposite = side.direction === "movedTo" ? "movedFrom" : "movedTo";
+  const found: Side[] = [];
+  for (const far of await findSides(work, side.direction, side, { near: side.changesetId })) {
+    const [back] = await findSides(work, opposite, side, { near: far.changesetId });
+    if (!back || back.changesetId === side.changesetId) found.push(far);
+  }
+  return found;
 }
 
 function isOwn({ model, store, until, milestones }: KnownLifetime, span: Span | undefined): boolean {
@@ -111,26 +124,28 @@ async function findSides(
 ): Promise<Side[]> {
   const { catalog, stores } = runtime;
   const [event, comparison, order] = direction === "movedTo" ? ["delete", "<=", "DESC"] : ["create", ">=", "ASC"];
-  const sides: Side[] = [];
+  const sides: (Side & { made: string })[] = [];
   for (const store of stores) {
     const types = catalog.models.filter((model) => model.store === store && model.entityType !== entityType);
     if (types.length === 0) continue;
     const times = stores.map(
       (each) => sql`(SELECT MAX(n.created_at) FROM ${each.sql} n WHERE n.changeset_id = ${near})`,
     );
-    const [row] = await db.rows<{ entity_type: string; entity_id: string; changeset_id: string }>(sql`
-      SELECT v.entity_type, v.entity_id, v.changeset_id FROM ${store.sql} v
+    const [row] = await db.rows<{ entity_type: string; entity_id: string; changeset_id: string; made: string }>(sql`
+      SELECT v.entity_type, v.entity_id, v.changeset_id, ${raw(store.dialect.asText("v.created_at"))} AS made FROM ${store.sql} v
       WHERE v.entity_type IN (${join(types.map((model) => sql`${model.entityType}`))})
         AND ${sameKey ? sql`v.entity_id = ${entityId}` : ALL_ROWS} AND v.event = ${event} AND NOT v.inherited
         AND ${partOfMove(store, direction, "entityType")} = ${entityType}
         AND ${partOfMove(store, direction, "entityId")} = ${entityId}
         AND ${near ? sql`v.created_at ${raw(comparison)} COALESCE(${join(times)}, v.created_at)` : ALL_ROWS}
-      ORDER BY v.created_at ${raw(order)} LIMIT 1`);
+      ORDER BY v.created_at ${raw(order)}, v.id ${raw(order)} LIMIT 1`);
     if (!row) continue;
     const key = { entityType: row.entity_type, entityId: row.entity_id };
-    sides.push({ ...key, changesetId: row.changeset_id, direction, otherId: entityId });
+    sides.push({ ...key, changesetId: row.changeset_id, direction, otherId: entityId, made: row.made });
   }
-  return sides;
+  // Each version table has offered its nearest.
+  sides.sort((a, b) => (a.made < b.made ? -1 : 1));
+  return direction === "movedTo" ? sides.slice(-1) : sides.slice(0, 1);
 }
 
 function partOfMove({ dialect: { states } }: VersionStore, direction: Direction, part: keyof HistoryKey): Sql {
