@@ -32,6 +32,10 @@ export interface VersionAccess {
   idAtEnd(end: "MIN" | "MAX", alias: string, condition?: Sql): Sql;
   /** Where that can be: the condition that connections draw ids in blocks, so that a later version may have a lower one. */
   readonly idsOutOfOrder?: Sql;
+  /** Where that can be: a whole number that orders the rows of one key, and whose lowest 64 bits are the row's id. */
+  position?(alias: string): Sql;
+  /** Where that can be: the condition that not even a locking read sees the rows committed since the transaction began. */
+  readonly missesNewRows?: Sql;
   /** Where the database has a better way than a recursive query: each `entity_type` once, as `name`. */
   readonly entityTypes?: Sql;
   /** Where a transaction's snapshot can hide a later version than `headId`: fails if there is one. */

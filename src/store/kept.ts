@@ -5,7 +5,7 @@ import { ageInMilliseconds } from "../model/check-options";
 import type { Model } from "../model/model";
 import { MAX_VERSION, versionsOf } from "./numbers";
 import { joinsRecords, reliedOn } from "./references";
-import { hasGeneratedKey, inSameRecord, inSpan, type Span, wasReused } from "./reuses";
+import { hasGeneratedKey, inSameRecord, inSpan, positionOf, type Span, wasReused } from "./reuses";
 
 // The one statement of what `keep` means. Listing shows the versions that it keeps, and pruning removes the others.
 
@@ -43,10 +43,10 @@ export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span)
       : sql`${end("DESC")} AND (v.event <> 'delete' OR EXISTS (SELECT 1 ${own} AND (${spared("k")})))`;
   };
 
-  const known = inSpan(span, raw("k.id"));
+  const known = inSpan(span, positionOf(model.store, "k"));
   if (span || !hasGeneratedKey(model)) return sql`(${isWithinLimits(known)} OR ${spared("v")} OR ${isKeptEnd(known)})`;
   // What is within the limits of the whole key is within those of its record, and is quicker to tell.
-  const same = inSameRecord(model, entityId, raw("k.id"), raw("v.id"));
+  const same = inSameRecord(model, entityId, positionOf(model.store, "k"), positionOf(model.store, "v"));
   return sql`(${isWithinLimits(ALL_ROWS)} OR ${spared("v")} OR CASE WHEN ${wasReused(model, entityId)}
     THEN ${isWithinLimits(same)} OR ${isKeptEnd(same)} ELSE ${isKeptEnd(ALL_ROWS)} END)`;
 }

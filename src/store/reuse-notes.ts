@@ -3,7 +3,7 @@ import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
 import { join, raw, type Sql, sql } from "../base/sql/sql";
 import type { Model } from "../model/model";
-import { hasGeneratedKey, idSql, inSpan, isReuse, reusesAmong, type Span } from "./reuses";
+import { byPosition, hasGeneratedKey, idSql, inSpan, isReuse, positionOf, reusesAmong, type Span } from "./reuses";
 import { deleteVersions, type LockedVersion, updateVersions } from "./version-rows";
 
 /**
@@ -64,15 +64,14 @@ export async function dropUnneededNotes(
   const hasRows = async (entityId: string, span: Span): Promise<boolean> => {
     const rows = await db.rows(sql`SELECT 1 AS found FROM ${store.sql} k${store.access.byRecord}
       WHERE k.entity_type = ${entityType} AND k.entity_id = ${entityId} AND k.event <> 'reuse'
-        AND ${inSpan(span, sql`k.id`)} LIMIT 1`);
+        AND ${inSpan(span, positionOf(store, "k"))} LIMIT 1`);
     return rows.length > 0;
   };
   for (const page of pagesOf(new Set(ended.map(({ entityId }) => entityId)))) {
     for (const [entityId, reuses] of grouped(await reusesAmong(db, model, page), (reuse) => reuse.entity_id)) {
-      const ids = reuses.map(({ id }) => id).sort((first, second) => Number(BigInt(first) - BigInt(second)));
-      for (const [at, id] of ids.entries()) {
+      for (const [at, { id, position }] of reuses.sort(byPosition).entries()) {
         // The last note stays while the key has any version: it separates future versions from the earlier records.
-        const span = at + 1 < ids.length ? { from: id, until: ids[at + 1] } : {};
+        const span = at + 1 < reuses.length ? { from: position, until: reuses[at + 1].position } : {};
         if (!(await hasRows(entityId, span))) await deleteVersions(db, store, [{ id }]);
       }
     }

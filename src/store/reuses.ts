@@ -4,12 +4,13 @@ import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../base/sql/sql";
 import type { Model } from "../model/model";
+import type { VersionStore } from "../model/version-store";
 
 // A database may generate a key again after its row was deleted. The version that creates the new row is a *reuse*:
-// it and all later rows of that key in the version table are another record's. Ids tell which record a row belongs to,
-// since they grow with a key's history and, unlike numbers, are also given to drafts and notes.
+// it and all later rows of that key in the version table are another record's. A row's *position* tells whose it is.
+// Unlike numbers, positions are also given to drafts and notes; unlike ids, they always grow with a key's history.
 
-/** The ids of one record's rows in the version table: from `from` on, and below `until`. An absent end is open. */
+/** The positions of one record's rows in the version table: from `from` on, and below `until`. An absent end is open. */
 export interface Span {
   from?: string;
   until?: string;
@@ -47,25 +48,45 @@ export function wasReused(model: Model, entityId: Sql, last?: Sql): Sql {
     : exists(ALL_ROWS);
 }
 
-/** The condition that `id` lies within a span. `+ 0` keeps the planner from scanning the primary key. */
-export function inSpan({ from, until }: Span = {}, id: Sql): Sql {
+/** The position of the row under `alias`. `+ 0` keeps the planner from scanning the primary key. */
+export function positionOf({ access }: VersionStore, alias: string): Sql {
+  return access.position?.(alias) ?? raw(`${alias}.id + 0`);
+}
+
+/** The id of the row at a position. */
+export function idAt(position: string): string {
+  return String(BigInt.asUintN(64, BigInt(position)));
+}
+
+/** A span by the ids of its ends, for rows whose position cannot be known. */
+export function byIds({ from, until }: Span = {}): Span {
+  return { from: from && idAt(from), until: until && idAt(until) };
+}
+
+export function byPosition(first: { position: string }, second: { position: string }): number {
+  return Number(BigInt(first.position) - BigInt(second.position));
+}
+
+/** The condition that a position lies within a span. */
+export function inSpan({ from, until }: Span = {}, position: Sql): Sql {
   const bounds = [
-    ...(from ? [sql`${id} + 0 >= ${idSql(from)}`] : []),
-    ...(until ? [sql`${id} + 0 < ${idSql(until)}`] : []),
+    ...(from ? [sql`${position} >= ${idSql(from)}`] : []),
+    ...(until ? [sql`${position} < ${idSql(until)}`] : []),
   ];
   return bounds.length > 0 ? join(bounds, " AND ") : ALL_ROWS;
 }
 
-/** `inSpan` where the span cannot be read first: for the record of the row `anchor` or, without one, the key's last. */
-export function inSameRecord(model: Model, entityId: Sql, id: Sql, anchor?: Sql): Sql {
+/** `inSpan` where the span cannot be read first: for the record at the position `anchor` or, without one, the key's last. */
+export function inSameRecord(model: Model, entityId: Sql, position: Sql, anchor?: Sql): Sql {
   const { store, entityType } = model;
+  const reuse = positionOf(store, "reuse");
   const end = (which: "MIN" | "MAX", condition: Sql): Sql => sql`(
-    SELECT ${raw(which)}(reuse.id + 0) FROM ${store.sql} reuse${store.access.byRecord}
+    SELECT ${raw(which)}(${reuse}) FROM ${store.sql} reuse${store.access.byRecord}
     WHERE reuse.entity_type = ${entityType} AND reuse.entity_id = ${entityId} AND ${isReuse(model, "reuse")}
       AND ${condition})`;
-  if (!anchor) return sql`${id} + 0 >= COALESCE(${end("MAX", ALL_ROWS)}, 0)`;
-  return sql`${id} + 0 >= COALESCE(${end("MAX", sql`reuse.id + 0 <= ${anchor}`)}, 0)
-    AND COALESCE(${id} < ${end("MIN", sql`reuse.id + 0 > ${anchor}`)}, TRUE)`;
+  if (!anchor) return sql`${position} >= COALESCE(${end("MAX", ALL_ROWS)}, 0)`;
+  return sql`${position} >= COALESCE(${end("MAX", sql`${reuse} <= ${anchor}`)}, 0)
+    AND COALESCE(${position} < ${end("MIN", sql`${reuse} > ${anchor}`)}, TRUE)`;
 }
 
 export function idSql(id: string): Sql {
@@ -75,24 +96,38 @@ export function idSql(id: string): Sql {
 /** What was read of a key's history, up to the version that was its latest then. */
 interface Scan {
   latest: Row;
-  reuses: string[];
+  reuses: Row[];
 }
 
-type Row = { id: string; version: number | null; changeset_id: string; is_reuse: number | string };
+type Row = { id: string; position: string; version: number | null; changeset_id: string; is_reuse: number | string };
 
 /** No index finds reuses, so a history of this length or more is read only once, and after that only its new end. */
 const LONG_HISTORY = 200;
 const MOST_SCANS = 10_000;
 const scans = new WeakMap<Model, Map<string, Scan>>();
 
-/** The span of the record that the row `anchor` belongs to or, without one, of the last record that had the key. */
+/** The span of the record that has the row with the id `anchor` or, without one, of the last record that had the key. */
 export async function spanOf(db: Connection, model: Model, entityId: string, anchor?: string): Promise<Span> {
   const reuses = hasGeneratedKey(model) ? await readReuses(db, model, entityId) : [];
-  const isLater = (id: string): boolean => anchor !== undefined && BigInt(id) > BigInt(anchor);
-  return { from: reuses.findLast((id) => !isLater(id)), until: reuses.find(isLater) };
+  if (anchor === undefined || reuses.length === 0) return { from: reuses.at(-1)?.position, until: undefined };
+  const { store } = model;
+  const [row] = store.access.position
+    ? await db.rows<{ position: string }>(
+        sql`SELECT ${positionColumn(store, "k")} FROM ${store.sql} k WHERE k.id = ${idSql(anchor)}`,
+      )
+    : [];
+  // Of a row that has been removed, only the id is known.
+  const isLater = (reuse: Row): boolean => (row ? byPosition(reuse, row) > 0 : BigInt(reuse.id) > BigInt(anchor));
+  return { from: reuses.findLast((reuse) => !isLater(reuse))?.position, until: reuses.find(isLater)?.position };
 }
 
-async function readReuses(db: Connection, model: Model, entityId: string): Promise<string[]> {
+/** Selects the position of the row under `alias`, as text. */
+export function positionColumn(store: VersionStore, alias: string): Sql {
+  const { dialect } = store;
+  return raw(`${dialect.asText(positionOf(store, alias).text)} AS ${dialect.quote("position")}`);
+}
+
+async function readReuses(db: Connection, model: Model, entityId: string): Promise<Row[]> {
   const { store, entityType } = model;
   const known = scans.get(model) ?? new Map<string, Scan>();
   scans.set(model, known);
@@ -101,7 +136,7 @@ async function readReuses(db: Connection, model: Model, entityId: string): Promi
   const rowsOfKey = sql`FROM ${store.sql} k${store.access.byRecord}
     WHERE k.entity_type = ${entityType} AND k.entity_id = ${entityId}`;
   const select = (isReuse: 0 | 1, where: Sql): Sql => sql`SELECT ${raw(store.dialect.asText("k.id"))} AS id,
-    k.version, k.changeset_id, ${raw(String(isReuse))} AS is_reuse ${rowsOfKey} AND ${where}`;
+    ${positionColumn(store, "k")}, k.version, k.changeset_id, ${raw(String(isReuse))} AS is_reuse ${rowsOfKey} AND ${where}`;
   const rows = await db.rows<Row>(sql`${select(1, sql`k.version > ${after} AND ${isReuse(model, "k")}`)}
     UNION ALL ${select(1, sql`k.version IS NULL AND k.event = 'reuse'`)}
     UNION ALL ${select(0, sql`k.version = ${after}`)}
@@ -113,8 +148,10 @@ async function readReuses(db: Connection, model: Model, entityId: string): Promi
     id === scan?.latest.id && changeset_id === scan.latest.changeset_id;
   if (scan && !rows.some(isLast)) return readReuses(db, model, entityId);
 
-  const found = rows.filter((row) => Number(row.is_reuse) === 1).map(({ id }) => id);
-  const reuses = [...new Set([...(scan?.reuses ?? []), ...found])].sort((a, b) => Number(BigInt(a) - BigInt(b)));
+  const found = rows.filter((row) => Number(row.is_reuse) === 1);
+  const reuses = [...new Map([...(scan?.reuses ?? []), ...found].map((row) => [row.id, row])).values()].sort(
+    byPosition,
+  );
   const [latest] = rows.filter((row) => Number(row.is_reuse) === 0).sort((a, b) => b.version! - a.version!);
   if (latest) known.set(entityId, { latest, reuses });
   if (known.size > MOST_SCANS) known.delete(known.keys().next().value!);
@@ -130,18 +167,20 @@ export async function supersededAmong<V extends Pick<EntityVersion, "id" | "enti
   const superseded = new Set<V>();
   if (!hasGeneratedKey(model)) return superseded;
   const isInLongHistory = ({ version }: V): boolean => (version ?? 0) >= LONG_HISTORY;
-  for (const version of versions.filter(isInLongHistory)) {
-    if ((await spanOf(db, model, version.entityId, version.id)).until) superseded.add(version);
-  }
+  const undecided = new Set(versions.filter(isInLongHistory));
   const byKey = grouped(
     versions.filter((each) => !isInLongHistory(each)),
     ({ entityId }) => entityId,
   );
   for (const page of pagesOf(byKey.keys())) {
-    for (const { id, entity_id } of await reusesAmong(db, model, page)) {
-      for (const version of byKey.get(entity_id) ?? []) if (BigInt(version.id) < BigInt(id)) superseded.add(version);
+    for (const reuse of await reusesAmong(db, model, page)) {
+      for (const each of byKey.get(reuse.entity_id) ?? []) {
+        if (!each.version || !reuse.version) undecided.add(each);
+        else if (each.version < reuse.version) superseded.add(each);
+      }
     }
   }
+  for (const each of undecided) if ((await spanOf(db, model, each.entityId, each.id)).until) superseded.add(each);
   return superseded;
 }
 
@@ -151,9 +190,10 @@ export function reusesAmong(
   model: Model,
   entityIds: readonly string[],
   condition = ALL_ROWS,
-): Promise<{ id: string; entity_id: string }[]> {
+): Promise<{ id: string; position: string; entity_id: string; version: number | null }[]> {
   const { store, entityType } = model;
-  return db.rows(sql`SELECT ${raw(store.dialect.asText("reuse.id"))} AS id, reuse.entity_id
+  return db.rows(sql`SELECT ${raw(store.dialect.asText("reuse.id"))} AS id, ${positionColumn(store, "reuse")},
+      reuse.entity_id, reuse.version
     FROM ${store.sql} reuse${store.access.byRecord}
     WHERE reuse.entity_type = ${entityType} AND reuse.entity_id IN (${join(entityIds.map((id) => sql`${id}`))})
       AND ${isReuse(model, "reuse")} AND ${condition}`);

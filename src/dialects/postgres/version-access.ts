@@ -3,6 +3,8 @@ import type { VersionAccess, VersionTable } from "../../model/version-access";
 import { byIdList } from "../shared/version-access";
 import { literal } from "./syntax";
 
+const ABOVE_READ_COMMITTED = raw("current_setting('transaction_isolation') NOT LIKE 'read %'");
+
 export function postgresVersionAccess(table: VersionTable): VersionAccess {
   const byId: VersionAccess["byId"] = (ids) => byIdList(table.sql, ids, raw(" FOR UPDATE"));
   return {
@@ -15,6 +17,16 @@ export function postgresVersionAccess(table: VersionTable): VersionAccess {
       sql`(${raw(`${end}(ARRAY[${alias}.version, ${alias}.id])`)}${condition ? sql` FILTER (WHERE ${condition})` : NOTHING})[2]`,
     idsOutOfOrder: raw(`EXISTS (SELECT FROM pg_catalog.pg_sequence
       WHERE seqrelid = CAST(pg_get_serial_sequence(${literal(table.sql.text)}, 'id') AS regclass) AND seqcache > 1)`),
+    // By time, which never goes back within a key, and then by number. Within its millisecond, the note of a reuse
+    // follows the deletion before it, and a draft comes last.
+    position: (alias) =>
+      raw(`(round(CAST(EXTRACT(EPOCH FROM ${alias}.created_at) * 1000 AS numeric)) * ${2n ** 96n} + COALESCE(
+        ${alias}.version * 2.0, CASE WHEN ${alias}.event <> 'reuse' THEN ${2n ** 32n - 1n} ELSE (
+          SELECT COALESCE(MIN(ended.version) * 2.0 + 1, 0) FROM ${table.sql.text} ended
+          WHERE ended.entity_type = ${alias}.entity_type AND ended.entity_id = ${alias}.entity_id
+            AND ended.created_at = ${alias}.created_at AND ended.event = 'delete') END
+      )::bigint * ${2n ** 64n} + ${alias}.id)`),
+    missesNewRows: ABOVE_READ_COMMITTED,
 
     // Above READ COMMITTED, a transaction sees no version that was added after its snapshot. Taking the number after
     // the head's turns that into the serialization failure which such transactions are prepared for.
@@ -23,7 +35,7 @@ export function postgresVersionAccess(table: VersionTable): VersionAccess {
         INSERT INTO ${table.sql}
         SELECT probe.* FROM ${table.sql} v,
           jsonb_populate_record(v, jsonb_build_object('id', -v.id, 'version', v.version + 1)) probe
-        WHERE v.id = ${headId} AND current_setting('transaction_isolation') NOT LIKE 'read %'
+        WHERE v.id = ${headId} AND ${ABOVE_READ_COMMITTED}
         ON CONFLICT DO NOTHING RETURNING id::text`);
       if (probe) await db.query(byId([probe.id]).delete());
     },

@@ -8,7 +8,7 @@ import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
-import { spanOf } from "../../store/reuses";
+import { idAt, spanOf } from "../../store/reuses";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import type { ResolvedRecord } from "./record";
 
@@ -43,7 +43,7 @@ export async function lockRecord(
   const { model, entityId } = record;
   if (record.superseded) return { record, live: undefined };
   const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
-  const span = record.span && (await spanOf(work.db, model, entityId, record.span.from ?? "0"));
+  const span = record.span && (await spanOf(work.db, model, entityId, idAt(record.span.from ?? "0")));
   return span?.until ? { record: { ...record, span, superseded: true }, live: undefined } : { record, live };
 }
 

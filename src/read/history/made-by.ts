@@ -2,7 +2,7 @@ import { EntityVersion } from "../../../entities/entity-version";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { type StoredActor, storedActor } from "../../model/actor";
-import { hasGeneratedKey, idSql, inSpan, type Span, spanOf } from "../../store/reuses";
+import { hasGeneratedKey, idAt, idSql, inSpan, type Span, spanOf } from "../../store/reuses";
 import { idOf } from "./record";
 
 /** The condition that a version under the alias `v` is by `actor`; `null` stands for nobody. */
@@ -37,14 +37,19 @@ export async function whileActorHadKey(scope: CallScope, actor: unknown): Promis
   const span = await spanOfActor(scope, actor);
   if (!span?.from && !span?.until) return ALL_ROWS;
   const model = catalog.modelOfType(namedActor(scope, actor)!.type!)!;
+  const { store } = model;
   // An inherited copy stands for the version that it copies.
-  if (stores.length === 1) return inSpan(span, raw("CASE WHEN v.inherited THEN v.source_id ELSE v.id END"));
-  // Ids order the versions of one table only.
-  const timeOf = (id: string): Sql => sql`(SELECT created_at FROM (
-    SELECT created_at FROM ${model.store.sql} WHERE id = ${idSql(id)} LIMIT 1) reuse)`;
+  const id = raw("CASE WHEN v.inherited THEN v.source_id ELSE v.id END");
+  if (stores.length === 1 && !store.access.position) return inSpan(span, id);
+  // Ids do not order the versions of several tables, and may order those of one only within a millisecond.
+  const isSince = (position: string): Sql => {
+    const reuse = idSql(idAt(position));
+    const time = sql`(SELECT created_at FROM (SELECT created_at FROM ${store.sql} WHERE id = ${reuse} LIMIT 1) reuse)`;
+    return stores.length === 1 ? sql`(v.created_at, ${id}) >= (${time}, ${reuse})` : sql`v.created_at >= ${time}`;
+  };
   const bounds = [
-    ...(span.from ? [sql`v.created_at >= ${timeOf(span.from)}`] : []),
-    ...(span.until ? [sql`v.created_at < ${timeOf(span.until)}`] : []),
+    ...(span.from ? [isSince(span.from)] : []),
+    ...(span.until ? [sql`NOT (${isSince(span.until)})`] : []),
   ];
   return join(bounds, " AND ");
 }

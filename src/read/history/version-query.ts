@@ -11,7 +11,7 @@ import type { VersionStore } from "../../model/version-store";
 import { hasLimits, kept } from "../../store/kept";
 import { MAX_VERSION, versionsOf } from "../../store/numbers";
 import { BaseGone } from "../../store/patches";
-import { hasGeneratedKey, idSql, inSameRecord, inSpan } from "../../store/reuses";
+import { hasGeneratedKey, idSql, inSameRecord, inSpan, positionOf } from "../../store/reuses";
 import { idOf, isEntityTarget, type ResolvedRecord, splitRecord, type Subject } from "./record";
 import { storedKeySql } from "./stored-key";
 
@@ -28,7 +28,7 @@ export function subjectQuery(scope: CallScope, subject: Subject, alias = "v", mo
   const query = tableQuery(scope, model.store, alias);
   const table = raw(query.escape(alias));
   const ofKey = entityId === undefined ? ALL_ROWS : sql`${table}.entity_id = ${entityId}`;
-  const own = inSpan(span, sql`${table}.id`);
+  const own = inSpan(span, positionOf(model.store, table.text));
   return narrow(query, sql`${table}.entity_type = ${model.entityType} AND ${ofKey} AND ${own} AND ${more}`);
 }
 
@@ -43,12 +43,15 @@ export function namedSubjectQuery(scope: CallScope, subject: unknown, alias: str
   const table = raw(dialect.quote(alias));
   const conditions = [sql`${table}.entity_id = ${entityId}`];
   if (hasGeneratedKey(model) && !which.all) {
-    let anchor = version && idSql(idOf(version));
+    const { store } = model;
+    const id = version && idSql(idOf(version));
+    // Of a version that has been removed, only the id is known.
+    let anchor = id && sql`COALESCE((SELECT ${positionOf(store, "k")} FROM ${store.sql} k WHERE k.id = ${id}), ${id})`;
     if (which.version) {
-      anchor = sql`(SELECT k.id ${versionsOf(model, entityId, sql`k.version = ${Math.min(which.version, MAX_VERSION)}`)})`;
+      anchor = sql`(SELECT ${positionOf(store, "k")} ${versionsOf(model, entityId, sql`k.version = ${Math.min(which.version, MAX_VERSION)}`)})`;
       conditions.push(sql`${anchor} IS NOT NULL`);
     }
-    conditions.push(inSameRecord(model, entityId, sql`${table}.id`, anchor));
+    conditions.push(inSameRecord(model, entityId, positionOf(store, table.text), anchor));
   }
   return subjectQuery(scope, { model }, alias, join(conditions, " AND "));
 }

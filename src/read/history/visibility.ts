@@ -8,7 +8,7 @@ import { type CallScope, reading } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
 import { isNoInternalNote } from "../../store/notes";
-import { inSpan } from "../../store/reuses";
+import { inSpan, positionOf } from "../../store/reuses";
 import { changesetIdOf } from "./changesets";
 import { isEntityTarget, recordAsGiven, type Subject } from "./record";
 import { namedSubjectQuery, tableQuery, type VersionQuery } from "./version-query";
@@ -53,7 +53,10 @@ export async function checkVisible(scope: CallScope, { models, versions, allRows
 /** What a call about one record, or a whole entity, may read. */
 export function wantedOf({ model, entityId, span }: Subject): Wanted {
   if (entityId === undefined) return { models: [model] };
-  return { models: [model], versions: sql`v.entity_id = ${entityId} AND ${inSpan(span, raw("v.id"))}` };
+  return {
+    models: [model],
+    versions: sql`v.entity_id = ${entityId} AND ${inSpan(span, positionOf(model.store, "v"))}`,
+  };
 }
 
 /** What a call about one changeset may read: the whole history of its records, as `undo()` reports later changes. */

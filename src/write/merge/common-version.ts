@@ -3,7 +3,7 @@ import { raw, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { andWhere, subjectQuery } from "../../read/history/version-query";
-import { inSpan, spanOf } from "../../store/reuses";
+import { inSpan, positionOf, spanOf } from "../../store/reuses";
 
 const WHOLE_HISTORY = 2n ** 63n - 1n;
 
@@ -42,7 +42,7 @@ async function ancestry({ db }: WriteScope, model: Model, key: string): Promise<
     const sources = await db.rows<{ entity_id: string; id: string }>(sql`
       SELECT source.entity_id, ${raw(store.dialect.asText("source.id"))} AS id
       FROM ${store.sql} v JOIN ${store.sql} source ON source.id = v.source_id AND source.entity_type = v.entity_type
-      WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.id <= ${id} AND ${inSpan(span, sql`v.id`)}
+      WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.id <= ${id} AND ${inSpan(span, positionOf(store, "v"))}
         AND (v.inherited AND v.id = ${id} OR NOT v.inherited AND v.event IN ('branch', 'fork', 'merge'))
       ORDER BY source.id DESC`);
     for (const source of sources) queue.push({ entityId: source.entity_id, id: source.id });

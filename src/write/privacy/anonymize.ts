@@ -6,6 +6,7 @@ import type { Actor } from "../../base/version-context";
 import { type CallScope, transact, type WriteScope } from "../../capture/entry/scope";
 import type { StoredActor } from "../../model/actor";
 import { namedActor, spanOfActor, whileActorHadKey } from "../../read/history/made-by";
+import { idAt } from "../../store/reuses";
 import type { Lifetime } from "../retention/lifetimes";
 import { followMoves } from "../retention/moved-history";
 
@@ -89,10 +90,10 @@ async function namesOf(work: WriteScope, actor: StoredActor, given: unknown): Pr
 
 /** The condition that a version was made while a record had a key. */
 async function timeOf({ db }: WriteScope, { store, from, until }: Lifetime): Promise<Sql> {
-  const bound = async (comparison: string, id: string | undefined): Promise<Sql> => {
-    if (!id) return ALL_ROWS;
+  const bound = async (comparison: string, position: string | undefined): Promise<Sql> => {
+    if (!position) return ALL_ROWS;
     const [{ made }] = await db.rows<{ made: string }>(
-      sql`SELECT ${raw(store.dialect.asText("created_at"))} AS made FROM ${store.sql} WHERE id = ${id}`,
+      sql`SELECT ${raw(store.dialect.asText("created_at"))} AS made FROM ${store.sql} WHERE id = ${idAt(position)}`,
     );
     return sql`created_at ${raw(comparison)} ${made}`;
   };

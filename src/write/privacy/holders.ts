@@ -84,7 +84,7 @@ async function numbersOf({ db }: WriteScope, lifetime: Lifetime): Promise<{ firs
   const { store, from, until } = lifetime;
   const numberAmong = async (aggregate: string, other: Pick<Lifetime, "from" | "until">): Promise<number | null> => {
     const [{ found }] = await db.rows<{ found: number | null }>(sql`
-      SELECT ${raw(aggregate)}(v.version) AS found FROM ${store.sql} v WHERE ${rowsOfKey(lifetime)} AND ${within(other)}`);
+      SELECT ${raw(aggregate)}(v.version) AS found FROM ${store.sql} v WHERE ${rowsOfKey(lifetime)} AND ${within({ store, ...other })}`);
     return found === null ? null : Number(found);
   };
   const before = from ? await numberAmong("MAX", { until: from }) : null;

@@ -2,17 +2,18 @@ import type { DeepPartial, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { checkOptionNames, invalidOption } from "../../base/options-check";
-import { raw, sql } from "../../base/sql/sql";
-import { type CallScope, explained, transact, type WriteScope } from "../../capture/entry/scope";
+import { raw, type Sql, sql } from "../../base/sql/sql";
+import { type CallScope, explained, type WriteScope } from "../../capture/entry/scope";
 import { toRow, valuesToRow } from "../../model/dehydrate";
 import { pickFields } from "../../model/field";
 import { lockRecord } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
 import { andWhere, subjectQuery } from "../../read/history/version-query";
-import { inSpan } from "../../store/reuses";
+import { byIds, inSpan, positionOf } from "../../store/reuses";
 import { rewriteVersions, without } from "../../store/rewrite";
 import type { KnownLifetime, Lifetime } from "../retention/lifetimes";
 import { followMoves } from "../retention/moved-history";
+import { transactSeeingAll } from "../retention/seeing-all";
 import { putRow } from "../rows/put-row";
 import { holdersOf, separatePatches } from "./holders";
 import { counterparts, identifying, redactedFields, storedKeys } from "./redacted-keys";
@@ -94,13 +95,17 @@ export async function redact(
     await store.dialect.keepingInsertId(db, () => store.insert(db, [note], context));
     return { versions };
   };
-  return transact(scope, run, options);
+  return transactSeeingAll(scope, `redact ${model.describe(entityId)}`, run, options);
 }
 
 /** The notes that `redact()` left, oldest first. */
 export function redactions(scope: CallScope, record: ResolvedRecord): Promise<EntityVersion[]> {
   const query = subjectQuery(scope, { ...record, span: undefined }).where("v.version IS NULL AND v.event = 'redact'");
-  andWhere(query, inSpan(record.span, raw("COALESCE(v.source_id, v.id)")));
+  const { span, model } = record;
+  const isOwn = (alias: string): Sql => inSpan(span, positionOf(model.store, alias));
+  const hasOwnSource = sql`COALESCE((SELECT ${isOwn("source")} FROM ${model.store.sql} source WHERE source.id = v.source_id),
+    ${inSpan(byIds(span), raw("v.source_id"))})`;
+  andWhere(query, sql`CASE WHEN v.source_id IS NULL THEN ${isOwn("v")} ELSE ${hasOwnSource} END`);
   return explained(scope, query.orderBy("v.id").getMany());
 }
 

@@ -14,6 +14,7 @@ import { deleteVersions, type LockedVersion, lockVersions } from "../../store/ve
 import { deleteRows } from "../rows/write-rows";
 import { type Lifetime, rowsOfKey, within } from "./lifetimes";
 import { followMoves } from "./moved-history";
+import { transactSeeingAll } from "./seeing-all";
 import { lockSelected, lockWhere, type VersionSelection } from "./selection";
 
 export interface EraseOptions {
@@ -58,7 +59,7 @@ export async function purge(
   checkEraseOptions("purge()", options);
   const { model, entityId } = record;
   const { entityType, store } = model;
-  return transact(scope, async (work) => {
+  return transactSeeingAll(scope, `purge ${model.describe(entityId)}`, async (work) => {
     const { span, superseded } = (await lockRecord(work, record)).record;
     if (!superseded) await deleteUnrecorded(work, record);
     const { own, others } = await followMoves(work, { entityType, entityId, span }, { locking: true, endedOnly: true });

@@ -3,7 +3,15 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
 import { lockRecords } from "../../read/history/live-record";
-import { hasGeneratedKey, inSpan, isReuse, type Span } from "../../store/reuses";
+import {
+  byPosition,
+  hasGeneratedKey,
+  inSpan,
+  isReuse,
+  positionColumn,
+  positionOf,
+  type Span,
+} from "../../store/reuses";
 
 // A record that was moved has a history under each key that it had, and any of those keys may have been another
 // record's before or since. So the history of a key is split into lifetimes, which moves link.
@@ -23,6 +31,7 @@ export interface Lifetime extends HistoryKey, Span {
 /** A creation, a deletion, or the first or last version that is left of a key. */
 export interface Milestone {
   id: string;
+  position: string;
   version: number;
   event: string;
   changesetId: string;
@@ -45,8 +54,8 @@ export function rowsOfKey({ entityType, entityId }: HistoryKey): Sql {
 }
 
 /** The condition that the row `v` of a key is within a lifetime. */
-export function within(span: Span): Sql {
-  return inSpan(span, raw("v.id"));
+export function within({ store, from, until }: Span & Pick<Lifetime, "store">): Sql {
+  return inSpan({ from, until }, positionOf(store, "v"));
 }
 
 /** The lifetimes of a key in all version tables. With `locking`, its row is locked before its history is read. */
@@ -61,12 +70,12 @@ export async function lifetimesOf(work: WriteScope, key: HistoryKey, locking: bo
     let current: KnownLifetime | undefined;
     const reuse = isGenerated ? isReuse({ store }, "v") : NO_ROWS;
     for (const milestone of await milestonesOf(work, store, key, reuse, locking)) {
-      const { id, event } = milestone;
+      const { position, event } = milestone;
       // Under a key that the application chooses, a record that is deleted and created again is the same one.
       const isFreed = !isGenerated && current?.milestones.at(-1)!.movedTo !== undefined;
       if (!current || milestone.isReuse || (isFreed && ["create", "fork"].includes(event))) {
-        if (current) Object.assign(current, { until: id, isLive: false });
-        current = { entityType, entityId, store, model, from: current && id, milestones: [], isLive: false };
+        if (current) Object.assign(current, { until: position, isLive: false });
+        current = { entityType, entityId, store, model, from: current && position, milestones: [], isLive: false };
         lifetimes.push(current);
       }
       current.milestones.push(milestone);
@@ -86,6 +95,7 @@ async function milestonesOf(
   const { dialect } = store;
   type Row = {
     id: string;
+    position: string;
     version: number | null;
     event: string;
     changeset_id: string;
@@ -94,7 +104,7 @@ async function milestonesOf(
   };
   const read = (rest: string): Promise<Row[]> =>
     db.rows<Row>(sql`
-      SELECT ${raw(dialect.asText("v.id"))} AS id, v.version, v.event, v.changeset_id,
+      SELECT ${raw(dialect.asText("v.id"))} AS id, ${positionColumn(store, "v")}, v.version, v.event, v.changeset_id,
         ${raw(dialect.asText("v.metadata"))} AS metadata, CASE WHEN ${reuse} THEN 1 ELSE 0 END AS is_reuse
       FROM ${store.sql} v${store.access.byRecord}
       WHERE ${rowsOfKey(key)} AND NOT v.inherited AND ${raw(rest + (locking ? dialect.currentRead : ""))}`);
@@ -105,12 +115,13 @@ async function milestonesOf(
     await read("v.version > 0 ORDER BY v.version DESC LIMIT 1"),
   ];
   return [...new Map(rows.concat(...others).map((row) => [row.id, row])).values()]
-    .sort((a, b) => (a.version && b.version ? a.version - b.version : Number(BigInt(a.id) - BigInt(b.id))))
-    .map(({ id, version, event, changeset_id, metadata, is_reuse }) => {
+    .sort(byPosition)
+    .map(({ id, position, version, event, changeset_id, metadata, is_reuse }) => {
       const { movedFrom, movedTo } = Object(JSON.parse(metadata ?? "null")) as Record<string, unknown>;
       const moves = { movedFrom: keyIn(movedFrom), movedTo: keyIn(movedTo) };
       return {
         id,
+        position,
         version: Number(version),
         event,
         changesetId: changeset_id,

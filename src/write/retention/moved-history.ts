@@ -72,9 +72,9 @@ async function beyond(work: WriteScope, side: Side): Promise<Side[]> {
 
 function isOwn({ model, store, until, milestones }: KnownLifetime, span: Span | undefined): boolean {
   if (!span) return until === undefined || (model !== undefined && hasGeneratedKey(model));
-  // A span's ids mean nothing in another version table.
+  // A span's positions mean nothing in another version table.
   if (store !== model?.store) return until === undefined && span.from === undefined;
-  const last = BigInt(milestones.at(-1)!.id);
+  const last = BigInt(milestones.at(-1)!.position);
   return last >= BigInt(span.from ?? 0) && (span.until === undefined || last < BigInt(span.until));
 }
 

@@ -3,7 +3,7 @@ import { raw, type Sql, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { ResolvedRecord } from "../../read/history/record";
 import { needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
-import { inSpan } from "../../store/reuses";
+import { inSpan, positionOf } from "../../store/reuses";
 import { type LockedVersion, lockVersions } from "../../store/version-rows";
 
 /** One version of a record, several, or all that are stored. */
@@ -47,8 +47,8 @@ export async function lockWhere(
   const { store, entityType } = model;
   const { dialect } = store;
   const rows = await db.rows<{ id: string }>(sql`
-    SELECT ${raw(dialect.asText("id"))} AS id FROM ${store.sql}${store.access.byRecord}
-    WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${inSpan(span, sql`id`)}
+    SELECT ${raw(dialect.asText("id"))} AS id FROM ${store.sql} v${store.access.byRecord}
+    WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${inSpan(span, positionOf(store, "v"))}
       AND ${condition}${raw(dialect.currentRead)}`);
   const ids = rows.map(({ id }) => id);
   return lockVersions(db, store, ids);

@@ -49,10 +49,10 @@ export async function checkSameTargets(
 
 /** The condition that a reuse came after the reference was recorded. A transaction may record a child first. */
 function isLater({ model, target, version }: Reference): Sql {
-  const later =
-    model.store === target.store && !version.inherited
-      ? sql`reuse.id > ${idSql(version.id)}`
-      : sql`reuse.created_at > ${target.store.dialect.instant(version.createdAt)}`;
+  const { dialect, access } = target.store;
+  const [id, time] = [idSql(version.id), dialect.instant(version.createdAt)];
+  const inOneTable = access.position ? sql`(reuse.created_at, reuse.id) > (${time}, ${id})` : sql`reuse.id > ${id}`;
+  const later = model.store === target.store && !version.inherited ? inOneTable : sql`reuse.created_at > ${time}`;
   return sql`${later} AND reuse.changeset_id <> ${version.changesetId}`;
 }
 
