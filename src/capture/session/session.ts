@@ -2,6 +2,7 @@ import { type QueryResult, type QueryRunner, QueryRunnerAlreadyReleasedError } f
 import { VersioningError } from "../../base/errors";
 import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
+import { driverConnectionOf } from "../../base/typeorm/driver-connection";
 import type { Control, WatchedConnection } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
 import { ConnectionLock } from "./connection-lock";
@@ -144,8 +145,7 @@ export class Session {
   async #connect(): Promise<TransactionTracker> {
     const { runner } = this;
     if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
-    const { databaseConnection } = runner as { databaseConnection?: object };
-    const connection = databaseConnection ?? ((await runner.connect()) as object);
+    const connection = await driverConnectionOf(runner);
     this.#tracker = TransactionTracker.of(connection, this.runtime.dialect.transactions);
     return this.#tracker;
   }

@@ -2,6 +2,7 @@ import type { QueryResult, QueryRunner } from "typeorm";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { raw, type Sql, sql } from "../../base/sql/sql";
+import { driverConnectionOf } from "../../base/typeorm/driver-connection";
 import { type Statement, writeSql } from "../../model/statement";
 
 // `sql_safe_updates` refuses an UPDATE or a DELETE that finds its rows without a key. It is to go on guarding the
@@ -37,7 +38,7 @@ export async function pastSafeUpdates(statement: Sql, send: Connection["query"])
  */
 export async function honorSafeUpdates(db: Connection, runner: QueryRunner, statement: Statement): Promise<void> {
   if (statement.kind === "insert" || statement.key || !("rendered" in statement)) return;
-  const connection = (await runner.connect()) as object;
+  const connection = await driverConnectionOf(runner);
   if (!isGuarded.has(connection)) {
     const [{ guarded }] = await db.rows<{ guarded: unknown }>(sql`SELECT @@sql_safe_updates + 0 AS guarded`);
     isGuarded.set(connection, Number(guarded) === 1);

@@ -1,4 +1,5 @@
 import type { DataSource, QueryRunner } from "typeorm";
+import { driverConnectionOf } from "../../base/typeorm/driver-connection";
 import { isMarkedReusable, PreparedStatements } from "./prepared-statements";
 
 /** SQL for the `id` of an `Environment`. */
@@ -26,7 +27,7 @@ export function watchClients(dataSource: DataSource, { prepares }: { prepares: b
 
 /** `undefined` for the connection to a replica. */
 export async function clientOf(runner: QueryRunner): Promise<Client | undefined> {
-  return clients.get(await runner.connect());
+  return clients.get(await driverConnectionOf(runner));
 }
 
 /** One connection of `pg`: the role and search path in force on it, and its prepared statements. */
