@@ -12,7 +12,7 @@ import { checkPastPlan, pastRows } from "../revert/past-rows";
 import { childVersions, versionToRestore } from "../revert/version-to-restore";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
-import { Planner } from "../rows/relation-plan";
+import { Planner } from "../../model/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
 import { checkSameTargets, type Restored } from "../rows/reused-keys";
 import { RowGraph } from "../rows/row-graph";

@@ -10,7 +10,7 @@ import { classOf } from "../../model/hydrate";
 import { loadEntity } from "../../read/history/live-record";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
-import { Planner } from "../rows/relation-plan";
+import { Planner } from "../../model/relation-plan";
 import { type GraphRow, isComplete, RowGraph } from "../rows/row-graph";
 import { nullableOf } from "../rows/write-order";
 import { Across } from "./across";

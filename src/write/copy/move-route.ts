@@ -10,7 +10,7 @@ import { toEntity } from "../../model/hydrate";
 import type { Link } from "../../model/link";
 import type { Table } from "../../model/table";
 import { deleteDateOf } from "../rows/live-rows";
-import { describeRelation, namedRelations, type Plan, type Step, stepAlong } from "../rows/relation-plan";
+import { describeRelation, namedRelations, type Plan, type Step, stepAlong } from "../../model/relation-plan";
 import type { Copy } from "./copies";
 import { tableOfEntity } from "./named-record";
 import { decodable, TableMatch } from "./table-match";

@@ -11,7 +11,7 @@ import type { Table } from "../../model/table";
 import { findRecord, keyTaken, splitRecord } from "../../read/history/record";
 import { rowKey } from "../../read/history/stored-key";
 import type { LiveRows } from "../rows/live-rows";
-import { isOfClass } from "../rows/relation-plan";
+import { isOfClass } from "../../model/relation-plan";
 import type { Copy } from "./copies";
 
 /** A record that a caller named, of an entity that may be versioned or not. */

@@ -6,7 +6,7 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { supersededAmong } from "../../store/reuses";
 import { type LiveRows, renamed } from "../rows/live-rows";
-import { describeRelation, isOfClass, type Plan, type Step } from "../rows/relation-plan";
+import { describeRelation, isOfClass, type Plan, type Step } from "../../model/relation-plan";
 import { restoredState } from "../rows/restored-state";
 import { type Found, isComplete, type ReadStep } from "../rows/row-graph";
 import type { ReadVersions } from "./version-to-restore";

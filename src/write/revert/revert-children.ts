@@ -9,7 +9,7 @@ import { supersededAmong } from "../../store/reuses";
 import { checkLosses } from "../rows/consequences";
 import { deleteDateOf, isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues } from "../rows/obstacles";
-import type { Plan } from "../rows/relation-plan";
+import type { Plan } from "../../model/relation-plan";
 import { checkSameTargets, type Restored } from "../rows/reused-keys";
 import { rewriteRows } from "../rows/rewrite-rows";
 import { type GraphRow, RowGraph } from "../rows/row-graph";

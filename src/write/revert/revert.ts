@@ -20,7 +20,7 @@ import { checkFit } from "../rows/check-fit";
 import { checkLosses, type Consequences, consequencesOf, OR_FORCE } from "../rows/consequences";
 import { passValues } from "../rows/obstacles";
 import { putRow } from "../rows/put-row";
-import { Planner } from "../rows/relation-plan";
+import { Planner } from "../../model/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
 import { checkSameTargets } from "../rows/reused-keys";
 import { checkPastPlan } from "./past-rows";

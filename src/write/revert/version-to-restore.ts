@@ -5,7 +5,7 @@ import { pagesOf } from "../../base/sql/pages";
 import { join, sql } from "../../base/sql/sql";
 import type { CallScope, WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
-import { Moment } from "../../read/as-of/moment";
+import { Moment } from "../../read/history/moment";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { checkVisible } from "../../read/history/visibility";

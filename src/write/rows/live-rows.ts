@@ -7,7 +7,7 @@ import type { Catalog } from "../../model/catalog";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
 import { addLinks, readRows } from "../../store/table-rows";
-import { isOfClass, type Step } from "./relation-plan";
+import { isOfClass, type Step } from "../../model/relation-plan";
 
 /** Reads rows as they are now, with all of their columns and links. */
 export class LiveRows {

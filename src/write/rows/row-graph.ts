@@ -4,7 +4,7 @@ import type { Catalog } from "../../model/catalog";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
-import type { Plan, Step } from "./relation-plan";
+import type { Plan, Step } from "../../model/relation-plan";
 import type { Ordered, Reference } from "./write-order";
 
 /** A row with all of its columns and links. */

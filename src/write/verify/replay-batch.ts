@@ -8,7 +8,7 @@ import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
 import { loadLastVersions } from "../../read/as-of/in-force";
-import type { Moment, PastState } from "../../read/as-of/moment";
+import type { Moment, PastState } from "../../read/history/moment";
 import { readByKeys } from "../../store/table-rows";
 import { agree, departures } from "../rows/agreement";
 import { checkFit } from "../rows/check-fit";

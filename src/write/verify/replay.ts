@@ -3,7 +3,7 @@ import { VersioningError } from "../../base/errors";
 import { checkChoice } from "../../base/options-check";
 import { type CallScope, transact } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
-import { Moment } from "../../read/as-of/moment";
+import { Moment } from "../../read/history/moment";
 import { type Point, pointOf, type When } from "../../read/history/when";
 import { batchesOf, type BatchOptions, checkBatchOptions, recordIds, rowKeys, Walk } from "../batches";
 import { departures } from "../rows/agreement";

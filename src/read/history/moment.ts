@@ -6,10 +6,10 @@ import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import type { VersionStore } from "../../model/version-store";
 import { isPartial } from "../../store/partial-changesets";
-import type { ResolvedRecord } from "../history/record";
-import type { VersionSelector } from "../history/selector";
-import { andWhere, fetchVersions, listedQuery, tableQuery } from "../history/version-query";
-import { noSuchChangeset, type Point } from "../history/when";
+import type { ResolvedRecord } from "./record";
+import type { VersionSelector } from "./selector";
+import { andWhere, fetchVersions, listedQuery, tableQuery } from "./version-query";
+import { noSuchChangeset, type Point } from "./when";
 
 /** What history tells of a record at a moment. */
 export interface PastState {

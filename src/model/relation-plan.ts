@@ -1,12 +1,12 @@
 import type { EntityMetadata } from "typeorm";
-import type { State } from "../../../entities/state";
-import { VersioningError } from "../../base/errors";
-import type { RelationMetadata } from "../../base/typeorm/metadata";
-import type { Catalog } from "../../model/catalog";
-import type { Column } from "../../model/column";
-import { classOf } from "../../model/hydrate";
-import type { Link } from "../../model/link";
-import type { ForeignKey, Table } from "../../model/table";
+import type { State } from "../../entities/state";
+import { VersioningError } from "../base/errors";
+import type { RelationMetadata } from "../base/typeorm/metadata";
+import type { Catalog } from "./catalog";
+import type { Column } from "./column";
+import { classOf } from "./hydrate";
+import type { Link } from "./link";
+import type { ForeignKey, Table } from "./table";
 
 /** The relations that are followed from a row. */
 export interface Plan {
