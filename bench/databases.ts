@@ -1,27 +1,9 @@
-import { DataSource, type DataSourceOptions, type EntitySchema } from "typeorm";
+import { DataSource, type EntitySchema } from "typeorm";
 import { type VersioningOptions, withVersioning } from "../src";
 import type { DatabaseKind } from "../test/support/database-kinds";
-import { throwawayDatabase } from "../test/support/throwaway-database";
+import { benchDatabase } from "./bench-database";
 
-export interface BenchDatabase {
-  options: DataSourceOptions;
-  drop(): Promise<void>;
-}
-
-/** A throwaway database that, unlike those of the tests, commits as durably as its server does. */
-export async function benchDatabase(kind: DatabaseKind, flush = true): Promise<BenchDatabase> {
-  const database = throwawayDatabase(kind, 1);
-  await database.create();
-  const options = database.options();
-  if (kind === "postgres" && flush) {
-    const dataSource = await new DataSource(options).initialize();
-    await dataSource.query(`ALTER DATABASE ${options.database as string} RESET synchronous_commit`);
-    await dataSource.destroy();
-  }
-  return { options, drop: () => database.drop() };
-}
-
-/** Runs `work` in such a database, with all of `entities` versioned. */
+/** Runs `work` in a throwaway database, with all of `entities` versioned. */
 export async function inBenchDatabase<T>(
   kind: DatabaseKind,
   entities: EntitySchema[],

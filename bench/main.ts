@@ -1,56 +1,59 @@
-// npm run bench -- [part] [--size N] [--rounds N] [--only PATTERN] [--no-flush] [--plot FILE]
+// npm run bench -- [part] [flags]. docs/performance.md lists them.
 // It works in throwaway databases, of the kinds and on the servers that the tests would use.
 import "reflect-metadata";
+import { createRequire } from "node:module";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
-import { type DatabaseKind, selectedKinds } from "../test/support/database-kinds";
 import { startTemporaryPostgres } from "../test/support/temporary-postgres";
-import { measureClone, measureMove } from "./copy";
-import { measureGrowth } from "./growth/measure";
-import { measureLookups } from "./lookups";
-import { measureMillion } from "./million-rows";
-import { measureRepair } from "./repair";
-import { measureStorage } from "./storage-size";
+import type * as Parts from "./parts";
+import { aimAt, chooseTargets } from "./targets";
 import { printWrites } from "./writes/print";
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
+    db: { type: "string" },
     size: { type: "string" },
-    rounds: { type: "string", default: "21" },
+    rounds: { type: "string" },
     only: { type: "string", default: "" },
+    contenders: { type: "string" },
+    against: { type: "string" },
+    "no-delay": { type: "boolean" },
     "no-flush": { type: "boolean" },
-    plot: { type: "string" },
+    profile: { type: "string" },
+    publish: { type: "boolean" },
   },
 });
 const [size, rounds] = [values.size, values.rounds].map((text) => {
   if (text !== undefined && !/^[1-9]\d*$/.test(text)) throw new Error(`"${text}" is not a positive whole number.`);
   return text === undefined ? undefined : Number(text);
-}) as [number | undefined, number];
-
-const PARTS: Record<string, (kind: DatabaseKind, size?: number) => Promise<void>> = {
-  writes: (kind) => printWrites(kind, { ...values, rounds, flush: !values["no-flush"] }),
-  growth: async (kind) => (kind === "postgres" ? measureGrowth(size ?? 10_000_000, rounds) : undefined),
-  lookups: measureLookups,
-  storage: measureStorage,
-  million: measureMillion,
-  clone: measureClone,
-  move: measureMove,
-  repair: measureRepair,
-};
+});
 
 async function main(): Promise<void> {
   const [part = "writes"] = positionals;
-  if (!Object.hasOwn(PARTS, part)) throw new Error(`Choose a part: ${Object.keys(PARTS).join(", ")}.`);
-  const kinds = selectedKinds();
-  if (kinds.includes("postgres") && !process.env.TEST_POSTGRES_URL) {
+  const targets = chooseTargets(values.db);
+  if (targets.some(({ kind }) => kind === "postgres") && !process.env.TEST_POSTGRES_URL) {
     console.log("PostgreSQL is a temporary server that does not flush. TEST_POSTGRES_URL names another.");
     const server = await startTemporaryPostgres();
     process.env.TEST_POSTGRES_URL = server.url;
     return main().finally(() => server.stop());
   }
   console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
-  for (const kind of kinds) await PARTS[part](kind, size);
+  if (part === "writes") {
+    return printWrites(targets, {
+      ...values,
+      rounds: rounds ?? 7,
+      delay: !values["no-delay"],
+      flush: !values["no-flush"],
+    });
+  }
+  // Loaded only here, since compiling the plugin takes seconds.
+  const { PARTS } = createRequire(__filename)("./parts") as typeof Parts;
+  if (!Object.hasOwn(PARTS, part)) throw new Error(`Choose a part: writes, ${Object.keys(PARTS).join(", ")}.`);
+  for (const target of targets) {
+    await aimAt(target);
+    await PARTS[part](target.kind, size, rounds);
+  }
 }
 
 void main();

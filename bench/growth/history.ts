@@ -1,6 +1,6 @@
 import { DataSource, EntitySchema, type Logger } from "typeorm";
 import { VersionRepository, withVersioning } from "../../src";
-import { benchDatabase } from "../databases";
+import { benchDatabase } from "../bench-database";
 
 export const Item = new EntitySchema<{ id: number; title: string; score: number }>({
   name: "item",

@@ -1,6 +1,14 @@
-import { Column, CreateDateColumn, Entity, PrimaryGeneratedColumn, UpdateDateColumn } from "typeorm";
+import {
+  Column,
+  CreateDateColumn,
+  Entity,
+  JoinTable,
+  ManyToMany,
+  PrimaryGeneratedColumn,
+  UpdateDateColumn,
+} from "typeorm";
 
-abstract class NineColumns {
+export abstract class NineColumns {
   @PrimaryGeneratedColumn() id!: number;
   @Column() title!: string;
   @Column() slug!: string;
@@ -13,17 +21,32 @@ abstract class NineColumns {
 }
 
 @Entity()
-export class Article extends NineColumns {}
+export class Tag {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() name!: string;
+}
+
+/** The ordinary case: a row with a many-to-many. */
+@Entity()
+export class Article extends NineColumns {
+  @ManyToMany(() => Tag) @JoinTable() tags?: Tag[];
+}
+
+/** The same row without relations. */
+@Entity()
+export class FlatArticle extends NineColumns {}
 
 /** The same, but no contender keeps its history. */
 @Entity()
 export class Notice extends NineColumns {}
 
+export type Shape = new () => NineColumns;
+
 let made = 0;
 
-export function newArticle(): Article {
+export function newRow<T extends NineColumns>(shape: new () => T): T {
   const words = Array.from({ length: 80 }, (_, place) => ((++made * 2654435761 + place) % 36 ** 5).toString(36));
   const body = words.join(" ").padEnd(480, ".");
   const values = { title: `Title ${made}`, slug: `title-${made}`, body, status: "draft", score: 0, featured: false };
-  return Object.assign(new Article(), values);
+  return Object.assign(new shape(), values);
 }

@@ -1,90 +1,120 @@
 import { execFileSync, fork } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { join } from "node:path";
-import type { DatabaseKind } from "../../test/support/database-kinds";
-import { type BenchDatabase, benchDatabase } from "../databases";
+import { join, resolve } from "node:path";
+import type { DataSourceOptions } from "typeorm";
+import { type BenchDatabase, benchDatabase } from "../bench-database";
 import { median } from "../measures";
-import type { Contender, Sample } from "./contender";
-import type { Heat, HeatResult } from "./host";
+import { aimAt, type Target, titleOf } from "../targets";
+import { chooseContenders, type Contender } from "./contenders";
+import type { Heat, HeatResult, Samples } from "./host";
+import { WORKS } from "./works";
 
 const PEER = "typeorm-auditing@0.5.6";
-/** The rounds are spread over so many, each with new processes and databases. */
-const HEATS = 3;
+const DELAYED = ["save(), new", "save(), changed", "update(id)", "save(), new with three links"];
+
+export interface MeasureOptions {
+  rounds: number;
+  /** A pattern for the names of works. */
+  only: string;
+  /** A list with commas. */
+  contenders?: string;
+  /** The folder of another build of the plugin. */
+  against?: string;
+  /** Whether writes of one row are timed with a delay as well. */
+  delay: boolean;
+  /** Whether commits on PostgreSQL wait for the disk. */
+  flush: boolean;
+  /** The folder for a CPU profile. */
+  profile?: string;
+}
 
 export interface Figure {
   /** The median, over the rounds, of its time divided by that of plain TypeORM in the same round. */
   ratio: number;
   milliseconds: number;
-  statements: number;
+  roundTrips: number;
 }
 
+/** By work and contender. */
+export type Figures = Record<string, Partial<Record<Contender, Figure>>>;
+
 export interface WriteFigures {
-  works: Record<string, Partial<Record<Contender, Figure>>>;
+  target: Target;
+  title: string;
+  contenders: Contender[];
+  direct: Figures;
+  delayed: Figures;
   bytesPerVersion: Partial<Record<Contender, number>>;
 }
 
-export async function measureWrites(
-  kind: DatabaseKind,
-  works: string[],
-  rounds: number,
-  flush: boolean,
-): Promise<WriteFigures> {
-  const contenders: Contender[] = ["plain", "control", "subscriber"];
-  // SQLite refuses the peer's table, whose generated key is a bigint.
-  if (kind !== "sqlite") contenders.push("peer");
-  if (kind === "postgres") contenders.push("unprepared");
-  if (kind !== "mariadb") contenders.push("triggers");
-  const peerPath = installPeer();
+export async function measureWrites(target: Target, options: MeasureOptions): Promise<WriteFigures> {
+  const { kind } = target;
+  const chosen = Object.keys(WORKS).filter((name) => new RegExp(options.only).test(name));
+  if (chosen.length === 0) throw new Error(`--only matches none of the works: ${Object.keys(WORKS).join("; ")}.`);
+  // Parallel transactions fail on SQLite's one connection, with or without history.
+  const works = chosen.filter((name) => kind !== "sqlite" || !name.includes("writers"));
+  const delayed = works.filter((name) => options.delay && kind !== "sqlite" && DELAYED.includes(name));
+  const contenders = chooseContenders(kind, options.contenders, options.against !== undefined);
 
-  const heats: HeatResult[] = [];
-  while (heats.length < HEATS) {
-    const databases: BenchDatabase[] = [];
-    try {
-      while (databases.length < contenders.length) databases.push(await benchDatabase(kind, flush));
-      const setups = contenders.map((contender, place) => ({ contender, options: databases[place].options, peerPath }));
-      // Each heat loads them in another order.
-      setups.push(...setups.splice(0, 2 * heats.length));
-      heats.push(await inHost({ setups, works, rounds: Math.ceil(rounds / HEATS) }));
-    } finally {
-      for (const database of databases) await database.drop();
+  await aimAt(target);
+  const databases: BenchDatabase[] = [];
+  try {
+    while (databases.length < contenders.length) databases.push(await benchDatabase(kind, options.flush));
+    const setups = contenders.map((contender, place) => ({
+      contender,
+      options: { ...databases[place].options, ...target.options } as DataSourceOptions,
+      library: libraryOf(contender, options.against),
+    }));
+    const heat = await inHost({ setups, works, delayed, rounds: options.rounds }, options.profile);
+    return {
+      target,
+      title: await titleOf(target, setups[0].options),
+      contenders,
+      direct: figuresOf(heat.direct, heat.counted),
+      delayed: figuresOf(heat.delayed, heat.counted),
+      bytesPerVersion: heat.bytesPerVersion,
+    };
+  } finally {
+    for (const database of databases) await database.drop();
+  }
+}
+
+function libraryOf(contender: Contender, against?: string): string | undefined {
+  if (contender === "plain" || contender === "control") return undefined;
+  if (contender === "peer") return installPeer();
+  return contender.startsWith("other") ? resolve(against!) : join(__dirname, "../../src");
+}
+
+function figuresOf(timed: Samples, counted: Samples): Figures {
+  const figures: Figures = {};
+  for (const [work, samples] of Object.entries(timed)) {
+    figures[work] = {};
+    for (const contender of Object.keys(samples) as Contender[]) {
+      const times = samples[contender]!.map(({ milliseconds }) => milliseconds);
+      figures[work][contender] = {
+        ratio: median(times.map((time, round) => time / samples.plain![round].milliseconds)),
+        milliseconds: median(times),
+        roundTrips: counted[work][contender]!.at(-1)!.roundTrips,
+      };
     }
   }
-
-  const figuresOf = (work: string): WriteFigures["works"][string] => {
-    const samplesOf = (contender: Contender): Sample[] => heats.flatMap((heat) => heat.samples[work][contender] ?? []);
-    const ran = contenders.filter((contender) => samplesOf(contender).length > 0);
-    return Object.fromEntries(ran.map((contender) => [contender, figureOf(samplesOf(contender), samplesOf("plain"))]));
-  };
-  return {
-    works: Object.fromEntries(works.map((work) => [work, figuresOf(work)])),
-    bytesPerVersion: Object.fromEntries(contenders.map((each) => [each, heats[0].bytesPerVersion[each]])),
-  };
+  return figures;
 }
 
-function figureOf(own: Sample[], plain: Sample[]): Figure {
-  return {
-    ratio: median(own.map(({ milliseconds }, round) => milliseconds / plain[round].milliseconds)),
-    milliseconds: median(own.map((each) => each.milliseconds)),
-    statements: median(own.map((each) => each.statements)),
-  };
-}
-
-async function inHost(heat: Heat): Promise<HeatResult> {
-  const host = fork(join(__dirname, "host.ts"), { execArgv: ["-r", "ts-node/register/transpile-only"] });
-  try {
-    return await new Promise((resolve, reject) => {
-      host.once("exit", () => reject(new Error("A contender failed; its error is above.")));
-      host.once("message", resolve).send(heat);
-    });
-  } finally {
-    if (host.kill()) await once(host, "exit");
-  }
+async function inHost(heat: Heat, profile?: string): Promise<HeatResult> {
+  const profiling = profile ? ["--cpu-prof", `--cpu-prof-dir=${profile}`] : [];
+  const host = fork(join(__dirname, "host.ts"), { execArgv: [...profiling, "-r", "ts-node/register/transpile-only"] });
+  let result: HeatResult | undefined;
+  host.once("message", (message: HeatResult) => (result = message)).send(heat);
+  await once(host, "close");
+  if (!result) throw new Error("A contender failed; its error is above.");
+  return result;
 }
 
 /** Apart from the project's own packages, whose TypeORM it does not accept. */
 function installPeer(): string {
-  const folder = join(__dirname, "../../node_modules/.cache/bench-peer");
+  const folder = join(__dirname, "../node_modules/.cache/bench-peer");
   const path = join(folder, "node_modules/typeorm-auditing");
   const flags = ["--prefix", folder, "--no-save", "--ignore-scripts", "--no-audit", "--silent"];
   if (!existsSync(path)) execFileSync("npm", ["install", PEER, ...flags], { stdio: "inherit" });

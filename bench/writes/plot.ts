@@ -8,7 +8,7 @@ const SERIES = [
 const [WIDTH, LEFT, TOP, BAR, GAP] = [760, 230, 64, 16, 16];
 
 /** A bar chart of the ratios of some works, as SVG. */
-export function plotWrites({ works }: WriteFigures, names: string[]): string {
+export function plotWrites({ direct: works }: WriteFigures, names: string[]): string {
   const most = Math.ceil(Math.max(...names.flatMap((name) => SERIES.map(([each]) => works[name][each]?.ratio ?? 1))));
   const x = (ratio: number) => Math.round(LEFT + (ratio / most) * (WIDTH - LEFT - 60));
   const group = SERIES.length * BAR + GAP;
@@ -21,7 +21,7 @@ export function plotWrites({ works }: WriteFigures, names: string[]): string {
     text(
       12,
       22,
-      "Time as a multiple of TypeORM without history, on PostgreSQL (less is better)",
+      "A row with a many-to-many on PostgreSQL: time as a multiple of TypeORM without history (less is better)",
       ' font-weight="bold"',
     ),
     ...SERIES.flatMap(([, label, colour], place) => [
