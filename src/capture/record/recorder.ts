@@ -13,7 +13,12 @@ import { applyHooks, eventOf, isRealChange, isWanted, masked } from "./policy";
 import { mendStaleLinks } from "./stale-links";
 
 /** Writes the versions for a page of outcomes, whose rows are locked. Returns what it wrote. */
-export async function writeVersions(operation: Operation, model: Model, outcomes: Outcome[]): Promise<NewVersion[]> {
+export async function writeVersions(
+  operation: Operation,
+  model: Model,
+  outcomes: Outcome[],
+  { prunes = true } = {},
+): Promise<NewVersion[]> {
   const { db, context } = operation;
   const { store, entityType } = model;
   const headsOf = (records: readonly { entityId: string }[]): Promise<Map<string, Head>> =>
@@ -79,7 +84,7 @@ export async function writeVersions(operation: Operation, model: Model, outcomes
     context,
   );
   await announceVersions(operation, store);
-  await pruneOnWrite(operation, model, versions);
+  if (prunes) await pruneOnWrite(operation, model, versions);
   return versions;
 }
 

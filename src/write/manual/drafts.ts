@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { type Annotations, checkAnnotations } from "../../base/annotations";
+import type { Loss } from "../../base/data-loss";
 import { VersioningError } from "../../base/errors";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
 import { sql } from "../../base/sql/sql";
@@ -33,7 +34,7 @@ import { checkSameTargets } from "../rows/reused-keys";
 export type DraftOptions = Annotations;
 
 export interface PublishOptions {
-  /** Apply the draft over conflicting changes. */
+  /** Apply the draft over conflicting changes, and give up what history cannot bring back. */
   force?: boolean;
   /** In place of the draft's own. */
   comment?: string;
@@ -54,6 +55,8 @@ export interface PublishResult<T = unknown> {
   /** The record as it is now. */
   entity: T;
   conflicts: DraftConflict[];
+  /** What `force` gives up, or would. Absent if there is none. */
+  losses?: Loss[];
 }
 
 export async function draft(scope: CallScope, entity: unknown, options: DraftOptions = {}): Promise<EntityVersion> {
@@ -123,17 +126,18 @@ export async function publish(
     const fields = fieldsChangedBy(record, stored);
     const conflicts = await conflictsOf(work, model, stored, fields, masked(model, model.stateOf(live)));
     const ok = conflicts.length === 0 || options.force === true;
+    const wanted = restoredState(model, stored, fields);
+    // With conflicts the losses are returned, since the `force` that settles those accepts these too.
+    const { losses } = await checkLosses(work, [{ table, live, wanted }], { action, force: !ok || options.force });
     if (ok) {
       const { comment, metadata, label } = stored;
       work.operation.intend(model, entityId, { comment: options.comment ?? comment, metadata, label });
-      const wanted = restoredState(model, stored, fields);
       const values = differing(wanted, live);
       await checkSameTargets(work.db, [{ model, version: stored, values }], action, () => "make a new draft");
-      await checkLosses(work, [{ table, live, wanted }], { action, force: options.force });
       await putRow(work, table, live, wanted, action);
       await deleteVersions(work.db, store, [stored]);
     }
-    return { ok, conflicts, entity: (await loadRecord(work, record))! };
+    return { ok, conflicts, ...(losses.length > 0 && { losses }), entity: (await loadRecord(work, record))! };
   });
 }
 

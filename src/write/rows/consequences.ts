@@ -220,8 +220,12 @@ class ConsequenceFinder {
       for (const loss of await unmappedLosses(db, key, rows, { effect, locking })) this.#found.losses.push(loss);
       return;
     }
+    const link = this.#links.find((each) => each.junction === child && !hasOwnColumns(each));
+    const isOwnLink = link?.owner.columns.every((column) => isAmong(column, columns));
+    if (isOwnLink || child.metadata.tableType === "closure-junction") return;
     const own = { child, columns: child.columns.filter((column) => isAmong(column, columns)) };
     for (const row of await referringRows(db, key, rows, locking)) {
+      if (link && this.#givesUp(link, row)) continue;
       this.#found.undeclared.push({ table: child, row, field });
       if (this.#letsGo(own, row)) {
         this.#found.deleteLast ||= this.#planned.get(nameOf(child, row))!.wanted !== undefined;
@@ -246,16 +250,8 @@ class ConsequenceFinder {
 
   /** Notes the owners of junction rows whose targets go, but for those that are to give up these links anyway. */
   async #unlink(link: Link, junctionRows: State[]): Promise<void> {
-    const { parent: table, columns, referenced } = link.owner;
-    const keys = junctionRows.flatMap((row) => {
-      const key = Object.fromEntries(referenced.map(({ name }, index) => [name, row[columns[index].name]]));
-      const rewrite = this.#planned.get(nameOf(table, key));
-      const wanted = rewrite?.wanted?.[link.name];
-      const isGivenUp = wanted
-        ? entriesBeyond(link, [link.entryOf(row)], wanted).length > 0
-        : rewrite && !rewrite.wanted;
-      return isGivenUp ? [] : [key];
-    });
+    const { parent: table, referenced } = link.owner;
+    const keys = junctionRows.filter((row) => !this.#givesUp(link, row)).map((row) => ownerOf(link, row));
     const options = { by: referenced, columns: neededColumns(table), locking: this.#lock("values") };
     for (const row of await readByKeys(this.work.db, table, keys, options)) {
       const owner = { table, row, field: link.relation.propertyPath };
@@ -263,6 +259,13 @@ class ConsequenceFinder {
       this.#found.dependents.push(owner);
       if (link.target.onDelete) this.#cleared.push({ ...owner, isKept });
     }
+  }
+
+  /** Whether the owner of a junction row is to be deleted, or to be written without that link. */
+  #givesUp(link: Link, row: State): boolean {
+    const rewrite = this.#planned.get(nameOf(link.owner.parent, ownerOf(link, row)));
+    const wanted = rewrite?.wanted?.[link.name];
+    return wanted ? entriesBeyond(link, [link.entryOf(row)], wanted).length > 0 : Boolean(rewrite && !rewrite.wanted);
   }
 
   async #referring({ child, columns, referenced }: ForeignKey, parents: State[]): Promise<State[]> {
@@ -307,6 +310,10 @@ function neededColumns(table: Table): Column[] {
     ...(model ? unkeptFields(model).flatMap((field) => field.columns) : []),
   ]);
   return table.columns.filter((column) => needed.has(column) || column.metadata.isDiscriminator);
+}
+
+function ownerOf({ owner: { columns, referenced } }: Link, junctionRow: State): State {
+  return Object.fromEntries(referenced.map(({ name }, index) => [name, junctionRow[columns[index].name]]));
 }
 
 function linkColumns({ owner, target }: Link): Column[] {

@@ -26,7 +26,7 @@ export async function undeclaredKeys(db: Connection, catalog: Catalog, parent: T
         key.columns.length === referrer.columns.length &&
         key.columns.every((column) => isAmong(column, referrer.columns)),
     );
-    const onDelete = declared?.onDelete ? undefined : referrer.onDelete;
+    const onDelete = [referrer.onDelete, "CASCADE"].includes(declared?.onDelete) ? undefined : referrer.onDelete;
     // A cascading update is taken back by the opposite one.
     const onUpdate = declared?.onUpdate || referrer.onUpdate === "CASCADE" ? undefined : referrer.onUpdate;
     return (onDelete ?? onUpdate) ? [{ ...referrer, parent, child, onDelete, onUpdate }] : [];

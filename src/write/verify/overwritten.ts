@@ -34,7 +34,8 @@ export async function recordOverwritten(work: WriteScope, rewrites: readonly Rep
         return [{ entityId: ids[at], before, after }];
       });
       for (const { entityId } of outcomes) operation.intend(model, entityId, { event: "revert", force: true });
-      if (outcomes.length > 0) await writeVersions(operation, model, outcomes);
+      // A later pass reads a record's links from its old version again.
+      if (outcomes.length > 0) await writeVersions(operation, model, outcomes, { prunes: model.links.length === 0 });
     }
   }
 }

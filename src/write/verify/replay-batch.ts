@@ -17,6 +17,7 @@ import { LiveRows } from "../rows/live-rows";
 import { absentTargets } from "../rows/obstacles";
 import { rewriteRows } from "../rows/rewrite-rows";
 import { isComplete } from "../rows/row-graph";
+import { referringRows, undeclaredKeys } from "../rows/undeclared-keys";
 import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
@@ -171,7 +172,11 @@ function rewriteOf(
 }
 
 /** The records to replay along with these: absent parents, holders of their unique values, children of those that go. */
-async function obstacles({ db }: WriteScope, replay: Replay, rewrites: Rewrite[]): Promise<[Model, string[]][]> {
+async function obstacles(
+  { db, runtime }: WriteScope,
+  replay: Replay,
+  rewrites: Rewrite[],
+): Promise<[Model, string[]][]> {
   const found: [Model, string[]][] = [];
   const isReplayed = ({ model }: Table): boolean => replay.models.includes(model!);
   const holders = async ({ model }: Table, by: Column[], rows: State[], source = by): Promise<void> => {
@@ -199,6 +204,11 @@ async function obstacles({ db }: WriteScope, replay: Replay, rewrites: Rewrite[]
     }
     for (const key of table.referrers.filter(({ child }) => isReplayed(child))) {
       await holders(key.child, key.columns, leaving, key.referenced);
+    }
+    for (const key of leaving.length > 0 ? await undeclaredKeys(db, runtime.catalog, table) : []) {
+      if (!key.child || !key.isReadable || !isReplayed(key.child)) continue;
+      const model = key.child.model!;
+      found.push([model, (await referringRows(db, key, leaving, "")).map((row) => model.idOf(row))]);
     }
   }
   return found;
