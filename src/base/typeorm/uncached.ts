@@ -1,5 +1,6 @@
 import type { DataSource, EntityManager, EntityTarget, ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import { dataSourceOf } from "./metadata";
+import { readingWhole } from "./whole-reads";
 
 /**
  * A stand-in for a DataSource, whose builders use the query cache only when they are asked to. `cache(false)` would
@@ -15,11 +16,12 @@ export function withoutDefaultCache(dataSource: DataSource): DataSource {
   return standIn;
 }
 
-/** The manager's `createQueryBuilder()`, for all that the plugin reads. History never comes from a cache. */
+/** The manager's `createQueryBuilder()`, for all that the plugin reads. History never comes from a cache, or cut short. */
 export function uncachedBuilder<Entity extends ObjectLiteral>(
   manager: EntityManager,
   target: EntityTarget<Entity>,
   alias: string,
 ): SelectQueryBuilder<Entity> {
-  return withoutDefaultCache(dataSourceOf(manager)).createQueryBuilder(target, alias, manager.queryRunner);
+  const dataSource = withoutDefaultCache(dataSourceOf(manager));
+  return readingWhole(dataSource.createQueryBuilder(target, alias, manager.queryRunner));
 }

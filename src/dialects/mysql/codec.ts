@@ -93,7 +93,7 @@ function spatial(column: ColumnMetadata): Family {
   };
   return {
     store: (name) =>
-      quoted(`CONCAT(IF(ST_SRID(${name}), CONCAT('SRID=', ST_SRID(${name}), ';'), ''), ST_AsText(${name}))`),
+      quoted(`CONCAT(IF(ST_SRID(${name}), CONCAT('SRID=', ST_SRID(${name}), ';'), SPACE(0)), ST_AsText(${name}))`),
     typed: (text) =>
       `ST_GeomFromText(SUBSTRING_INDEX(${text}, ';', -1), IF(${text} LIKE 'SRID=%', SUBSTRING(SUBSTRING_INDEX(${text}, ';', 1), 6) + 0, 0))`,
     bind: (value) => sql`ST_GeomFromText(${split(value)[0]}, ${split(value)[1]})`,

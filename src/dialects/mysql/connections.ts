@@ -1,6 +1,7 @@
 import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { isOwnRead } from "../../base/sql/connection";
+import { isWholeRead } from "../../base/typeorm/whole-reads";
 import { adaptConnections } from "../shared/driver-connections";
 import type { Done, Field, Query } from "./driver-query";
 import { driverSettings } from "./driver-settings";
@@ -33,11 +34,13 @@ export function protectOwnReads(dataSource: DataSource): void {
         const own = { ...(typeof statement === "object" && statement), sql: text, ...options };
         return limit.lifted((then) => readExactly(query, own, values, then), done);
       }
-      return query(statement, values, (error, rows, fields) => {
-        if (fields?.some((field) => field?.orgName === "entity_id" && isNarrow(field)))
-          narrowDrivers.add(dataSource.driver);
-        done(error, rows, fields);
-      });
+      const read = (then: Done): unknown =>
+        query(statement, values, (error, rows, fields) => {
+          if (fields?.some((field) => field?.orgName === "entity_id" && isNarrow(field)))
+            narrowDrivers.add(dataSource.driver);
+          then(error, rows, fields);
+        });
+      return isWholeRead(values) ? limit.lifted(read, done) : read(done);
     };
   });
 }

@@ -20,7 +20,7 @@ export function dates(type: string, column: ColumnMetadata, settings: DriverSett
   // A TIMESTAMP is an instant that the server shows in the connection's zone. It is stored in UTC, marked with Z.
   // Unmarked text is a time on the connection's clock: the zero date, or a value that was never in a row.
   const local = (text: string): string =>
-    `CAST(IF(${text} LIKE '%Z', FROM_UNIXTIME(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', REPLACE(${text}, 'Z', '')) * 0.000001), ${text}) AS DATETIME(${precision}))`;
+    `CAST(IF(${text} LIKE '%Z', FROM_UNIXTIME(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', TRIM('Z' FROM ${text})) * 0.000001), ${text}) AS DATETIME(${precision}))`;
   const bind: Codec["bind"] = (value) => {
     const text = textOf(value);
     if (!text.endsWith("Z")) return sql`${text}`;

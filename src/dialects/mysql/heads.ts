@@ -44,7 +44,7 @@ export async function fencedHeads(
     const spread = randomInt(1, ABOVE_ALL_VERSIONS - 1);
     const fences = page.flatMap((id) =>
       [-spread - 1, -spread, ABOVE_ALL_VERSIONS + spread].map(
-        (version) => sql`(${entityType}, ${id}, ${version}, 'fence', '{}', '', '1970-01-01')`,
+        (version) => sql`(${entityType}, ${id}, ${version}, 'fence', '{}', 'fence', '1970-01-01')`,
       ),
     );
     const firstId = await insertFences(db, table, fences);

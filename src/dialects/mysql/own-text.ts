@@ -4,8 +4,8 @@ import { CallerParameter, Parameter, type Sql } from "../../base/sql/sql";
 // The drivers write values into the statement's text. There the connection's character set may lack a character, and
 // all but recent releases of mysql2 escape with backslashes even under NO_BACKSLASH_ESCAPES.
 
-/** Printable ASCII but for the backslash. */
-const UNESCAPED = /^[ -[\]-~]*$/;
+/** Printable ASCII but for the backslash. Not the empty text, as `''` is NULL under MariaDB's EMPTY_STRING_IS_NULL. */
+const UNESCAPED = /^[ -[\]-~]+$/;
 
 /** A value that the drivers write as a constant which means the same in every character set and SQL mode. */
 class ExactText {

@@ -5,10 +5,15 @@ import type { Done, Query } from "./driver-query";
 const NO_LIMIT = "18446744073709551615";
 // Its own LIMIT overrides even a setting of 0.
 const IS_LIMITED = `SELECT 1 FROM DUAL WHERE @@sql_select_limit < ${NO_LIMIT} LIMIT 1`;
+const LIFT = `SET @versioning_limit = @@sql_select_limit, sql_select_limit = ${NO_LIMIT}`;
+const RESTORE = "SET sql_select_limit = @versioning_limit";
 
 /** Runs the reads of one connection without its `sql_select_limit`. It asks once whether there is any. */
 export class SelectLimit {
   #isSet: boolean | undefined;
+  #reads = 0;
+  /** Of the statement that was to lift the limit. */
+  #failure: unknown;
 
   constructor(private readonly query: Query) {}
 
@@ -26,11 +31,12 @@ export class SelectLimit {
         this.lifted(read, done);
       });
     }
-    return query(`SET @versioning_limit = @@sql_select_limit, sql_select_limit = ${NO_LIMIT}`, [], (failure) => {
-      if (failure) return done(failure);
-      read((error, ...result) => {
-        query("SET sql_select_limit = @versioning_limit", [], (last) => done(error ?? last, ...result));
-      });
+    // Reads may overlap. The driver sends in order, so the first lifts the limit for all, and the last puts it back.
+    if (this.#reads++ === 0) query(LIFT, [], (failure) => (this.#failure = failure));
+    return read((error, ...result) => {
+      const failure = this.#failure ?? error;
+      if (--this.#reads > 0 || this.#failure) return done(failure, ...result);
+      query(RESTORE, [], (last) => done(failure ?? last, ...result));
     });
   }
 }

@@ -93,7 +93,7 @@ export function mysqlValueType({ name, metadata, codec }: Column, type: string):
         return (type === "timestamp" ? `${onClock(text, 0, 0)}Z` : onClock(text, 0, offset)).replace("T", " ");
       };
       const inUtc = (state: string): string =>
-        `CAST(CONVERT_TZ(REPLACE(${member(state, name)}, 'Z', ''), '+00:00', @@time_zone) AS DATETIME(${precision ?? 0}))`;
+        `CAST(CONVERT_TZ(TRIM('Z' FROM ${member(state, name)}), '+00:00', @@time_zone) AS DATETIME(${precision ?? 0}))`;
       return guarded(
         timestampType({ pattern, precision, offset, rezone }),
         unless(`${ANY_DAY}(?:[T ]${CLOCK}Z?)?`),

@@ -33,7 +33,9 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   }
 
   if (overwrites || !statement.returning) {
-    await db.query(sql`SET @versioning_met = '', @versioning_id = LAST_INSERT_ID(), @versioning_0 = LAST_INSERT_ID(0)`);
+    await db.query(
+      sql`SET @versioning_met = SPACE(0), @versioning_id = LAST_INSERT_ID(), @versioning_0 = LAST_INSERT_ID(0)`,
+    );
   }
   const { statement: noting, warnings } = overwrites ? notingConflicts(statement) : { statement, warnings: 0 };
   const written: Written = statement.returning

@@ -63,7 +63,11 @@ describeEachDatabase(
         Array.from({ length: MANY }, () => ({ title: "many" })),
       );
       const title = Raw((column) => `${column} IN (SELECT 'many')`);
-      expect((await manager.update(Post, { title }, { title: "more" })).affected).toBe(MANY);
+      const { affected } = await manager.transaction(async (inside) => {
+        if (!onPostgres) await inside.query("SET group_concat_max_len = 1024");
+        return inside.update(Post, { title }, { title: "more" });
+      });
+      expect(affected).toBe(MANY);
       expect((await manager.delete(Post, { title: "more" })).affected).toBe(MANY);
       const counts = await admin.query(`SELECT event, COUNT(DISTINCT entity_id) AS total FROM entity_version
         WHERE CAST(state AS CHAR(100)) LIKE '%more%' GROUP BY event ORDER BY event`);

@@ -102,6 +102,12 @@ export const SURROUNDINGS: Surrounding[] = [
     ],
   },
   { title: "sql_safe_updates", on: ["mariadb"], session: ["SET sql_safe_updates = 1"], manyRows: true },
+  { title: "sql_select_limit", on: ["mariadb"], session: ["SET sql_select_limit = 1"] },
+  {
+    title: "other SQL modes",
+    on: ["mariadb"],
+    session: ["SET sql_mode = 'ANSI,NO_BACKSLASH_ESCAPES,ONLY_FULL_GROUP_BY,TRADITIONAL'"],
+  },
   { title: "DISCARD ALL between writes", on: ["postgres"], session: ["DISCARD ALL"] },
   {
     title: "no right to temporary tables",

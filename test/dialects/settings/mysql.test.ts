@@ -1,5 +1,6 @@
 import { type DataSourceOptions, Entity, EntitySchema, PrimaryColumn } from "typeorm";
-import { withVersionContext } from "typeorm-versioned";
+import { VersionRepository, withVersionContext } from "typeorm-versioned";
+import { isMysql } from "../../support/database-kinds";
 import { describeEachDatabase, typeormMajor } from "../../support/databases";
 import { Note, tour, TOUR_OPTIONS } from "./tour";
 
@@ -14,6 +15,14 @@ const Counter = new EntitySchema<Row>({
     name: { type: String, length: 20, unique: true },
     total: { type: "bigint", default: 0 },
     extra: { type: "json", nullable: true },
+  },
+});
+const Event = new EntitySchema<Row>({
+  name: "event",
+  columns: {
+    id: { type: Number, primary: true },
+    text: { type: String, nullable: true },
+    at: { type: "timestamp", nullable: true },
   },
 });
 
@@ -72,6 +81,31 @@ describeEachDatabase(
         expect((await dataSource.manager.delete(Counter, { total: 1 })).affected).toBe(3);
         await dataSource.query("SET sql_select_limit = DEFAULT");
         for (const id of [1, 2, 3]) expect(await versions.count([Counter, id])).toBe(3);
+      });
+
+      it("read whole histories under sql_select_limit, also several at once on one connection", async () => {
+        const { dataSource } = await open([Counter]);
+        await dataSource.manager.insert(Counter, { name: "a" });
+        for (const total of [1, 2]) await dataSource.manager.update(Counter, 1, { total });
+        await dataSource.query("SET sql_select_limit = 2");
+        const found = await dataSource.transaction((manager) => {
+          const query = new VersionRepository(manager).createQueryBuilder("v");
+          return Promise.all([query.getMany(), query.clone().getMany(), query.getRawMany()]);
+        });
+        expect(found.map(({ length }) => length)).toEqual([3, 3, 3]);
+        expect(await dataSource.query("SELECT id FROM entity_version")).toHaveLength(2);
+      });
+
+      (isMysql() ? it.skip : it)("keep empty texts and times under EMPTY_STRING_IS_NULL", async () => {
+        const { dataSource, versions } = await open([Event]);
+        const row = { id: 1, text: "", at: new Date("2026-01-02T03:04:05Z") };
+        await dataSource.manager.insert(Event, { ...row });
+        await dataSource.query("SET sql_mode = 'EMPTY_STRING_IS_NULL,STRICT_ALL_TABLES'");
+        await dataSource.manager.upsert(Event, { id: 1, text: "b", at: null }, ["id"]);
+        await versions.revert([Event, 1], 1);
+        expect(await dataSource.manager.find(Event)).toEqual([row]);
+        expect(await versions.asOf(Event, new Date(Date.now() + 60_000)).getMany()).toEqual([row]);
+        expect(await versions.count([Event, 1])).toBe(3);
       });
 
       it("record an upsert of several rows with generated keys", async () => {
