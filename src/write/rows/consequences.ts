@@ -223,9 +223,10 @@ class ConsequenceFinder {
     const link = this.#links.find((each) => each.junction === child && !hasOwnColumns(each));
     const isOwnLink = link?.owner.columns.every((column) => isAmong(column, columns));
     if (isOwnLink || child.metadata.tableType === "closure-junction") return;
+    const referring = await referringRows(db, key, rows, locking);
+    if (link) return this.#unlink(link, referring, { isUndeclared: true });
     const own = { child, columns: child.columns.filter((column) => isAmong(column, columns)) };
-    for (const row of await referringRows(db, key, rows, locking)) {
-      if (link && this.#givesUp(link, row)) continue;
+    for (const row of referring) {
       this.#found.undeclared.push({ table: child, row, field });
       if (this.#letsGo(own, row)) {
         this.#found.deleteLast ||= this.#planned.get(nameOf(child, row))!.wanted !== undefined;
@@ -249,15 +250,16 @@ class ConsequenceFinder {
   }
 
   /** Notes the owners of junction rows whose targets go, but for those that are to give up these links anyway. */
-  async #unlink(link: Link, junctionRows: State[]): Promise<void> {
+  async #unlink(link: Link, junctionRows: State[], { isUndeclared = false } = {}): Promise<void> {
     const { parent: table, referenced } = link.owner;
     const keys = junctionRows.filter((row) => !this.#givesUp(link, row)).map((row) => ownerOf(link, row));
-    const options = { by: referenced, columns: neededColumns(table), locking: this.#lock("values") };
+    const columns = isUndeclared ? table.columns : neededColumns(table);
+    const options = { by: referenced, columns, locking: this.#lock("values") };
     for (const row of await readByKeys(this.work.db, table, keys, options)) {
       const owner = { table, row, field: link.relation.propertyPath };
       const isKept = Boolean(table.model?.links.includes(link) && table.model.covers(row));
-      this.#found.dependents.push(owner);
-      if (link.target.onDelete) this.#cleared.push({ ...owner, isKept });
+      this.#found[isUndeclared ? "undeclared" : "dependents"].push(owner);
+      if (isUndeclared || link.target.onDelete) this.#cleared.push({ ...owner, isKept });
     }
   }
 
