@@ -42,6 +42,11 @@ function project(displayName, { modules = {}, ignore = [], ...settings } = {}) {
   };
 }
 
+/** The settings of a project that runs one of the two parts into which `part.js` divides a file. */
+function part({ repeats }) {
+  return { testEnvironment: "<rootDir>/test/support/jest/part.js", testEnvironmentOptions: { repeats } };
+}
+
 const onOlderTypeorm = project("typeorm-0.3", {
   modules: { "^typeorm$": olderTypeorm, "^typeorm/(.*)$": `${olderTypeorm}/$1` },
   ignore: [WITHOUT_DATABASE, ...(process.env.TEST_SHORT ? SLOW_ON_OLDER_TYPEORM : [])],
@@ -60,4 +65,4 @@ function configuration(...projects) {
   };
 }
 
-module.exports = { configuration, LONG, onOlderTypeorm, project, WITHOUT_DATABASE };
+module.exports = { configuration, LONG, onOlderTypeorm, part, project, WITHOUT_DATABASE };
