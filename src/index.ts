@@ -46,6 +46,7 @@ export type { CompareOptions, DiffTarget } from "./read/history/compare";
 export type { DraftConflict, DraftOptions, PublishOptions, PublishResult } from "./write/manual/drafts";
 export type { HistoryOptions } from "./read/history/history";
 export type { RecordKey, RecordRef } from "./read/history/record";
+export type { TimelineItem, TimelineOptions, TimelinePage } from "./read/history/related/timeline";
 export type { VersionSelector } from "./read/history/selector";
 export type { SnapshotOptions } from "./write/manual/snapshot";
 export type { BatchOptions, Progress } from "./write/batches";

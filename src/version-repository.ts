@@ -34,6 +34,7 @@ import {
   type ResolveOptions,
   resolveSubject,
 } from "./read/history/record";
+import { timeline, type TimelineOptions, type TimelinePage } from "./read/history/related/timeline";
 import { search, type SearchOptions } from "./read/history/search";
 import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
 import { hasChanges } from "./read/history/unsaved";
@@ -106,6 +107,21 @@ export class VersionRepository {
   /** How many versions `history()` would return. */
   async count<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<number> {
     return count(this.scope, await this.resolve(record), options);
+  }
+
+  /**
+   * A page of the changesets that touched a record, or its relations while they were related to it. Newest first.
+   *
+   * @example
+   * ```ts
+   * const { items, cursor } = await versions.timeline(post, { relations: { comments: true }, take: 20 });
+   * await versions.revert(post, { changeset: items[1] }, { relations: { comments: true } });
+   * ```
+   * @throws `NOT_VERSIONED` if history does not hold a relation, `UNKNOWN_FIELD` if `relations` names none,
+   * `INVALID_OPTION` for a malformed option, and `NOT_SUPPORTED` if row security hides one of the versions.
+   */
+  async timeline<T>(record: RecordRef<T>, options?: TimelineOptions<NoInfer<T>>): Promise<TimelinePage> {
+    return timeline(this.scope, await this.resolve(record), options);
   }
 
   /** One version, or `null`. */

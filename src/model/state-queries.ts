@@ -4,6 +4,9 @@ import type { Column } from "./column";
 import type { Table } from "./table";
 import type { ValueType } from "./value-type";
 
+/** How many characters of a value `looseText` keeps. */
+export const LOOSE_LENGTH = 100;
+
 /** What it takes to look into stored states, and to query them as if they were tables. `state` and `json` are SQL. */
 export interface StateQueries {
   /** Which stored values a column takes. `type` is the database's name for its type, or for that of its items. */
@@ -14,6 +17,13 @@ export interface StateQueries {
   member(state: string, key: string): string;
   /** The text of a member that is a string or a whole number. It is cast to no column type, so it cannot fail. */
   memberText(state: string, key: string): string;
+  /**
+   * A text by which a value is looked up. It is short enough for any index, and the same for the spellings that may
+   * mean one value: "5", "005" and "5.00", or "a" and "A ". Indexes are built on it, so it must never fail.
+   */
+  looseText(text: string): string;
+  /** A time of the version table as whole milliseconds since 1970. */
+  milliseconds(column: string): string;
   /** An item of a JSON array, as JSON. */
   item(json: string, index: number): string;
   /** A state with one member. */

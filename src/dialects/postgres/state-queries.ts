@@ -1,5 +1,5 @@
 import { join, sql } from "../../base/sql/sql";
-import type { StateQueries } from "../../model/state-queries";
+import { LOOSE_LENGTH, type StateQueries } from "../../model/state-queries";
 import { amongAsText, comparesAsText, materialized } from "../shared/state-queries";
 import { literal } from "./syntax";
 import { postgresValueType } from "./value-types";
@@ -11,6 +11,9 @@ export const postgresStateQueries: StateQueries = {
   has: (state, key) => `${member(state, key)} IS NOT NULL`,
   member,
   memberText: (state, key) => `(${state} ->> ${literal(key)})`,
+  looseText: (text) =>
+    `regexp_replace(lower(left(CAST(${text} AS text) COLLATE "C", ${LOOSE_LENGTH})), '^0+|[.]0*$| +$', '', 'g')`,
+  milliseconds: (column) => `CAST(extract(epoch FROM ${column}) * 1000 AS bigint)`,
   item: (json, index) => `(${json} -> ${index})`,
   wrap: (key, json) => `jsonb_build_object(${literal(key)}, ${json})`,
   items: (json, alias) => ({ table: `jsonb_array_elements(${json}) ${alias}(item)`, item: `${alias}.item` }),

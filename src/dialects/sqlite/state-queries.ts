@@ -1,4 +1,4 @@
-import type { StateQueries } from "../../model/state-queries";
+import { LOOSE_LENGTH, type StateQueries } from "../../model/state-queries";
 import { comparesAsText, materialized } from "../shared/state-queries";
 import { literal, member, state as stateOf } from "./syntax";
 import { sqliteValueType } from "./value-types";
@@ -11,6 +11,11 @@ export const sqliteStateQueries: StateQueries = {
       ? `(SELECT ${itemJson("json_each")} FROM json_each(${state}) WHERE key = ${literal(key)})`
       : `(${state} -> ${literal(`$."${key}"`)})`,
   memberText: (state, key) => `CAST(${member(state, key)} AS TEXT)`,
+  looseText(text) {
+    const short = `lower(substr(${text}, 1, ${LOOSE_LENGTH}))`;
+    return `ltrim(CASE WHEN instr(${text}, '.') THEN rtrim(rtrim(${short}, '0'), '.') ELSE rtrim(${short}) END, '0')`;
+  },
+  milliseconds: (column) => `CAST(round((julianday(${column}) - 2440587.5) * 86400000) AS INTEGER)`,
   item: (json, index) => `(${json} -> ${index})`,
   wrap: (key, json) => stateOf([[key, json]]),
   items: (json, alias) => ({ table: `json_each(${json}) ${alias}`, item: itemJson(alias) }),

@@ -2,7 +2,7 @@ import type { EntityTarget, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
-import { PAGE_SIZE } from "../../base/sql/pages";
+import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
@@ -136,7 +136,7 @@ export function changesIn(scope: CallScope, store: VersionStore, id: string): Ve
 }
 
 /** The condition that the version `v` is a change that its record's history lists. */
-function isShown({ runtime }: CallScope, store: VersionStore): Sql {
+export function isShown({ runtime }: CallScope, store: VersionStore): Sql {
   const models = runtime.catalog.models.filter((model) => model.store === store);
   return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${keptAmong(runtime.catalog, models)}`;
 }
@@ -195,6 +195,15 @@ interface Part {
   first_id: string;
   last_id: string;
   place: string | null;
+}
+
+/** These changesets as `changesets()` lists them. Those of which no listed version is left are left out. */
+export async function changesetsById(scope: CallScope, ids: readonly string[]): Promise<Map<string, Changeset>> {
+  const found = new Map<string, Changeset>();
+  for (const page of pagesOf(ids)) {
+    for (const { changeset } of await summarize(scope, page, ALL_ROWS)) found.set(changeset.id, changeset);
+  }
+  return found;
 }
 
 async function summarize(scope: CallScope, ids: string[], filter: Sql): Promise<Listed[]> {

@@ -1,5 +1,6 @@
 import { types } from "node:util";
 import type { EntityVersion, VersionEvent } from "../../../entities/entity-version";
+import { VersioningError } from "../../base/errors";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
@@ -9,7 +10,7 @@ import { isPartial } from "../../store/partial-changesets";
 import type { ResolvedRecord } from "./record";
 import type { VersionSelector } from "./selector";
 import { andWhere, fetchVersions, listedQuery, tableQuery } from "./version-query";
-import { noSuchChangeset, type Point } from "./when";
+import { changesetOf, noSuchChangeset, type Point } from "./when";
 
 /** What history tells of a record at a moment. */
 export interface PastState {
@@ -70,6 +71,8 @@ export class Moment {
   ): Promise<Moment> {
     const { dialect } = scope.runtime;
     const { inherited, event } = version;
+    const changeset = changesetOf(selector);
+    if (changeset && event !== "delete") return Moment.at(scope, changeset);
     if (types.isDate(selector) && event !== "delete") {
       return new Moment({ reached: () => sql`v.created_at <= ${dialect.instant(selector)}`, inherited });
     }
@@ -114,6 +117,32 @@ export class Moment {
       }
     }
     return states;
+  }
+
+  /**
+   * The version that each record was in, by `entityId`; `null` for one that did not exist. Records without history are
+   * left out. Refuses one whose state is no longer known. `action` completes "Cannot …".
+   */
+  async versions(
+    scope: CallScope,
+    model: Model,
+    entityIds: Iterable<string>,
+    action: string,
+  ): Promise<Map<string, EntityVersion | null>> {
+    const versions = new Map<string, EntityVersion | null>();
+    for (const [entityId, { kind, version }] of await this.states(scope, model, entityIds)) {
+      // A record that history found in some state is taken to have had it all along.
+      const isKnown = kind === "foundLater" ? ["baseline", "snapshot"].includes(version.event) : kind !== "removed";
+      if (!isKnown) {
+        throw new VersioningError(
+          "VERSION_NOT_FOUND",
+          `Cannot ${action}: the history of ${model.describe(entityId)} no longer tells what it was then; the nearest ` +
+            `that it has is version ${version.version}. Choose a later version, or leave that relation out.`,
+        );
+      }
+      versions.set(entityId, kind === "createdLater" || version.event === "delete" ? null : version);
+    }
+    return versions;
   }
 
   async #read(

@@ -1,22 +1,34 @@
 import { types } from "node:util";
 import { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
-import { sql } from "../../base/sql/sql";
-import type { CallScope } from "../../capture/entry/scope";
+import { NO_ROWS, type Sql, sql } from "../../base/sql/sql";
+import { type CallScope, reading } from "../../capture/entry/scope";
 import { MAX_VERSION } from "../../store/numbers";
+import { Moment } from "./moment";
 import { recordOfVersion, type ResolvedRecord } from "./record";
 import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, subjectQuery, type VersionQuery } from "./version-query";
 import { checkVisible, wantedOf } from "./visibility";
+import { changesetOf, holdsChangeset } from "./when";
 
-/** A version number, a time (the version in force then), a version itself, a label, or an end of the history. */
-export type VersionSelector = number | Date | EntityVersion | { label: string } | "first" | "latest";
+/**
+ * A version number, a time (the version in force then), a version itself, a label, a changeset (the version in force
+ * right after it, whether it changed this record or not), or an end of the history.
+ */
+export type VersionSelector =
+  | number
+  | Date
+  | EntityVersion
+  | { label: string }
+  | { changeset: string | { id: string; entityTypes: string[] } }
+  | "first"
+  | "latest";
 
 export function isSelector(value: unknown): value is VersionSelector {
   if (typeof value !== "object" || value === null)
     return typeof value === "number" || value === "first" || value === "latest";
-  const isLabel = value.constructor?.name === "Object" && Object.keys(value).join() === "label";
-  return types.isDate(value) || value instanceof EntityVersion || isLabel;
+  const isNamed = value.constructor?.name === "Object" && ["label", "changeset"].includes(Object.keys(value).join());
+  return types.isDate(value) || value instanceof EntityVersion || isNamed;
 }
 
 /** A version given as itself is found even if it is trashed or a draft; other selectors find only listed ones. */
@@ -93,13 +105,31 @@ async function selecting(
   if (types.isDate(selector) && Number.isFinite(selector.getTime())) {
     return andWhere(query, sql`v.version <= ${await lastNumber(scope, record, "<=", selector)}`);
   }
+  const changeset = changesetOf(selector);
+  if (changeset) return andWhere(query, await inForceAfter(scope, record, changeset));
   const label = (selector as { label?: unknown } | null | undefined)?.label;
   if (typeof label === "string") return andWhere(query, sql`v.label = ${label}`);
   throw new VersioningError(
     "INVALID_ARGUMENT",
     `A version of ${model.entityName} is selected by a whole number, a valid Date, an EntityVersion, { label }, ` +
-      `"first" or "latest".`,
+      `{ changeset }, "first" or "latest".`,
   );
+}
+
+/** The condition whose last version `v` was in force right after a changeset. None is, in a gap that pruning has left. */
+async function inForceAfter(scope: CallScope, record: ResolvedRecord, changeset: string): Promise<Sql> {
+  const { model, entityId, superseded } = record;
+  if (!(await reading(scope, (db) => holdsChangeset(db, scope.runtime, changeset), "master"))) return NO_ROWS;
+  const moment = await Moment.at(scope, changeset);
+  const state = (await moment.states(scope, model, [entityId])).get(entityId);
+  // A baseline is made late, and holds the state that the record had until then.
+  const isBaseline = state?.kind === "foundLater" && state.version.event === "baseline";
+  if (!state || (state.kind !== "inForce" && !isBaseline)) return NO_ROWS;
+  const { version, trashedAt } = state.version;
+  if (trashedAt) return sql`v.version <= ${version}`;
+  return superseded
+    ? sql`v.version = ${version} OR v.version < ${version} AND v.event = 'delete'`
+    : sql`v.version = ${version}`;
 }
 
 function describe(selector: VersionSelector): string {
@@ -107,7 +137,7 @@ function describe(selector: VersionSelector): string {
   if (typeof selector === "number") return `version ${selector}`;
   if (selector instanceof EntityVersion)
     return selector.version ? `version ${selector.version} any more` : "such draft";
-  return types.isDate(selector)
-    ? `version as early as ${selector.toISOString()}`
-    : `version labelled "${selector.label}"`;
+  if (types.isDate(selector)) return `version as early as ${selector.toISOString()}`;
+  if ("label" in selector) return `version labelled "${selector.label}"`;
+  return `version that is known to have been in force after changeset ${changesetOf(selector)}`;
 }

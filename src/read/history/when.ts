@@ -23,6 +23,20 @@ export function pointOf(call: string, when: unknown): Point {
   );
 }
 
+/** The changeset that a selector of the form `{ changeset }` names; `undefined` for any other selector. */
+export function changesetOf(selector: unknown): string | undefined {
+  if (typeof selector !== "object" || selector?.constructor?.name !== "Object" || !("changeset" in selector)) {
+    return undefined;
+  }
+  const { changeset } = selector;
+  const id = typeof changeset === "object" && changeset && "id" in changeset ? changeset.id : changeset;
+  if (typeof id === "string" && UUID.test(id) && Object.keys(selector).length === 1) return id.toLowerCase();
+  throw new VersioningError(
+    "INVALID_ARGUMENT",
+    `The selector { changeset } holds a changeset, or its id such as a version's changesetId, and nothing else.`,
+  );
+}
+
 /** The condition that the version under `alias` had been made by then. Once false for a record, it stays so for its later ones. */
 export function reached({ dialect, stores }: Runtime, store: VersionStore, point: Point, alias: string): Sql {
   const version = raw(alias);
@@ -65,12 +79,15 @@ export function goesOn(runtime: Runtime, point: Point, alias: string): Sql {
 }
 
 /** Refuses a changeset of which history holds nothing. */
-export async function checkPoint(db: Connection, { stores }: Runtime, point: Point): Promise<void> {
-  if (typeof point !== "string") return;
+export async function checkPoint(db: Connection, runtime: Runtime, point: Point): Promise<void> {
+  if (typeof point === "string" && !(await holdsChangeset(db, runtime, point))) throw noSuchChangeset(point);
+}
+
+export async function holdsChangeset(db: Connection, { stores }: Runtime, id: string): Promise<boolean> {
   for (const store of stores) {
-    if ((await db.rows(sql`SELECT 1 FROM ${rowsOfChangeset(store, point)} LIMIT 1`)).length > 0) return;
+    if ((await db.rows(sql`SELECT 1 FROM ${rowsOfChangeset(store, id)} LIMIT 1`)).length > 0) return true;
   }
-  throw noSuchChangeset(point);
+  return false;
 }
 
 export function noSuchChangeset(id: string): VersioningError {

@@ -1,11 +1,9 @@
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
-import { pagesOf } from "../../base/sql/pages";
-import { join, raw, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
-import type { Model } from "../../model/model";
 import { supersededAmong } from "../../store/reuses";
-import { type LiveRows, renamed } from "../rows/live-rows";
+import { recordsHolding } from "../../store/value-lookup";
+import type { LiveRows } from "../rows/live-rows";
 import { describeRelation, isOfClass, type Plan, type Step } from "../../model/relation-plan";
 import { restoredState } from "../rows/restored-state";
 import { type Found, isComplete, type ReadStep } from "../rows/row-graph";
@@ -33,7 +31,8 @@ export function pastRows(
     if (!model || !hasHistory(step)) return present.map((row) => ({ row, live: row }));
 
     const live = new Map(present.map((row) => [model.idOf(row), row]));
-    const ids = [...new Set([...live.keys(), ...(await everChildren(work, model, step, parents))])];
+    const keys = parents.map((row) => near.map(({ name }) => row[name]));
+    const ids = [...new Set([...live.keys(), ...(await recordsHolding(work.db, model, far, keys))])];
     const versions = await versionsThen(model, ids);
     const then = [...versions.values()].filter((version) => version !== null);
     const earlier = new Set([...(await supersededAmong(work.db, model, then))].map(({ entityId }) => entityId));
@@ -82,24 +81,4 @@ export function checkPastPlan({ steps }: Plan, call: "revert" | "branch" | "fork
 /** Whether history tells which rows a step led to. */
 function hasHistory({ table, far }: Step): boolean {
   return far.every((column) => table.model?.columns.includes(column));
-}
-
-/** The records that were children of these parents at any time. A patch that lacks the key has it in its base. */
-async function everChildren(
-  { db }: WriteScope,
-  model: Model,
-  { far, near }: Step,
-  parents: State[],
-): Promise<string[]> {
-  const extracted = join(far.map((column, index) => raw(`${column.extract("v.state")} AS part_${index}`)));
-  const parts = far.map((column, index) => renamed(column, `part_${index}`));
-  const pages: string[][] = [];
-  for (const page of pagesOf(parents)) {
-    const rows = await db.rows<{ id: string }>(sql`
-      SELECT DISTINCT id FROM (
-        SELECT v.entity_id AS id, ${extracted} FROM ${model.store.sql} v WHERE v.entity_type = ${model.entityType}
-      ) past WHERE ${model.table.among(page, parts, near)}`);
-    pages.push(rows.map(({ id }) => id));
-  }
-  return pages.flat();
 }

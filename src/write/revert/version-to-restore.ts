@@ -58,19 +58,6 @@ export async function childVersions(
       const ids = join(page.map((id) => sql`${id}`));
       await checkVisible(scope, { models: [model], versions: sql`v.entity_id IN (${ids})` });
     }
-    const versions = new Map<string, EntityVersion | null>();
-    for (const [entityId, { kind, version }] of await moment.states(scope, model, entityIds)) {
-      // A record that history found in some state is taken to have had it all along.
-      const isKnown = kind === "foundLater" ? ["baseline", "snapshot"].includes(version.event) : kind !== "removed";
-      if (!isKnown) {
-        throw new VersioningError(
-          "VERSION_NOT_FOUND",
-          `Cannot ${action}: the history of ${model.describe(entityId)} no longer tells what it was then; the nearest ` +
-            `that it has is version ${version.version}. Choose a later version, or leave that relation out.`,
-        );
-      }
-      versions.set(entityId, kind === "createdLater" || version.event === "delete" ? null : version);
-    }
-    return versions;
+    return moment.versions(scope, model, entityIds, action);
   };
 }

@@ -1,0 +1,94 @@
+import type { FindOptionsRelations } from "typeorm";
+import type { EntityVersion } from "../../../../entities/entity-version";
+import { grouped } from "../../../base/grouped";
+import { checkCount, checkOptionNames } from "../../../base/options-check";
+import { pagesOf } from "../../../base/sql/pages";
+import { sql } from "../../../base/sql/sql";
+import { type CallScope, reading } from "../../../capture/entry/scope";
+import { type Changeset, changesetsById } from "../changesets";
+import type { ResolvedRecord } from "../record";
+import { loadByIds } from "../stream";
+import { checkVisible, onlyIfVisible, wantedOfVersions } from "../visibility";
+import { versionsConcerning } from "./concerning";
+import { joinsOf } from "./joins";
+import type { Outline } from "./outlines";
+import { pageOf, parseCursor } from "./timeline-pages";
+
+export interface TimelineOptions<T = unknown> {
+  /** The related records to include, to any depth, in the shape of TypeORM's find option. */
+  relations?: FindOptionsRelations<T>;
+  /** How many changesets. Default: 50. */
+  take?: number;
+  /** The `cursor` of the page before. */
+  cursor?: string | null;
+}
+
+/** A changeset in a record's timeline. `count` and `entityTypes` are those of the whole changeset. */
+export interface TimelineItem extends Changeset {
+  /** Those of its versions that concern the record, in the order that they were made. */
+  versions: EntityVersion[];
+}
+
+export interface TimelinePage {
+  items: TimelineItem[];
+  /** `null` on the last page. */
+  cursor: string | null;
+}
+
+const CALL = "timeline()";
+
+/** The changesets that touched a record or its relations, newest first. */
+export async function timeline(
+  scope: CallScope,
+  record: ResolvedRecord,
+  options: TimelineOptions = {},
+): Promise<TimelinePage> {
+  checkOptionNames(CALL, options, ["relations", "take", "cursor"]);
+  checkCount(CALL, "take", options.take, 1);
+  const { catalog, stores } = scope.runtime;
+  const joins = joinsOf(catalog, CALL, record.model, options.relations);
+  const after = parseCursor(CALL, stores, options.cursor);
+  const { entries, cursor } = pageOf(await versionsConcerning(scope, record, joins), stores, after, options.take ?? 50);
+
+  const loaded = await load(scope, entries.flat());
+  // Pruning may have come in between.
+  const lists = entries
+    .map((entry) => entry.flatMap((each) => loaded.get(each) ?? []))
+    .filter(({ length }) => length > 0);
+  const ids = lists.map(([{ changesetId }]) => changesetId);
+  const whole = (await seesAll(scope)) ? await changesetsById(scope, ids) : undefined;
+  return { items: lists.map((versions, at) => ({ ...(whole?.get(ids[at]) ?? summary(versions)), versions })), cursor };
+}
+
+async function load(scope: CallScope, outlines: readonly Outline[]): Promise<Map<Outline, EntityVersion>> {
+  const loaded = new Map<Outline, EntityVersion>();
+  for (const [model, own] of grouped(outlines, (outline) => outline.model)) {
+    for (const page of pagesOf(own)) {
+      const byId = new Map(page.map((outline) => [outline.id, outline]));
+      const versions = await loadByIds(scope, model.store, [...byId.keys()]);
+      await checkVisible(scope, wantedOfVersions(model, versions));
+      for (const version of versions) loaded.set(byId.get(version.id)!, version);
+    }
+  }
+  return loaded;
+}
+
+/** A role that row security restricts is told nothing of the rest of a changeset. */
+async function seesAll(scope: CallScope): Promise<boolean> {
+  const condition = onlyIfVisible(scope.runtime.catalog.models);
+  return !condition || (await reading(scope, (db) => db.rows(sql`SELECT 1 AS one WHERE ${condition}`))).length > 0;
+}
+
+function summary(versions: readonly EntityVersion[]): Changeset {
+  const [{ changesetId: id, actorType, actorId, comment }] = versions;
+  const entityTypes = [...new Set(versions.map(({ entityType }) => entityType))].sort();
+  return {
+    id,
+    createdAt: versions.at(-1)!.createdAt,
+    actorType,
+    actorId,
+    comment,
+    count: versions.length,
+    entityTypes,
+  };
+}
