@@ -320,6 +320,17 @@ describeEachDatabase("the command line", (db) => {
       expect(await cli("verify account --json")).toMatchObject({ code: 0, json: { ok: true } });
     });
 
+    it("names history that no entity reads, and does not advise to start a second one", async () => {
+      await manager.insert(Account, { email: "renamed@example.com" });
+      const { entityType } = await versions.createQueryBuilder("v", Account).getOneOrFail();
+      const rename = (from: string, to: string) =>
+        manager.query(`UPDATE entity_version SET entity_type = '${to}' WHERE entity_type = '${from}'`);
+      await rename(entityType, "member");
+      const { code, out } = await cli("verify").finally(() => rename("member", entityType));
+      expect(code).toBe(4);
+      expect(out).toMatch(/^No entity reads the history of "member".*renameTo[^]*--record would start a second one/);
+    });
+
     it("stops when it is interrupted", async () => {
       await untracked(2);
       expect((await cli("backfill", { signal: AbortSignal.abort() })).code).toBe(130);

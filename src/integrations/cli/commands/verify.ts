@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import type { VerifyResult } from "../../../write/verify/verify";
 import { counted } from "../../presentation/wording";
 import { actor, batchSize, comment, type Connected, ENTITY, examples } from "../define";
 import { EXIT } from "../exit-codes";
@@ -42,9 +43,14 @@ export function addVerify(program: Command, connected: Connected): void {
             ]),
           );
           if (total > result.problems.length) screen.line(styled("dim", `and ${total - result.problems.length} more`));
-          const remedy = record ? ", now recorded." : ". To bring history up to date, add --record.";
-          screen.line(checked, counted(total, "problem"), remedy);
+          screen.line(checked, counted(total, "problem"), record ? ", now recorded." : `. ${adviceFor(result)}`);
         });
       }),
     );
+}
+
+function adviceFor({ counts, unclaimed = [] }: VerifyResult): string {
+  return counts.untracked > 0 && unclaimed.length > 0
+    ? "If the history named above is theirs, see to that first: --record would start a second one."
+    : "To bring history up to date, add --record.";
 }
