@@ -90,12 +90,23 @@ export class Column {
     if (fitted === undefined) {
       return `is of the type ${this.dataSource.driver.normalizeType(this.metadata)}${this.metadata.isArray ? "[]" : ""}`;
     }
+    return this.transformerProblem(fitted) ?? this.valueType.limitBrokenBy?.(fitted);
+  }
+
+  /** The part of `problemWith` that the database would not notice. */
+  transformerProblem(value: StoredValue): string | undefined {
     try {
-      if (this.metadata.transformer && !this.codec.localize) this.decode(fitted);
+      if (value !== null && this.metadata.transformer && !this.codec.localize) this.decode(this.fit(value) ?? value);
+      return undefined;
     } catch (error) {
       return `has a transformer that cannot read it (${String(error)})`;
     }
-    return this.valueType.limitBrokenBy?.(fitted);
+  }
+
+  /** The declared limit, if any, that a stored value of today's type breaks. */
+  brokenLimit(value: StoredValue): string | undefined {
+    const fitted = this.fit(value) ?? null;
+    return fitted === null ? undefined : this.valueType.limitBrokenBy?.(fitted);
   }
 
   /** Whether two of an entity's values would be stored as the same. */

@@ -11,7 +11,7 @@ export interface ValueType {
   equal?(first: Present, second: Present): boolean;
   /** A declared limit that a converted value breaks, in words that follow "the column", such as "holds up to 5 characters". */
   limitBrokenBy?(value: Present): string | undefined;
-  /** The SQL condition that the state `reference` holds a value which `extract` gives as NULL. Absent if there is none. */
+  /** The SQL condition that the state `reference` holds a value which `extract` gives as NULL or rounded. Absent if there is none. */
   misfit?: (reference: string) => string;
   /** `Codec.extract` for a state of any age: it does not fail, and makes no other value of one that does not fit. */
   extract?(reference: string): string;

@@ -121,6 +121,59 @@ describeEachDatabase("after a migration that nobody declared", (db) => {
     expect(await versions.revert<Row>(record, 1, { values: { status: "done" } })).toEqual({ id: 0, status: "done" });
   });
 
+  it("does not round old values for the entities of asOf() when their columns have lost digits", async () => {
+    const withDigits = (digits: number) =>
+      item({
+        price: { type: "decimal", precision: 10, scale: digits + 1 },
+        seen: { type: db.kind === "postgres" ? "timestamp" : "datetime", precision: digits },
+        opens: { type: "time", precision: digits },
+      });
+    const [Before, Item] = [withDigits(3), withDigits(0)];
+    const first = await db.open([Before], all);
+    const rows = [
+      { id: 1, price: "1.235", seen: new Date("2024-06-01T12:00:00.600Z"), opens: "09:00:00.625" },
+      { id: 2, price: "2.5", seen: new Date("2024-06-01T12:00:00Z"), opens: "09:00:00" },
+    ];
+    await first.dataSource.manager.insert(Before, rows);
+    const { versions } = await db.connect([Item], all);
+
+    const past = versions.asOf(Item, (await versions.get([Item, 1], 1))!.changesetId, "t");
+    const found = await past.where("t.seen > '2024-01-01'").orderBy("t.id").getMany();
+    expect(found.map((row) => ({ ...row, price: String(row.price) }))).toEqual(rows);
+  });
+
+  it("keeps a draft that its column or its transformer no longer takes, and says what to do", async () => {
+    const keyed = (key: string): Options => ({
+      type: "varchar",
+      nullable: true,
+      transformer: {
+        to: (value?: string) => value && key + value,
+        from(stored: string | null) {
+          if (stored && !stored.startsWith(key)) throw new Error("Wrong key");
+          return stored && stored.slice(key.length);
+        },
+      },
+    });
+    class Ticket {}
+    const tickets = (columns: Record<string, Options>) =>
+      new EntitySchema<Row>({ ...item(columns).options, name: "Ticket", target: Ticket });
+    const first = await db.open([tickets({ status: enumOf("open", "parked"), secret: keyed("1:") })], all);
+    await first.dataSource.manager.insert(Ticket, { id: 1, status: "open" });
+    for (const change of [{ status: "parked" }, { secret: "a" }]) {
+      await first.versions.draft(Object.assign(new Ticket(), { id: 1, ...change }));
+    }
+    await first.dataSource.destroy();
+    const Item = tickets({ status: enumOf("open", "done"), secret: keyed("2:") });
+    const { dataSource, versions } = await db.connect([Item], all, { synchronize: true });
+
+    const drafts = await versions.drafts([Ticket, 1]);
+    expect(drafts).toHaveLength(2);
+    for (const draft of drafts) {
+      const value = "status" in draft.changes ? 'status = "parked"' : 'secret = "1:a"';
+      await expectRefusal(dataSource, () => versions.publish(draft), "SCHEMA_MISMATCH", value, "ake a new draft");
+    }
+  });
+
   it("names the field and the value that a limit refuses which only the database knows", async () => {
     const Item = item({ title: { type: "text" }, stock: { type: "int" } });
     const { dataSource, versions } = await db.open([Item], all);

@@ -50,6 +50,12 @@ export function mysqlValueType({ name, metadata, codec }: Column, type: string):
   });
   const unless = (pattern: string) => (state: string) =>
     `${asText(`JSON_EXTRACT(${state}, ${path(name)})`)} NOT REGEXP ${literal(whole(`null|"?(?:${pattern})"?`))}`;
+  // The cast rounds a finer time as ALTER TABLE does. That serves a condition better than NULL, but is not for an entity.
+  const orFiner = (valueType: ValueType): ValueType => {
+    if (typeof precision !== "number") return valueType;
+    const isFiner = unless(String.raw`[^.]*(?:\.\d{0,${precision}}0*Z?)?`);
+    return { ...valueType, misfit: (state) => `(${valueType.misfit!(state)} OR ${isFiner(state)})` };
+  };
 
   if (metadata.type === Boolean || /^bool/.test(String(metadata.type))) {
     const among = (words: string[]): string => words.map(literal).join(", ");
@@ -83,7 +89,7 @@ export function mysqlValueType({ name, metadata, codec }: Column, type: string):
     case "date":
       return guarded(dateType(`${ANY_DAY}${MIDNIGHT}?`), unless(`${ANY_DAY}${MIDNIGHT}?`));
     case "time":
-      return guarded(timeType(TIME, precision), unless(TIME));
+      return orFiner(guarded(timeType(TIME, precision), unless(TIME)));
     case "datetime":
     case "timestamp": {
       const { offset } = driverSettings(options);
@@ -94,13 +100,14 @@ export function mysqlValueType({ name, metadata, codec }: Column, type: string):
       };
       const inUtc = (state: string): string =>
         `CAST(CONVERT_TZ(TRIM('Z' FROM ${member(state, name)}), '+00:00', @@time_zone) AS DATETIME(${precision ?? 0}))`;
-      return guarded(
+      const valueType = guarded(
         timestampType({ pattern, precision, offset, rezone }),
         unless(`${ANY_DAY}(?:[T ]${CLOCK}Z?)?`),
         type === "timestamp"
           ? plainCast
           : (state) => `IF(${member(state, name)} LIKE '%Z', ${inUtc(state)}, ${codec.extract(state)})`,
       );
+      return orFiner(valueType);
     }
     case "uuid":
       return guarded(uuidType(), unless(UUID));

@@ -88,7 +88,10 @@ function scalarOf(column: ColumnMetadata, type: string, typedNull: () => string)
         ...decimalType(column, NOT_FINITE),
         refuses: unless([NUMBER, ...NOT_FINITE].join("|")),
         // Adding a zero gives the column's scale, and never rounds.
-        cast: (text) => `(${text}::numeric + 0.${"0".repeat(Math.max(scale ?? 0, 0))})`,
+        cast: (text) =>
+          scale === undefined
+            ? `${text}::numeric`
+            : `(trim_scale(${text}::numeric) + 0.${"0".repeat(Math.max(scale, 0))})`,
       };
     case "boolean":
       return {

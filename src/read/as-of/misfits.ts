@@ -4,8 +4,8 @@ import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder
 import type { Column } from "../../model/column";
 import type { Model } from "../../model/model";
 
-// A column of a query has one type, so to SQL a value from before a migration may be NULL. A row that has such a value
-// brings its state along, from which its entity gets what `toEntity()` would give.
+// A column of a query has one type, so to SQL a value from before a migration may be NULL or rounded. A row that has
+// such a value brings its state along, from which its entity gets what `toEntity()` would give.
 
 /** The column that holds a version's own state and its base, where one of its values does not fit. */
 export const MISFIT_STATE = "history_misfit_state";
@@ -18,13 +18,14 @@ export function misfitCorrections(model: Model, selected: readonly { databaseNam
     select: (alias) => `${alias}.${MISFIT_STATE}`,
     valueOf(metadata, given, text) {
       const column = table.column(metadata.databaseName);
-      if (given !== null || !column) return undefined;
+      if (!column) return undefined;
       if (last?.text !== text) {
         const { own, base } = JSON.parse(text) as Record<"own" | "base", State | null>;
         last = { text, state: model.upgrade({ ...base, ...own }) };
       }
       const stored = last.state[column.name] ?? null;
-      return stored === null ? undefined : { raw: stored, decoded: column.read(stored, metadata) };
+      if (stored === null || (given !== null && !column.brokenLimit(stored))) return undefined;
+      return { raw: stored, decoded: column.read(stored, metadata) };
     },
   };
   return [correction];

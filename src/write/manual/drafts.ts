@@ -22,6 +22,7 @@ import { differing } from "../../store/patches";
 import { checkNotRedactedSince } from "../../store/redacted-since";
 import { readStates } from "../../store/table-rows";
 import { deleteVersions, lockVersions } from "../../store/version-rows";
+import { checkFit } from "../rows/check-fit";
 import { checkLosses } from "../rows/consequences";
 import { putRow } from "../rows/put-row";
 import { restoredState } from "../rows/restored-state";
@@ -133,8 +134,10 @@ export async function publish(
       const { comment, metadata, label } = stored;
       work.operation.intend(model, entityId, { comment: options.comment ?? comment, metadata, label });
       const values = differing(wanted, live);
-      await checkSameTargets(work.db, [{ model, version: stored, values }], action, () => "make a new draft");
-      await putRow(work, table, live, wanted, action);
+      const remedy = (): string => "make a new draft";
+      checkFit(model, { version: stored, row: wanted, live, action, remedy });
+      await checkSameTargets(work.db, [{ model, version: stored, values }], action, remedy);
+      await putRow(work, table, live, wanted, action, remedy);
       await deleteVersions(work.db, store, [stored]);
     }
     return { ok, conflicts, ...(losses.length > 0 && { losses }), entity: (await loadRecord(work, record))! };

@@ -86,7 +86,7 @@ export async function merge(
         work.operation.intend(model, entityId, { event: "merge", sourceId: source.id, force: true });
         const remedy = `Change those rows first, or name the field that they refer to in "except"`;
         await checkLosses(work, [{ table: model.table, live: ours, wanted }], { action, remedy });
-        await putRow(work, model.table, ours, wanted, action);
+        await putRow(work, model.table, ours, wanted, action, (names) => `name ${names} in "except"`);
       } else await recordAsItIs(work, target, ours, "merge", source.id);
     }
     return { ok: true, entity: (await loadRecord(work, target))!, conflicts };

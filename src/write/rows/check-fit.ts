@@ -22,8 +22,8 @@ export interface Restoring {
 
 /** Refuses an old value that today's column would reject or round, or that its entity could not read back. */
 export function checkFit(model: Model, { version, row, live, action, remedy }: Restoring): void {
-  // A draft holds values as the application spelt them, and the database reads more spellings than it prints.
-  if (version.version === null) return;
+  const isDraft = version.version === null;
+  const source = isDraft ? "the draft" : `version ${version.version}`;
   const stored = fittedState(model, version.state);
   for (const { path, columns, link } of model.fields) {
     const isRestored = (key: string): boolean =>
@@ -38,11 +38,14 @@ export function checkFit(model: Model, { version, row, live, action, remedy }: R
       values.push(...link!.target.referenced.map((each, index) => [each, link!.partsOf(entry)[index]] as const));
     }
     for (const [column, value] of values) {
-      const problem = column.problemWith(value) ?? unknownClass(model.table, column, value);
+      // A draft holds values as the application spelt them, so the database judges them as it does those of a save().
+      const problem = isDraft
+        ? column.transformerProblem(value)
+        : (column.problemWith(value) ?? unknownClass(model.table, column, value));
       if (!problem) continue;
       throw new VersioningError(
         "SCHEMA_MISMATCH",
-        `Cannot ${action}: version ${version.version} of ${model.describe(version.entityId)} has ${path} = ` +
+        `Cannot ${action}: ${source} of ${model.describe(version.entityId)} has ${path} = ` +
           `${shown(value)}, but today its column ${problem}. Convert the old values with "formerly" or ` +
           `migrateHistory()${remedy ? `, or ${remedy(path)}` : ""}.`,
       );

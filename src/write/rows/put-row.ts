@@ -17,6 +17,7 @@ export async function putRow(
   live: State | undefined,
   wanted: State,
   action: string,
+  remedy = passValues,
 ): Promise<State> {
   const { operation, db } = work;
   const { dialect, columns } = table;
@@ -24,7 +25,7 @@ export async function putRow(
   const links = work.runtime.catalog.linksOf(table).filter(({ name }) => name in written);
   if (!live) checkRequired(table, wanted, action);
   const gone = (field: string) => (target: string) =>
-    `Cannot ${action}: its ${field} (${target}) no longer exists. Revert that record first, or ${passValues(field)}.`;
+    `Cannot ${action}: its ${field} (${target}) no longer exists. Revert that record first, or ${remedy(field)}.`;
   const future = { ...live, ...wanted };
   for (const key of table.foreignKeys.filter(isEnforced)) {
     const isOwn = key.parent === table && table.keyText(future, key.columns) === table.keyText(future, key.referenced);
@@ -32,20 +33,26 @@ export async function putRow(
     await checkTargets(db, key, [future], gone(referenceName(key)));
   }
 
-  return explainingConstraints(table, [written], action, async () => {
-    if (live) await updateRow(operation, table, live, written);
-    const keys = live ? [{ ...live, ...written }] : await insertRows(operation, table, [wanted]);
-    for (const column of live ? [] : columns.filter(({ isIncrement, name }) => isIncrement && name in wanted)) {
-      await dialect.advanceGenerator(db, table, column);
-    }
-    await placeInTree(operation, table, keys, live && written);
-    const [row] = await readByKeys(db, table, keys, { columns, locking: dialect.currentRead });
-    for (const link of links) {
-      const present = live?.[link.name] ?? [];
-      const added = entriesBeyond(link, wanted[link.name], present).map((entry) => link.rowOf(row, entry));
-      await checkTargets(db, link.target, added, gone(link.relation.propertyPath));
-      await setLinks(operation, link, { ...row, [link.name]: present }, wanted[link.name]);
-    }
-    return row;
-  });
+  return explainingConstraints(
+    table,
+    [written],
+    action,
+    async () => {
+      if (live) await updateRow(operation, table, live, written);
+      const keys = live ? [{ ...live, ...written }] : await insertRows(operation, table, [wanted]);
+      for (const column of live ? [] : columns.filter(({ isIncrement, name }) => isIncrement && name in wanted)) {
+        await dialect.advanceGenerator(db, table, column);
+      }
+      await placeInTree(operation, table, keys, live && written);
+      const [row] = await readByKeys(db, table, keys, { columns, locking: dialect.currentRead });
+      for (const link of links) {
+        const present = live?.[link.name] ?? [];
+        const added = entriesBeyond(link, wanted[link.name], present).map((entry) => link.rowOf(row, entry));
+        await checkTargets(db, link.target, added, gone(link.relation.propertyPath));
+        await setLinks(operation, link, { ...row, [link.name]: present }, wanted[link.name]);
+      }
+      return row;
+    },
+    remedy,
+  );
 }
