@@ -1,4 +1,4 @@
-import { type DeepPartial, EntitySchema } from "typeorm";
+import { type DeepPartial, EntitySchema, type EntitySchemaColumnOptions } from "typeorm";
 import { DataLossError, type Loss } from "typeorm-versioned";
 import { Board, Bookmark, Card, entities, Member, Reply, Sketch, Sticker, Task, Upload } from "../fixtures/boards";
 import { describeEachCapture } from "../support/capture-modes";
@@ -208,5 +208,40 @@ describeEachDatabase("undoing a creation that is older than a column", (db) => {
     const undo = async (id: number) => versions.undo((await versions.get(["note", id], 1))!.changesetId);
     expect(await undo(1)).toMatchObject({ ok: false, conflicts: [{ entityId: "1", fields: ["summary"] }] });
     expect(await undo(2)).toMatchObject({ ok: true });
+  });
+});
+
+describeEachDatabase("undoing a creation whose unversioned columns nobody has filled", (db) => {
+  const ofKind: Record<string, Record<string, EntitySchemaColumnOptions>> = {
+    postgres: {
+      language: { type: "char", length: 5, default: "en" },
+      since: { type: "timestamp", default: "2020-01-01 00:00:00" },
+      none: { type: "text", array: true, default: () => "ARRAY[]::text[]" },
+      roles: { type: "text", array: true, default: ["reader"] },
+      settings: { type: "jsonb", default: () => `'{"a":1}'::jsonb` },
+    },
+    mariadb: { touched: { type: "timestamp", default: () => "CURRENT_TIMESTAMP", onUpdate: "CURRENT_TIMESTAMP" } },
+  };
+  const account = new EntitySchema<any>({
+    name: "account",
+    columns: {
+      id: { type: Number, primary: true },
+      name: { type: String, default: "" },
+      created: { type: Date, createDate: true },
+      weight: { type: "float", default: "0.1" },
+      ...ofKind[db.kind],
+    },
+  });
+
+  it("loses nothing, however the database spells their defaults", async () => {
+    const except = Object.keys(account.options.columns).slice(2);
+    const { dataSource, versions } = await db.open([account], { entities: [[account, { except }]] });
+    const undo = async (id: number) => versions.undo((await versions.get(["account", id], 1))!.changesetId);
+    await dataSource.manager.insert(account, { id: 1 });
+    expect(await undo(1)).toMatchObject({ ok: true, conflicts: [] });
+
+    const others = { weight: 0.2, language: "de", since: new Date(), none: ["a"], roles: ["admin"], settings: {} };
+    await dataSource.manager.insert(account, { id: 2, ...others });
+    expect((await undo(2)).losses).toMatchObject([{ fields: except.filter((name) => name in others) }]);
   });
 });

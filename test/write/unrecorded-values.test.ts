@@ -47,6 +47,13 @@ describeEachCapture("going back over values that no version holds", (db) => {
     await expectUndoable(page, () => on.versions.replay(Page, { at, overwrite: true }));
   });
 
+  it("a replay says in its version what a minor field was, also if an earlier version holds that", async () => {
+    const page = await on.save(Page, {});
+    const at = await latest();
+    await on.manager.update(Page, page.id, { title: "Later", views: 7 });
+    await expectUndoable(page, () => on.versions.replay(Page, { at, overwrite: true }));
+  });
+
   it("a replay to now keeps an unrecorded write that it overwrites", async () => {
     const page = await on.save(Page, {});
     await withoutVersioning(() => on.manager.update(Page, page.id, { title: "Unrecorded" }));

@@ -6,6 +6,7 @@ import { raw } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Column } from "../../model/column";
 import type { Lock } from "../../model/dialect";
+import type { Field } from "../../model/field";
 import type { Link } from "../../model/link";
 import type { ForeignKey, Table } from "../../model/table";
 import { sameStored } from "../../store/patches";
@@ -160,7 +161,10 @@ class ConsequenceFinder {
         this.#found.losses.push(lossOf(table, row, fields, "would be deleted, and it has no history"));
         continue;
       }
-      const fields = unkept.filter((field) => !holdsDefault(field, row)).map(({ path }) => path);
+      // Apart from cascades, going back removes only records whose creation history has seen and dated.
+      const isDated = ({ columns }: Field): boolean =>
+        columns.some(({ metadata }) => metadata.isCreateDate) && this.#planned.has(nameOf(table, row));
+      const fields = unkept.filter((field) => !isDated(field) && !holdsDefault(field, row)).map(({ path }) => path);
       const problem = `would be deleted, and history does not keep its ${fields.join(", ")}`;
       if (fields.length > 0) this.#found.losses.push(lossOf(table, row, fields, problem));
     }

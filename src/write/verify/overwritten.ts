@@ -28,7 +28,9 @@ export async function recordOverwritten(work: WriteScope, rewrites: readonly Rep
       const heads = await loadLastVersions(work, model, ids);
       const outcomes = page.flatMap(({ live, wanted, target }, at) => {
         const keys = model.keys.filter((key) => !wanted || key in wanted);
-        if (!model.covers(live!) || holds(model, heads.get(ids[at]), live!, keys)) return [];
+        // A later comparison with history passes over minor fields, so its version would not say what they were.
+        const writesMinor = wanted && keys.some((key) => model.minor.has(key) && !model.bookkeeping.has(key));
+        if (!model.covers(live!) || (!writesMinor && holds(model, heads.get(ids[at]), live!, keys))) return [];
         const after = wanted ? model.stateOf({ ...live, ...target }) : null;
         const before = { ...after, ...Object.fromEntries(keys.map((key) => [key, live![key]])) };
         return [{ entityId: ids[at], before, after }];

@@ -95,7 +95,9 @@ const WRITES: Record<string, (dice: Dice) => Promise<unknown>> = {
       [Label, Idea],
       [Idea, Label],
     ]);
-    await d.versions.move([from, await d.id(from)], to, { cascade: true });
+    const id = await d.id(from);
+    if (await d.manager.existsBy(to, { id })) throw nothingToPick;
+    await d.versions.move([from, id], to, { cascade: true });
   },
   prune: (d) => d.versions.prune(d.pick<any>([Project, Ticket])),
 };
