@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type DataSource, EntitySchema, Raw } from "typeorm";
 import { describeEachDatabase } from "../../support/databases";
+import { signInOptions } from "../../support/sign-in";
 
 const Tag = new EntitySchema<any>({ name: "tag", columns: { id: { type: Number, primary: true } } });
 const Post = new EntitySchema<any>({
@@ -36,7 +37,7 @@ describeEachDatabase(
             `GRANT SELECT, INSERT, UPDATE, DELETE ON ${database}.* TO ${username}`,
           ];
       for (const statement of statements) await admin.query(statement);
-      app = await db.connect([Post, Tag], OPTIONS, { username, password } as object);
+      app = await db.connect([Post, Tag], OPTIONS, await signInOptions(admin, username, password));
     });
     afterAll(async () => {
       await app?.dataSource.destroy();

@@ -160,7 +160,7 @@ describeEachCapture("writes and a revert", (db) => {
     await seed(owner.manager, db.kind);
     for (const { prepare = [], naming, options: more, pooled } of surroundings) {
       for (const sql of prepare) await owner.query(filled(sql));
-      const added: any = more?.(options, role);
+      const added: any = await more?.(options, role, owner);
       options = { ...options, ...naming, ...added, extra: { ...options.extra, ...added?.extra } };
       if (!pooled) continue;
       const { port, stop } = await startPgBouncer(options, 2);

@@ -1,6 +1,7 @@
 import type { DataSource, DataSourceOptions, QueryRunner } from "typeorm";
 import type { DatabaseKind } from "../../support/database-kinds";
 import { typeormMajor } from "../../support/databases";
+import { signInOptions } from "../../support/sign-in";
 
 /** Something that a real deployment has and a test's defaults lack. It is applied with and without the plugin. */
 export interface Surrounding {
@@ -12,7 +13,7 @@ export interface Surrounding {
   /** SQL that the owner sends once the tables exist. `$database` is their database, and `$role` a role without rights. */
   prepare?: string[];
   /** Options of the application's DataSource. */
-  options?(given: any, role: string): object;
+  options?(given: any, role: string, owner: DataSource): object | Promise<object>;
   /** Options that are set after `withVersioning()`. */
   replaced?: object;
   /** Changes the initialized DataSource, or returns another to write through. */
@@ -120,7 +121,7 @@ export const SURROUNDINGS: Surrounding[] = [
     title: "no right to temporary tables",
     on: ["mariadb"],
     prepare: ["GRANT SELECT, INSERT, UPDATE, DELETE ON $database.* TO $role"],
-    options: (_given, role) => ({ username: role, password: role }),
+    options: (_given, role, owner) => signInOptions(owner, role, role),
     manyRows: true,
   },
   {
