@@ -59,8 +59,8 @@ export interface RowSecurityDialect {
   /** Whether policies that test only `columns` would hide one of `rows`. */
   hidesAny(db: Connection, table: Table, policies: Policies, columns: Column[], rows: State[]): Promise<boolean>;
   restrictedModels(db: Connection, models: readonly Model[]): Promise<RestrictedModel[]>;
-  /** The condition that none of `models` is restricted, unless its history has policies. */
-  unrestricted(models: readonly Model[]): Sql;
+  /** A condition that is true, or fails with the `refusal` of a restricted model whose history has no policies. */
+  unrestricted(models: readonly Model[], refusal: (model: Model) => string): Sql;
   /** Whether a version `v` that meets `versions` is of a hidden row, or holds a state that the policies would hide. */
   hidesVersion(db: Connection, model: Model, policies: Policies, versions: Sql): Promise<boolean>;
 }

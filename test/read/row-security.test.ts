@@ -1,4 +1,4 @@
-import { type DataSource, type EntityManager, EntitySchema } from "typeorm";
+import { type DataSource, type EntityManager, EntitySchema, type SelectQueryBuilder } from "typeorm";
 import { type EntityVersion, VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
 import { throwawayRole } from "../support/roles";
@@ -112,6 +112,10 @@ describeEachDatabase(
         "a count by asOf()": (versions) => versions.asOf(Note, soon()).getCount(),
         "a join of asOf()": (versions) =>
           versions.asOf(Folder, soon(), "f").leftJoinAndSelect("f.notes", "n").getMany(),
+        "a page of a join of asOf()": (versions) =>
+          versions.asOf(Note, soon(), "n").leftJoinAndSelect("n.folder", "f").take(5).getMany(),
+        "execute() of asOf()": (versions) => versions.asOf(Note, soon()).execute(),
+        "execute() of the query builder": (versions) => versions.createQueryBuilder().execute(),
         "allVersions()": (versions) => versions.allVersions(Note).getMany(),
         "search() of the entity": (versions) => versions.search(Note, { field: "text" }),
         "changesets()": (versions) => versions.changesets(),
@@ -131,17 +135,18 @@ describeEachDatabase(
       await expect(asTenant(call)).rejects.toMatchObject(REFUSAL);
     });
 
-    it("gives no rows to a query that has one of the builders as its subquery", async () => {
-      const counts: Call = async (versions, manager) => {
-        const found = [];
-        for (const inner of [versions.asOf(Note, soon()), versions.allVersions(Note), versions.createQueryBuilder()]) {
-          const outer = manager.createQueryBuilder().select("1").from(`(${inner.getQuery()})`, "past");
-          found.push((await outer.setParameters(inner.getParameters()).getRawMany()).length > 0);
-        }
-        return found;
+    it.each<[string, (versions: VersionRepository) => SelectQueryBuilder<any>]>([
+      ["asOf()", (versions) => versions.asOf(Note, soon())],
+      ["allVersions()", (versions) => versions.allVersions(Note)],
+      ["the query builder", (versions) => versions.createQueryBuilder()],
+    ])("fails a query that has %s as its subquery, and names the remedy", async (_name, build) => {
+      const read: Call = (versions, manager) => {
+        const inner = build(versions);
+        const outer = manager.createQueryBuilder().select("1").from(`(${inner.getQuery()})`, "past");
+        return outer.setParameters(inner.getParameters()).getRawMany();
       };
-      expect(await counts(new VersionRepository(dataSource), dataSource.manager)).toEqual([true, true, true]);
-      expect(await asTenant(counts)).toEqual([false, false, false]);
+      expect(await read(new VersionRepository(dataSource), dataSource.manager)).not.toEqual([]);
+      await expect(asTenant(read)).rejects.toMatchObject({ name: "QueryFailedError", message: REFUSAL.message });
     });
 
     it("leaves open the role's own changesets, and the entities without row security", async () => {

@@ -8,6 +8,7 @@ import {
 import { VersioningError } from "../errors";
 import { Parameter, type Sql } from "../sql/sql";
 import { CorrectedRows, type Correction, type PlannedCorrection } from "./corrected-rows";
+import { explainingClass } from "./explaining";
 import type { ColumnMetadata, RelationMetadata } from "./metadata";
 import { withoutDefaultCache } from "./uncached";
 
@@ -51,6 +52,8 @@ export interface Redirection {
   correctionsOf(metadata: EntityMetadata, selected: ColumnMetadata[]): Correction[];
   /** Sends a query. */
   send<T>(runner: QueryRunner, query: () => Promise<T>): Promise<T>;
+  /** What to throw for the error of a query, also of one that does not pass `send`. */
+  explain(this: void, error: unknown): unknown;
 }
 
 interface Select {
@@ -84,7 +87,7 @@ export function redirectedBuilder(
   /** The builders whose queries are being sent, and the corrections of each by alias. */
   const sending = new Map<object, Map<string, PlannedCorrection[]>>();
 
-  class Redirected extends (SelectQueryBuilder as any) {
+  class Redirected extends explainingClass(SelectQueryBuilder, redirection.explain) {
     getTableName(path: string): string {
       return `\0${Buffer.from(path).toString("hex")}\0`;
     }

@@ -101,9 +101,11 @@ export const postgresRowSecurity: RowSecurityDialect = {
   },
 
   // With no parameter and no `::`, which a query builder could take for one of the caller's.
-  unrestricted(models) {
-    const pairs = models.map(({ table, store }) => `(${literal(table.sql.text)}, ${literal(store.sql.text)})`);
-    return raw(`NOT EXISTS (SELECT FROM (VALUES ${pairs.join(", ")}) versioning_tables(name, store)
+  unrestricted(models, refusal) {
+    const rows = models.map((model) => [model.table.sql.text, model.store.sql.text, refusal(model)].map(literal));
+    // The cast fails, with an error that quotes the refusal.
+    return raw(`(SELECT CAST(coalesce(min(refusal), 'true') AS boolean)
+      FROM (VALUES ${rows.map((row) => `(${row.join(", ")})`).join(", ")}) versioning_tables(name, store, refusal)
       WHERE ${hidesRows("to_regclass(name)")} AND NOT row_security_active(to_regclass(store)))`);
   },
 

@@ -9,7 +9,7 @@ import { type CallScope, explained } from "../../capture/entry/scope";
 import type { Dialect } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import { hasLimits, keptAmong } from "../../store/kept";
-import { checkVisibleOn } from "../history/visibility";
+import { explainRefusal } from "../history/visibility";
 import { ownVersions } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { misfitCorrections } from "./misfits";
@@ -86,10 +86,8 @@ export function allVersions(
     isPast: ({ entityMetadata }) => catalog.tableAt(entityMetadata.tablePath) === model.table,
     correctionsOf: (each, selected) =>
       each === extended ? [...misfitCorrections(model, selected), ...timeCorrections(dialect, selected)] : [],
-    async send(runner, query) {
-      await checkVisibleOn(scope, runner, [model]);
-      return explained(scope, query());
-    },
+    send: (_runner, query) => explained(scope, query()),
+    explain: (error) => explainRefusal(scope, error),
   });
   builder.select(alias ?? metadata.name).from(metadata.target, alias ?? metadata.name);
 

@@ -7,7 +7,7 @@ import type { Runtime } from "../../capture/runtime/runtime";
 import { type Column, NULL } from "../../model/column";
 import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
-import { checkVisibleOn } from "../history/visibility";
+import { explainRefusal } from "../history/visibility";
 import { checkPoint, pointOf } from "../history/when";
 import { type Cut, lastVersions, type Records } from "./in-force";
 import { filteredIds } from "./key-filter";
@@ -39,14 +39,10 @@ export function asOf(
   const point = pointOf(CALL, when);
   const cut = { point, whole: typeof point === "string" || options.wholeTransactions === true };
   let checked = typeof point !== "string";
-  const modelsRead = new Set<Model>();
 
   const builder = redirectedBuilder(dataSource, manager.queryRunner, {
     call: CALL,
     rowsOf(use, query) {
-      const table = catalog.tableAt(use.path);
-      const model = table?.model ?? table?.link?.owner.parent.model;
-      if (model) modelsRead.add(model);
       const rows = new PastTables(runtime, cut, query).rowsOf(use);
       return rows && { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
     },
@@ -59,11 +55,9 @@ export function asOf(
     async send(runner, query) {
       if (!checked) await reading({ runtime, manager: runner.manager }, (db) => checkPoint(db, runtime, point));
       checked = true;
-      const rows = await explained(scope, query());
-      // Only now is it known which tables the query joins.
-      await checkVisibleOn(scope, runner, [...modelsRead]);
-      return rows;
+      return explained(scope, query());
     },
+    explain: (error) => explainRefusal(scope, error),
   });
   return builder.select(alias ?? name).from<ObjectLiteral>(target, alias ?? name);
 }

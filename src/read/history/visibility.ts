@@ -1,8 +1,8 @@
-import type { QueryRunner } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
+import { driverError } from "../../base/sql/driver-error";
 import { join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
-import { afterEachRead } from "../../base/typeorm/after-each-read";
+import { explaining } from "../../base/typeorm/explaining";
 import { narrow, narrowReads } from "../../base/typeorm/narrow";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
@@ -38,15 +38,18 @@ export async function checkVisible(scope: CallScope, { models, versions, allRows
         if (historyHasPolicies && !allRows) continue;
         const condition = typeof versions === "function" ? versions(model) : versions;
         if (condition && !(await rowSecurity.hidesVersion(db, model, policies, condition))) continue;
-        const remedy = allRows ? "" : `, or give "${model.store.metadata.tablePath}" policies of its own`;
-        throw new VersioningError(
-          "NOT_SUPPORTED",
-          `Cannot read this history of ${model.entityName}: it may hold rows that row security on ` +
-            `"${model.metadata.tablePath}" hides from this role. Use a role that row security does not restrict${remedy}.`,
-        );
+        throw new VersioningError("NOT_SUPPORTED", refusal(model, allRows));
       }
     },
     mode,
+  );
+}
+
+function refusal({ entityName, metadata, store }: Model, allRows = false): string {
+  const remedy = allRows ? "" : `, or give "${store.metadata.tablePath}" policies of its own`;
+  return (
+    `Cannot read this history of ${entityName}: it may hold rows that row security on ` +
+    `"${metadata.tablePath}" hides from this role. Use a role that row security does not restrict${remedy}.`
   );
 }
 
@@ -74,16 +77,18 @@ export function wantedOfVersions(model: Model, found: readonly EntityVersion[]):
 }
 
 /**
- * A builder can become a subquery of any other, where nothing checks it. This condition then keeps it from finding
- * anything that `checkVisible` would refuse.
+ * `checkVisible` for a builder: a condition that is true, or fails its query. A builder can be streamed or become a
+ * subquery of any other, where only the server can refuse it, and where finding nothing would pass for an answer.
  */
 export function onlyIfVisible(models: readonly Model[]): Sql | undefined {
-  return models[0]?.table.dialect.environment?.rowSecurity.unrestricted(models);
+  return models[0]?.table.dialect.environment?.rowSecurity.unrestricted(models, refusal);
 }
 
-/** `checkVisible` for a builder, on the runner that runs it. */
-export function checkVisibleOn({ runtime }: CallScope, runner: QueryRunner, models: readonly Model[]): Promise<void> {
-  return checkVisible({ runtime, manager: runner.manager }, { models });
+/** Gives the failure of that condition its code. */
+export function explainRefusal({ runtime }: CallScope, error: unknown): unknown {
+  const said = driverError(error)?.message ?? "";
+  const model = runtime.catalog.models.find((each) => said.includes(refusal(each)));
+  return model ? new VersioningError("NOT_SUPPORTED", refusal(model), { cause: error }) : error;
 }
 
 /** A builder over a whole version table, to be handed to the application. */
@@ -102,5 +107,5 @@ export function guardedSubjectQuery(scope: CallScope, subject: unknown, alias: s
 function guarded(scope: CallScope, allRows: VersionQuery, models: readonly Model[]): VersionQuery {
   const query = narrowReads(allRows, isNoInternalNote(allRows.escape(allRows.alias)));
   const condition = onlyIfVisible(models);
-  return condition ? afterEachRead(narrow(query, condition), (runner) => checkVisibleOn(scope, runner, models)) : query;
+  return condition ? explaining(narrow(query, condition), (error) => explainRefusal(scope, error)) : query;
 }
