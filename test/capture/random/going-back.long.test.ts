@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { type DataSource, type EntityManager, type EntityTarget } from "typeorm";
 import { type EntityVersion, VersioningError, type VersionRepository, withoutVersioning } from "typeorm-versioned";
@@ -135,7 +136,7 @@ async function goBackAndReturn(dataSource: DataSource, dice: Dice, name: string)
     throw error;
   });
   if (outcome === false || outcome instanceof VersioningError) {
-    expect(await everything()).toEqual(before);
+    if (!isDeepStrictEqual(await everything(), before)) throw new Error(`${name} wrote, and was refused: ${outcome}`);
     return outcome === false ? "refused DATA_LOSS" : `refused ${outcome.code}`;
   }
 
