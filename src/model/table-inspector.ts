@@ -16,12 +16,20 @@ export interface Referrer {
   isReadable: boolean;
 }
 
+/** A unique index or an exclusion constraint, in SQL. */
+export interface UniqueIndex {
+  /** The columns and expressions that it holds; `null` where it forbids more than equal values. */
+  terms: string | null;
+  /** The WHERE of a partial one. */
+  condition: string | null;
+}
+
 /** Asks the database what it has on a table, since migrations add much that no entity declares. */
 export interface TableInspector {
   /** Whether a trigger that is not the plugin's may run when a row is updated. */
   hasUpdateTriggers(db: Connection, table: Table): Promise<boolean>;
-  /** The WHERE of each partial unique index, as SQL. */
-  partialIndexConditions(db: Connection, table: Table): Promise<string[]>;
+  /** But for the primary key. */
+  uniqueIndexes(db: Connection, table: Table): Promise<UniqueIndex[]>;
   /** The foreign keys that refer to a table. */
   referrers(db: Connection, table: Table): Promise<Referrer[]>;
 }

@@ -8,6 +8,7 @@ import { Fixture } from "./copy/fixture";
 @Versioned()
 class Customer {
   @PrimaryGeneratedColumn() id!: number;
+  @Column("varchar", { length: 40, nullable: true }) email!: string | null;
   @OneToMany(() => Address, (address) => address.customer) addresses!: Address[];
 }
 
@@ -47,6 +48,8 @@ describeEachCapture("going back under a table's own indexes and triggers", (db) 
 
   beforeAll(async () => {
     for (const statement of STAMPING[db.kind]) await on.dataSource.query(statement);
+    const term = db.kind === "mariadb" ? "email" : "lower(email)";
+    await on.dataSource.query(`CREATE UNIQUE INDEX one_email ON customer (${term})`);
     for (const flag of db.kind === "mariadb" ? [] : ["billing", "shipping"]) {
       await on.dataSource.query(`CREATE UNIQUE INDEX one_${flag} ON address ("customerId") WHERE ${flag}`);
     }
@@ -70,6 +73,25 @@ describeEachCapture("going back under a table's own indexes and triggers", (db) 
     expect(await addresses()).toEqual(after);
     await on.versions.replay(Address, { at, overwrite: true });
     expect(await addresses()).toEqual(before);
+  });
+
+  it("replays a flag that a later record has taken over", async () => {
+    const customer = await on.save(Customer, {});
+    const first = await on.save(Address, { customer, billing: true });
+    const [before, at] = [await rawRows(on.dataSource, ["address"]), await latest()];
+    await on.manager.update(Address, first.id, { billing: false });
+    await on.save(Address, { customer, billing: true });
+    await on.versions.replay(Address, { at, overwrite: true });
+    expect(await rawRows(on.dataSource, ["address"])).toEqual(before);
+  });
+
+  it("replays a value that a later record holds in an index which no entity declares", async () => {
+    const first = await on.save(Customer, { email: "taken" });
+    const [before, at] = [await rawRows(on.dataSource, ["customer"]), await latest()];
+    await on.manager.delete(Customer, first.id);
+    await on.save(Customer, { email: "taken" });
+    await on.versions.replay(Customer, { at, overwrite: true });
+    expect(await rawRows(on.dataSource, ["customer"])).toEqual(before);
   });
 
   it("undoes edits and a creation, though a trigger has stamped the row since", async () => {

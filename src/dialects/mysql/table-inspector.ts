@@ -1,3 +1,4 @@
+import { grouped } from "../../base/grouped";
 import { sql } from "../../base/sql/sql";
 import type { TableInspector } from "../../model/table-inspector";
 import { referrersOf, type ReferringColumn } from "../shared/referrers";
@@ -11,8 +12,17 @@ export const mysqlInspector: TableInspector = {
     return rows.length > 0;
   },
 
-  // It has no such indexes.
-  partialIndexConditions: () => Promise.resolve([]),
+  async uniqueIndexes(db, { metadata, dialect }) {
+    // A part that is an expression has no column.
+    const rows = await db.rows<{ index_name: string; part: string }>(sql`
+      SELECT INDEX_NAME AS index_name, COLUMN_NAME AS part FROM information_schema.STATISTICS
+      WHERE TABLE_SCHEMA = ${metadata.database ? sql`${metadata.database}` : sql`DATABASE()`}
+        AND TABLE_NAME = ${metadata.tableName} AND NON_UNIQUE = 0 AND INDEX_NAME <> 'PRIMARY' AND COLUMN_NAME IS NOT NULL`);
+    return [...grouped(rows, (row) => row.index_name).values()].map((parts) => ({
+      terms: parts.map(({ part }) => dialect.quote(part)).join(", "),
+      condition: null,
+    }));
+  },
 
   // Only in the table's own database: without that condition the server opens every table that it has.
   async referrers(db, { metadata }) {

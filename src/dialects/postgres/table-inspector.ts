@@ -1,5 +1,5 @@
 import { raw, type Sql, sql } from "../../base/sql/sql";
-import type { TableInspector } from "../../model/table-inspector";
+import type { TableInspector, UniqueIndex } from "../../model/table-inspector";
 import { referrersOf, type ReferringColumn } from "../shared/referrers";
 
 export const postgresInspector: TableInspector = {
@@ -12,12 +12,13 @@ export const postgresInspector: TableInspector = {
     return rows.length > 0;
   },
 
-  async partialIndexConditions(db, table) {
-    const rows = await db.rows<{ versioning_condition: string }>(sql`
-      SELECT pg_get_expr(indpred, indrelid) AS versioning_condition FROM pg_catalog.pg_index
-      WHERE indrelid = to_regclass(${table.sql.text}) AND (indisunique OR indisexclusion) AND indpred IS NOT NULL`);
-    return rows.map((row) => row.versioning_condition);
-  },
+  uniqueIndexes: (db, table) =>
+    db.rows<UniqueIndex>(sql`
+      SELECT pg_get_expr(indpred, indrelid) AS condition,
+        (SELECT string_agg(pg_get_indexdef(indexrelid, place, true), ', ')
+          FROM generate_series(1, indnkeyatts) AS place WHERE indisunique) AS terms
+      FROM pg_catalog.pg_index
+      WHERE indrelid = to_regclass(${table.sql.text}) AND (indisunique OR indisexclusion) AND NOT indisprimary`),
 
   async referrers(db, table) {
     const rule = (code: string): Sql =>

@@ -1,18 +1,26 @@
 import type { Connection } from "../../base/sql/connection";
 import { sql } from "../../base/sql/sql";
 import type { Table } from "../../model/table";
-import type { TableInspector } from "../../model/table-inspector";
+import type { TableInspector, UniqueIndex } from "../../model/table-inspector";
 import { referrersOf, type ReferringColumn } from "../shared/referrers";
 
 export const sqliteInspector: TableInspector = {
   hasUpdateTriggers: async (db, table) =>
     (await definitions(db, table, "trigger")).some((text) => /\bUPDATE\b/i.test(text)),
 
-  partialIndexConditions: async (db, table) =>
-    (await definitions(db, table, "index")).flatMap(
+  async uniqueIndexes(db, table) {
+    // The index of a UNIQUE constraint has no statement of its own.
+    const constraints = await db.rows<UniqueIndex>(sql`
+      SELECT group_concat('"' || c.name || '"') AS terms, NULL AS condition
+      FROM pragma_index_list(${table.metadata.tableName}) i, pragma_index_info(i.name) c
+      WHERE i.origin = 'u' GROUP BY i.name`);
+    const created = (await definitions(db, table, "index")).flatMap((text) => {
+      const [, terms, condition] = /^CREATE\s+UNIQUE\b[^(]*\((.*?)(?:\)\s*WHERE\b(.*))?$/is.exec(text) ?? [];
       // The line break ends a comment that the statement may end with.
-      (text) => /^CREATE\s+UNIQUE\b.*?\)\s*WHERE\b(.*)$/is.exec(text)?.[1].concat("\n") ?? [],
-    ),
+      return terms ? [{ terms, condition: condition ? `${condition}\n` : null }] : [];
+    });
+    return [...constraints, ...created];
+  },
 
   async referrers(db, { metadata }) {
     // A key that names no columns refers to the primary key.

@@ -6,6 +6,7 @@ import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
 import { sameStored } from "../../store/patches";
 import { readRows } from "../../store/table-rows";
+import { namedIn } from "./undeclared-indexes";
 import type { Rewrite } from "./vacate";
 import { patchRows, type Writer } from "./write-rows";
 
@@ -49,19 +50,13 @@ export async function leavePartialIndexes(writer: Writer, rewrites: readonly Rew
 
 /** A unique key on a computed column that is NULL for some rows is such an index too, and MySQL's only kind. */
 async function partialIndexesOf({ db }: Writer, table: Table): Promise<PartialIndex[]> {
-  const namedIn = (expression: string): Column[] => {
-    const names = [...expression.toLowerCase().matchAll(/"([^"]+)"|`([^`]+)`|[\p{L}\d_$]+/gu)].map(
-      ([word, quoted, backquoted]) => quoted ?? backquoted ?? word,
-    );
-    return table.columns.filter(({ name }) => names.includes(name.toLowerCase()));
-  };
-  const conditions = await table.dialect.inspector.partialIndexConditions(db, table);
+  const conditions = (await table.dialect.inspector.uniqueIndexes(db, table)).flatMap((each) => each.condition ?? []);
   const computed = [...new Set(table.uniqueKeys.flat())].filter(({ isComputed }) => isComputed);
   return [
-    ...conditions.map((condition) => ({ condition, columns: namedIn(condition) })),
+    ...conditions.map((condition) => ({ condition, columns: namedIn(table, condition) })),
     ...computed.map((column) => ({
       condition: `${column.sql.text} IS NOT NULL`,
-      columns: namedIn(column.metadata.asExpression!),
+      columns: namedIn(table, column.metadata.asExpression!),
     })),
   ];
 }

@@ -17,7 +17,8 @@ import { LiveRows } from "../rows/live-rows";
 import { absentTargets } from "../rows/obstacles";
 import { rewriteRows } from "../rows/rewrite-rows";
 import { isComplete } from "../rows/row-graph";
-import { referringRows, undeclaredKeys } from "../rows/undeclared-keys";
+import { holdersIn, type UndeclaredIndex, undeclaredIndexes } from "../rows/undeclared-indexes";
+import { referringRows, type UndeclaredKey, undeclaredKeys } from "../rows/undeclared-keys";
 import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
@@ -30,6 +31,8 @@ export interface Replay {
   moment: Moment | undefined;
   overwrite: boolean;
   force: boolean;
+  /** What the database has on each table besides, read once. */
+  undeclared: Map<Table, { keys: UndeclaredKey[]; indexes: UndeclaredIndex[] }>;
 }
 
 /** A record's locked row, and its version then: `null` if it did not exist, `undefined` if history cannot tell. */
@@ -205,7 +208,17 @@ async function obstacles(
     for (const key of table.referrers.filter(({ child }) => isReplayed(child))) {
       await holders(key.child, key.columns, leaving, key.referenced);
     }
-    for (const key of leaving.length > 0 ? await undeclaredKeys(db, runtime.catalog, table) : []) {
+    if (!replay.overwrite) continue;
+    const undeclared = replay.undeclared.get(table) ?? {
+      keys: await undeclaredKeys(db, runtime.catalog, table),
+      indexes: await undeclaredIndexes(db, table),
+    };
+    replay.undeclared.set(table, undeclared);
+    for (const index of undeclared.indexes) {
+      const model = table.model!;
+      found.push([model, (await holdersIn(db, table, index, staying)).map((row) => model.idOf(row))]);
+    }
+    for (const key of undeclared.keys) {
       if (!key.child || !key.isReadable || !isReplayed(key.child)) continue;
       const model = key.child.model!;
       found.push([model, (await referringRows(db, key, leaving, "")).map((row) => model.idOf(row))]);

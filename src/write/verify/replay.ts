@@ -41,7 +41,7 @@ export async function replay(
   const point = at === undefined ? undefined : pointOf("replay()", at);
   const moment = point === undefined ? undefined : await transact(scope, (work) => Moment.at(work, point));
   const models = parentsFirst(chosen);
-  const job = { models, moment, overwrite, force };
+  const job: Replay = { models, moment, overwrite, force, undeclared: new Map() };
   for (const model of overwrite ? [] : models) await checkEmpty(scope, job, point, model, options);
   const losses = dryRun || !force ? await replayLosses(scope, job, point, options) : [];
   if (dryRun) return { written: 0, ...(losses.length > 0 && { losses }) };
