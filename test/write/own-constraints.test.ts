@@ -75,14 +75,17 @@ describeEachCapture("going back under a table's own indexes and triggers", (db) 
     expect(await addresses()).toEqual(before);
   });
 
-  it("replays a flag that a later record has taken over", async () => {
+  it("replays a flag that a later record has taken over, in changesets that can be undone", async () => {
     const customer = await on.save(Customer, {});
     const first = await on.save(Address, { customer, billing: true });
     const [before, at] = [await rawRows(on.dataSource, ["address"]), await latest()];
     await on.manager.update(Address, first.id, { billing: false });
     await on.save(Address, { customer, billing: true });
-    await on.versions.replay(Address, { at, overwrite: true });
+    const after = await rawRows(on.dataSource, ["address"]);
+    const made = await on.recorded(() => on.versions.replay(Address, { at, overwrite: true }));
     expect(await rawRows(on.dataSource, ["address"])).toEqual(before);
+    for (const id of new Set(made.map(({ changesetId }) => changesetId).toReversed())) await on.versions.undo(id);
+    expect(await rawRows(on.dataSource, ["address"])).toEqual(after);
   });
 
   it("replays a value that a later record holds in an index which no entity declares", async () => {

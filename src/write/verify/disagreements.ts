@@ -55,9 +55,10 @@ export async function recordDisagreements(
   model: Model,
   found: Disagreement[],
   intent: Intent = {},
+  { prunes = true } = {},
 ): Promise<number> {
   for (const { entityId, kind } of found) {
     operation.intend(model, entityId, { ...(kind === "untracked" && { event: "baseline" }), ...intent, force: true });
   }
-  return found.length > 0 ? (await writeVersions(operation, model, found)).length : 0;
+  return found.length > 0 ? (await writeVersions(operation, model, found, { prunes })).length : 0;
 }

@@ -106,15 +106,32 @@ export async function replayBatch(
   await operation.flush();
   const isRecording = work.runtime.records(operation.context);
   if (replay.overwrite && isRecording) await recordOverwritten(work, rewrites);
-  if (replay.moment && postponed.length === 0 && isRecording) {
-    for (const page of pagesOf(records.map(({ entityId }) => entityId))) {
-      const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
-      // A record that comes back had no row before, or undoing the replay would leave it there.
-      const changes = found.map((each) => (each.kind === "untracked" ? { ...each, before: null } : each));
-      await recordDisagreements(work, model, changes, { event: "revert" });
+  if (replay.moment && isRecording) {
+    const own = new Set(records.map(({ entityId }) => entityId));
+    // Records that were drawn in belong to this changeset too, or it could not be undone by itself.
+    for (const [other, group] of grouped(rewrites, ({ table }) => table.model!)) {
+      const ids = group.map(({ live, wanted }) => other.idOf(live ?? wanted!));
+      const drawn = ids.filter((id) => other !== model || !own.has(id));
+      await recordReplayed(work, other, drawn, { prunes: false });
     }
+    if (postponed.length === 0) await recordReplayed(work, model, [...own], { prunes: true });
   }
   return rewrites.length;
+}
+
+/** `prunes` must be off for a record whose old version is still to be read. */
+async function recordReplayed(
+  work: WriteScope,
+  model: Model,
+  ids: string[],
+  options: { prunes: boolean },
+): Promise<void> {
+  for (const page of pagesOf(ids)) {
+    const found = await disagreements(work, model, page, work.runtime.dialect.currentRead);
+    // A record that comes back had no row before, or undoing the replay would leave it there.
+    const changes = found.map((each) => (each.kind === "untracked" ? { ...each, before: null } : each));
+    await recordDisagreements(work, model, changes, { event: "revert" }, options);
+  }
 }
 
 /** What to write for these records, and for those that their constraints need. */
