@@ -25,7 +25,7 @@ export function checkVersioningOptions(options: VersioningOptions): void {
   checkOptionNames(call, options, [...POLICY_OPTIONS, ...GLOBAL_OPTIONS]);
   checkPolicy(call, options);
   checkFunctions(call, { actor: options.actor, onListenerError: options.onListenerError });
-  checkChoice(call, "preparedStatements", options.preparedStatements, [true, false]);
+  checkChoice(call, "preparedStatements", options.preparedStatements, [true, false, "always"]);
   checkChoice(call, "enabled", options.enabled, [true, false]);
   if (options.appendOnly !== undefined) {
     checkOptionNames(`${call}, "appendOnly"`, options.appendOnly, ["maintenanceRole"]);

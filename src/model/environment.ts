@@ -19,20 +19,27 @@ export interface Environment {
   id: string;
   /** The tables whose rows are, once a statement has ended, as its RETURNING clause saw them. */
   plainTables: Set<Table>;
+  /** The tables whose primary key has the types that the entity declares. */
+  keyedAsDeclared: Set<Table>;
+  /** Whether the driver can send several statements in one round trip. */
+  sendsPipelines: boolean;
   /** The tables on which row security applies to the role. */
   restricted: Map<Table, Policies>;
   /** Whether any table has triggers that record. */
   hasTriggers: boolean;
   allowsTemporaryTables: boolean;
   /** Those that exist. `id` tells one tenant's from another's. */
-  versionTables: Map<VersionStore, { id: string; ownsSequence: boolean }>;
+  versionTables: Map<VersionStore, { id: string; ownsSequence: boolean; mayPrune: boolean }>;
 }
+
+/** Whether statements are prepared: `true` only on connections that reach the server directly. */
+export type Preparing = boolean | "always";
 
 /** For a database in which a connection's role and search path decide what a table's name means and shows. */
 export interface EnvironmentDialect {
   readonly rowSecurity: RowSecurityDialect;
   /** Starts to follow the connections of a DataSource. Returns what drops their prepared statements. */
-  watch(dataSource: DataSource, options: { prepares: boolean }): () => void;
+  watch(dataSource: DataSource, options: { prepares: Preparing }): () => void;
   /** The `id` in force on a connection. It asks the server only after a statement that may have changed it. */
   currentId(runner: QueryRunner): Promise<string | undefined>;
   lookUp(

@@ -44,8 +44,11 @@ export interface VersioningOptions extends VersionPolicy {
   separateTables?: SeparateTableOptions[];
   /** On PostgreSQL, `installTriggers()` then lets only the members of this role change or remove versions. */
   appendOnly?: { maintenanceRole: string };
-  /** On PostgreSQL, writes of one row are prepared on connections that reach the server directly. Default: true. */
-  preparedStatements?: boolean;
+  /**
+   * On PostgreSQL, whether writes of one row are prepared. The default, `true`, prepares them on connections that reach
+   * the server directly. `"always"` is for a pooler that supports prepared statements, such as PgBouncer 1.21 and later.
+   */
+  preparedStatements?: boolean | "always";
   /** Takes the error of a listener, with which the call that committed would otherwise reject. */
   onListenerError?: (error: VersioningError) => void;
 }

@@ -14,7 +14,7 @@ import { deleteVersions, type LockedVersion } from "./version-rows";
 
 export const NOTE_TYPE = "(changeset)";
 /** The condition that the version `v` changed a row, as `changedRow` is for a loaded one. */
-const CHANGED_ROW = raw("v.version > 0 AND NOT v.inherited AND v.event NOT IN ('baseline', 'snapshot')");
+export const CHANGED_ROW = raw("v.version > 0 AND NOT v.inherited AND v.event NOT IN ('baseline', 'snapshot')");
 const OWN_COLUMNS = ["entity_type", "entity_id", "event", "state", "changeset_id", "created_at"];
 
 /** Whether some of a changeset's versions have been pruned or erased. */
@@ -81,6 +81,6 @@ function notesOf(store: VersionStore, changesetId: string): Sql {
   return sql`FROM ${store.sql} WHERE entity_type = ${NOTE_TYPE} AND entity_id = ${changesetId}`;
 }
 
-function storesOf({ models }: Catalog): VersionStore[] {
+export function storesOf({ models }: Catalog): VersionStore[] {
   return [...new Set(models.map(({ store }) => store))];
 }

@@ -24,7 +24,12 @@ describeEachDatabase(
       const { dataSource, readings, versions, elsewhere } = await open();
       for (let amount = 2; amount <= 100; amount++) await readings.update(1, { level: 1, amount });
       await readings.update({ amount: 100 }, { amount: 101 });
-      expect(await prepared(dataSource)).toBe(2);
+      const names = await dataSource.query("SELECT name FROM pg_prepared_statements ORDER BY name");
+      expect(names.map(({ name }) => name.replace(/_[0-9a-f]{10}$/, ""))).toEqual([
+        "versioning_insert_reading",
+        "versioning_lock_reading",
+        "versioning_update_reading",
+      ]);
       expect(await versions.count([Reading, 1])).toBe(102);
 
       const write = (on: DataSource, amount: number) =>
@@ -72,7 +77,8 @@ describeEachDatabase(
         await dataSource.query(`CREATE TEMPORARY TABLE scratch_${amount} ()`);
         await readings.update(1, { amount });
       }
-      expect(await prepared(dataSource)).toBe(1);
+      // The lock and the update.
+      expect(await prepared(dataSource)).toBe(2);
     });
 
     it.each(["DISCARD ALL", "DEALLOCATE ALL", "SELECT 1; DEALLOCATE ALL"])("outlast %s", async (text) => {

@@ -493,6 +493,8 @@ describeEachDatabase(
       });
     }
     const late = { title: () => "concat('late', (SELECT min(id) - min(id) FROM (SELECT id FROM tag FOR UPDATE) t))" };
+    // Setting the key makes it a write in several steps on PostgreSQL too.
+    const updateLate = ({ manager }: QueryRunner, id: number) => manager.update(Post, id, { ...late, id });
     const lockTags = ({ manager }: QueryRunner) =>
       manager.insert(Tag, { id: ++lastKey }).then(() => manager.query("SELECT * FROM tag FOR UPDATE"));
     beforeAll(() => other.manager.insert(Tag, { id: 0 }));
@@ -502,16 +504,14 @@ describeEachDatabase(
       await impatient.transaction(async ({ queryRunner }) => {
         const runner = queryRunner!;
         await records.retitle(runner, "b");
-        await timeOut(runner, lockTags, () => runner.manager.update(Post, records.key, late));
+        await timeOut(runner, lockTags, () => updateLate(runner, records.key));
       });
       expect(await records.history()).toBe("a|b");
     });
 
     it("leaves no transaction open on its connection", async () => {
       const records = await newRecords(other);
-      await withRunner(impatient, (runner) =>
-        timeOut(runner, lockTags, () => runner.manager.update(Post, records.key, late)),
-      );
+      await withRunner(impatient, (runner) => timeOut(runner, lockTags, () => updateLate(runner, records.key)));
       await records.retitle(impatient, "b");
       expect(await records.history()).toBe("a|b");
     });
@@ -529,7 +529,7 @@ describeEachDatabase(
         await withRunner(other, async (blocker) => {
           await blocker.startTransaction();
           await lockTags(blocker);
-          await expect(runner.manager.update(Post, records.key, late)).rejects.toThrow("timeout");
+          await expect(updateLate(runner, records.key)).rejects.toThrow("timeout");
           // Any timer of one millisecond that is running now fires before this one.
           await sleep(5);
           log.mockRestore();
@@ -541,7 +541,7 @@ describeEachDatabase(
       expect(await records.history()).toBe("a|b");
     });
 
-    it("writes nothing in one statement if the row has changed while it waited", async () => {
+    it("stands with its version if it was one round trip, also after waiting for another writer", async () => {
       const records = await newRecords(other);
       await impatient.transaction(({ queryRunner: runner }) =>
         timeOut(
@@ -550,18 +550,20 @@ describeEachDatabase(
           () => runner!.manager.update(Note, records.key, { title: () => "'late'" }),
         ),
       );
-      expect(await records.history()).toBe("a|b");
+      expect(await records.history()).toBe("a|b|late but a|b");
     });
 
     it("fails the commit if it could not take its version's number", async () => {
       const records = await newRecords(other);
-      const snapshot = ({ manager }: QueryRunner) =>
-        new VersionRepository(manager).snapshot([Note, records.key], { force: true });
       const committing = impatient.transaction(({ queryRunner: runner }) =>
-        timeOut(runner!, snapshot, () => runner!.manager.update(Note, records.key, { title: () => "'late'" })),
+        timeOut(
+          runner!,
+          (blocker) => blocker.manager.delete(Note, records.key),
+          () => runner!.manager.insert(Note, { id: records.key, title: () => "'late'" }),
+        ),
       );
       await expect(committing).rejects.toMatchObject({ code: "UNRECORDABLE_WRITE" });
-      expect(await other.manager.findOneBy(Note, { id: records.key })).toMatchObject({ title: "a" });
+      expect(await other.manager.findOneBy(Note, { id: records.key })).toBeNull();
     });
   },
   ["postgres", "mariadb"],

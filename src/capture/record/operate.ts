@@ -1,4 +1,5 @@
 import { type ActiveContext, currentContext } from "../../base/version-context";
+import { forgetVersions } from "../session/announce";
 import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
 import { type Purpose, TriggerCoordinator } from "../session/trigger-coordinator";
@@ -29,6 +30,7 @@ export async function operate<T>(
         session.atomically(recoverable, runtime.stores[0].sql, async () => {
           const coordinator = await TriggerCoordinator.open(session, context, purpose);
           const operation = new Operation(session, lock, context, coordinator);
+          if (purpose !== "write" || context.amend) forgetVersions(operation);
           try {
             const result = await work(operation);
             await operation.flush();

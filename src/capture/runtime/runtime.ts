@@ -8,6 +8,7 @@ import { entityClasses, hasActorId, ID_PROPERTIES, type StoredActor, storedActor
 import { Catalog, type CatalogSource, type HistoryPlaces } from "../../model/catalog";
 import type { Dialect } from "../../model/dialect";
 import { entityOptions, isNamedBy } from "../../model/entity-options";
+import type { Preparing } from "../../model/environment";
 import { VersionStore } from "../../model/version-store";
 import type { VersioningOptions } from "../../model/versioning-options";
 import { Environments } from "./environments";
@@ -131,8 +132,8 @@ export class Runtime {
     Object.assign(dataSource, { subscribers: [...subscribers, this.#subscriber] });
   }
 
-  get preparesStatements(): boolean {
-    return this.options.preparedStatements !== false;
+  get preparesStatements(): Preparing {
+    return this.options.preparedStatements ?? true;
   }
 
   /** Forgets what it has looked up of the database's schema. */

@@ -15,6 +15,8 @@ export function newChangesetId(): string {
 export class Transaction {
   /** Set when the database will only roll it back. */
   failed = false;
+  /** Once it has ended. */
+  outcome: TransactionOutcome | undefined;
   /** Whatever the plugin must remember for as long as it lasts. */
   readonly notes = new Map<unknown, unknown>();
 
@@ -77,6 +79,7 @@ export class Transaction {
 
   /** Returns what is to be called. */
   end(outcome: TransactionOutcome): Callback[] {
+    this.outcome = outcome;
     if (outcome === "unknown") return [...this.#due, ...this.#readBacks];
     if (outcome !== "committed") return [...this.#due, ...this.#entries.flatMap((entry) => entry.onRollback ?? [])];
     return [...this.#due, ...this.#readBacks, ...this.#entries.flatMap((entry) => entry.onCommit ?? [])];

@@ -1,6 +1,9 @@
 import type { DataSource, QueryRunner } from "typeorm";
 import { driverConnectionOf } from "../../base/typeorm/driver-connection";
-import { isMarkedReusable, PreparedStatements } from "./prepared-statements";
+import type { Preparing } from "../../model/environment";
+import { type Pipeline, pipelineOf, type Step } from "./pipeline";
+import { type Parsing, PipelineSender } from "./pipeline-query";
+import { mayBeStale, PreparedStatements, type Surroundings } from "./prepared-statements";
 
 /** SQL for the `id` of an `Environment`. */
 export const ENVIRONMENT_ID = "json_build_array(current_user, current_schemas(false))::text";
@@ -9,20 +12,30 @@ const VERB = /^(?:\s|\(|--.*|\/\*[^]*?\*\/)*(\w+)/;
 /** A setting with a dot in its name is the application's own. */
 const SETS_CUSTOM_SETTING = /set_config\s*\(\s*'\w+\.[\w.]+'/gi;
 
+const MOST_SIGNATURES = 1000;
+
 const clients = new WeakMap<object, Client>();
 
+/** What the connections of a DataSource share. */
+interface Shared {
+  prepares: Preparing;
+  schemaChanges: number;
+  /** By the id of an environment. */
+  signatures: Map<string, string>;
+}
+
 /** Follows all that is sent on the DataSource's connections, also through the pool of `pg` itself. */
-export function watchClients(dataSource: DataSource, { prepares }: { prepares: boolean }): () => void {
+export function watchClients(dataSource: DataSource, { prepares }: { prepares: Preparing }): () => void {
   const driver = dataSource.driver as any;
   const { obtainMasterConnection } = driver;
-  const schema = { changes: 0 };
+  const shared: Shared = { prepares, schemaChanges: 0, signatures: new Map() };
   driver.obtainMasterConnection = async (): Promise<unknown> => {
     const obtained = await obtainMasterConnection.call(driver);
     const [client] = obtained;
-    if (!clients.has(client)) clients.set(client, new Client(client, prepares, schema));
+    if (!clients.has(client)) clients.set(client, new Client(client, shared));
     return obtained;
   };
-  return () => void schema.changes++;
+  return () => void shared.schemaChanges++;
 }
 
 /** `undefined` for the connection to a replica. */
@@ -36,29 +49,41 @@ class Client {
   environmentId: string | undefined;
 
   readonly #query: (...given: unknown[]) => Promise<any>;
+  readonly #sender: PipelineSender;
   readonly #prepared: PreparedStatements;
   /** Whether the end of the transaction may change it back, as after SET LOCAL. */
   #changedInTransaction = false;
   #isDirect = false;
+  #seenSchemaChanges: number;
 
   constructor(
     private readonly client: any,
-    prepares: boolean,
-    schema: { changes: number },
+    private readonly shared: Shared,
   ) {
     this.#query = client.query.bind(client);
-    this.#prepared = new PreparedStatements(client, this.#query);
-    let seenChanges = schema.changes;
+    this.#sender = new PipelineSender(client, this.#query);
+    this.#prepared = new PreparedStatements(client);
+    this.#seenSchemaChanges = shared.schemaChanges;
     client.query = (...given: any[]): unknown => {
       const [statement, values] = given;
-      if (!isMarkedReusable(values)) this.#observe(typeof statement === "string" ? statement : (statement?.text ?? ""));
-      else if (prepares && this.#isDirect && this.environmentId !== undefined) {
-        if (seenChanges !== schema.changes) this.#prepared.expire();
-        seenChanges = schema.changes;
-        return this.#prepared.run(statement, values, this.environmentId);
-      }
+      const pipeline = pipelineOf(values);
+      if (pipeline && this.sendsPipelines) return this.#send(pipeline, statement, values);
+      this.#observe(typeof statement === "string" ? statement : (statement?.text ?? ""));
       return this.#query(...given);
     };
+  }
+
+  get sendsPipelines(): boolean {
+    return this.#sender.isSupported;
+  }
+
+  /** Notes what a look-up of the schema on this connection has found. */
+  lookedUp({ environmentId, signature }: Surroundings): void {
+    const { signatures } = this.shared;
+    this.environmentId = environmentId;
+    signatures.delete(environmentId);
+    if (signatures.size >= MOST_SIGNATURES) signatures.delete(signatures.keys().next().value!);
+    signatures.set(environmentId, signature);
   }
 
   /** `undefined` if the server does not answer, as in a failed transaction. The next statement then reports why. */
@@ -70,6 +95,34 @@ class Client {
     this.#isDirect = Number(row?.pid) === this.client.processID;
     this.environmentId = row?.id;
     return this.environmentId;
+  }
+
+  async #send(pipeline: Pipeline, text: string, values: unknown[]): Promise<unknown> {
+    const { environmentId } = this;
+    const { prepares, schemaChanges, signatures } = this.shared;
+    const { steps, main, opening } = pipeline;
+    const unprepared = (): Promise<unknown> =>
+      this.#sender.send(pipeline, { shown: { text, values }, parsingOf: (step) => ({ name: "", text: step.text }) });
+    const mayPrepare = prepares === "always" || (prepares && this.#isDirect);
+    if (!mayPrepare || environmentId === undefined || !steps.some((step) => step.name)) return unprepared();
+
+    if (this.#seenSchemaChanges !== schemaChanges) this.#prepared.expire();
+    this.#seenSchemaChanges = schemaChanges;
+    const surroundings = { environmentId, signature: signatures.get(environmentId) ?? "" };
+    const chief = steps[main] ?? steps[0];
+    const name = chief.name && this.#prepared.nameOf(chief, surroundings);
+    try {
+      const parsingOf = (step: Step): Parsing => this.#prepared.parsingOf(step, surroundings);
+      return await this.#sender.send(pipeline, { shown: { name, text, values }, parsingOf });
+    } catch (error) {
+      this.#prepared.failed(steps, surroundings, error);
+      if (opening || !mayBeStale(error)) throw error;
+      for (const answer of pipeline.answers) answer.length = 0;
+      // In a transaction this fails too, and the first error is the one that says why.
+      return unprepared().catch((second) => {
+        throw second.code === "25P02" ? error : second;
+      });
+    }
   }
 
   #observe(text: string): void {

@@ -1,7 +1,7 @@
 import { raw, sql } from "../../base/sql/sql";
 import type { Environment, EnvironmentDialect } from "../../model/environment";
 import { usesTriggers } from "../../model/model";
-import { hasFloatKey } from "../../model/shape";
+import { digest, hasFloatKey } from "../../model/shape";
 import type { Table } from "../../model/table";
 import { clientOf, ENVIRONMENT_ID, watchClients } from "./clients";
 import { combinePolicies, policiesSql, postgresRowSecurity } from "./row-security";
@@ -9,8 +9,9 @@ import { quote } from "./syntax";
 
 interface Found {
   temporary: boolean;
-  stores: { place: number; id: string; ownsSequence: boolean }[] | null;
-  tables: { place: number; plain: boolean; triggers: boolean; policies: unknown }[] | null;
+  stores: { place: number; id: string; ownsSequence: boolean; mayPrune: boolean }[] | null;
+  tables:
+    { place: number; plain: boolean; triggers: boolean; policies: unknown; types: Record<string, string> }[] | null;
 }
 
 export const postgresEnvironment: EnvironmentDialect = {
@@ -27,7 +28,8 @@ export const postgresEnvironment: EnvironmentDialect = {
         'temporary', has_database_privilege(current_database(), 'TEMPORARY'),
         'stores', (
           SELECT json_agg(json_build_object('place', place - 1, 'id', to_regclass(name)::oid::text,
-            'ownsSequence', pg_get_serial_sequence(name, 'id') IS NOT NULL))
+            'ownsSequence', pg_get_serial_sequence(name, 'id') IS NOT NULL,
+            'mayPrune', has_table_privilege(name, 'UPDATE') AND has_table_privilege(name, 'DELETE')))
           FROM unnest(${stores.map((store) => store.sql.text)}::text[]) WITH ORDINALITY AS stores(name, place)
           WHERE EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = to_regclass(name) AND attname = 'id')),
         'tables', json_agg(json_build_object(
@@ -38,24 +40,32 @@ export const postgresEnvironment: EnvironmentDialect = {
               AND NOT (triggered AND tgname LIKE 'versioning_rows_%')),
           'triggers', EXISTS (
             SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgname ~ '^versioning_(rows|links)_'),
+          'types', (
+            SELECT json_object_agg(attname, format_type(atttypid, NULL) ORDER BY attnum) FROM pg_catalog.pg_attribute
+            WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
           'policies', ${raw(policiesSql("c.oid"))})))::text AS found
       FROM unnest(${tables.map((table) => table.sql.text)}::text[], ${triggered}::boolean[])
         WITH ORDINALITY AS tables(name, triggered, place)
       JOIN pg_catalog.pg_class c ON c.oid = to_regclass(tables.name)`);
-    const client = await clientOf(runner);
-    if (client) client.environmentId = row.id;
-
     const found = JSON.parse(row.found) as Found;
+    const client = await clientOf(runner);
+    const types = found.tables?.map((table) => JSON.stringify(table.types)).sort();
+    client?.lookedUp({ environmentId: row.id, signature: digest(types ?? [], 16) });
+
     const environment: Environment = {
       id: row.id,
       plainTables: new Set(),
+      keyedAsDeclared: new Set(),
+      sendsPipelines: client?.sendsPipelines ?? false,
       restricted: new Map(),
       hasTriggers: false,
       allowsTemporaryTables: found.temporary,
       versionTables: new Map(found.stores?.map((store) => [stores[store.place], store])),
     };
-    for (const { place, plain, triggers, policies } of found.tables ?? []) {
+    for (const { place, plain, triggers, policies, types } of found.tables ?? []) {
       if (plain && isKnownByItsState(tables[place])) environment.plainTables.add(tables[place]);
+      if (tables[place].primary.every(({ name, type }) => types?.[name] === type))
+        environment.keyedAsDeclared.add(tables[place]);
       if (policies) environment.restricted.set(tables[place], combinePolicies(policies));
       environment.hasTriggers ||= triggers;
     }
@@ -71,5 +81,5 @@ export const postgresEnvironment: EnvironmentDialect = {
 
 /** A write is given its rows back only with the columns of their states. */
 function isKnownByItsState({ model, primary }: Table): boolean {
-  return model !== undefined && primary.every((column) => model.columns.includes(column)) && !hasFloatKey(model);
+  return !model || (primary.every((column) => model.columns.includes(column)) && !hasFloatKey(model));
 }

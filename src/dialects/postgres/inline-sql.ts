@@ -1,148 +1,135 @@
-import type { Sql } from "../../base/sql/sql";
+import { raw } from "../../base/sql/sql";
 import { type Column, NULL } from "../../model/column";
 import type { InlineRequest } from "../../model/inline-dialect";
 import type { Model } from "../../model/model";
-import { stemOf, wholeShape } from "../../model/shape";
-import type { BuiltStatement, Statement } from "../../model/statement";
-import type { Table } from "../../model/table";
-import { compiled, Numbered, type Parts } from "./compiled";
+import { wholeShape } from "../../model/shape";
+import { type BuiltStatement, rowCount, type Statement } from "../../model/statement";
+import { compiled, type MarkedStep, type Parts } from "./compiled";
 import { resultColumns } from "./extra";
-import { insertVersions, plannedVersions, type Recording, type Stamp } from "./recording";
+import { lockedPlaces, lockingQuery, PLACE } from "./locking";
+import type { Step } from "./pipeline";
+import { eventOf, type Recording, type Stamp } from "./recording";
 import { isReusable, typeGuards } from "./reusable";
-import { columnsState, formerValues, keyTextOf, textArray } from "./state-sql";
+import { columnsState, formerValues, keyTextOf, presentList } from "./state-sql";
 import { literal, state } from "./syntax";
 import { UNRECORDED } from "./transactions";
-import { CONTEXT } from "./triggers/settings";
+import { stampOf, stampValues, versionsMade, withoutTriggers } from "./versions-made";
 
-/** Larger statements are recorded in steps, which keeps their rows out of memory. */
-const MOST_ROWS = 2000;
-const TYPES: Record<string, string | undefined> = { changeset_id: "uuid", metadata: "jsonb" };
+/** The places of the locked rows wait in a setting, which holds a gigabyte. */
+const MOST_ROWS = 10_000_000;
+/** What is pruned is reported, and so must fit in memory. */
+const MOST_ROWS_PRUNING = 2000;
+/** The versions of more rows are read back for listeners, a page at a time. */
+export const MOST_ROWS_RETURNED = 250;
 
-/** A statement that also records its versions. */
-export function recordingWrite(statement: BuiltStatement, request: InlineRequest): Sql {
-  const { inTransaction, mayTimeOut, ownsSequence } = request;
+const ROW = "versioning_row";
+
+/**
+ * A statement that also records its versions, and for an UPDATE or a DELETE the one that locks its rows first. The first
+ * row of the result may have a report in the extra column: the count of rows, the unrecorded states and the versions.
+ */
+export function recordingWrite(statement: BuiltStatement, request: InlineRequest, prunes: boolean): Step[] {
+  const { inTransaction, ownsSequence, returnsVersions } = request;
   const { columns, values } = stampValues(request);
-  const variant = `${inTransaction} ${mayTimeOut} ${ownsSequence} ${columns.join()}`;
-  return compiled(statement, variant, values, (parts, placeholders) => {
-    const reusable = isReusable(statement);
-    return { reusable, text: writeText(statement, parts, request, stampOf(columns, placeholders), reusable) };
+  const variant = `${inTransaction} ${ownsSequence} ${returnsVersions} ${prunes} ${columns.join()}`;
+  return compiled(statement, variant, values, (parts, marks): MarkedStep[] => {
+    const { kind, table } = statement;
+    const oneRow = isReusable(statement);
+    const named = (verb: string): string | undefined => (oneRow ? `${verb} ${table.metadata.tableName}` : undefined);
+    const stamp = stampOf(columns, marks);
+    const write = { name: named(kind), text: writeText(statement, parts, request, { stamp, oneRow, prunes }) };
+    if (kind === "insert") return [write];
+    const lock = kind === "delete" ? "keys" : "values";
+    const most = oneRow ? undefined : prunes ? MOST_ROWS_PRUNING : MOST_ROWS;
+    const { text } = lockingQuery({ table, lock, most }, raw(parts.where || "true"), 0);
+    return [{ name: named("lock"), text: parts.prefix + text }, write];
   });
 }
 
-/** Records the rows at `places`, which the transaction has just inserted. */
-export function recordingInserted(model: Model, places: string[], request: InlineRequest): Sql {
-  const { columns, values } = stampValues(request);
-  const placeholders = columns.map((_, place) => `$${place + 2}`);
-  // One by one: for a list of places, the planner would scan any table of less than some thousand pages.
-  const outcomes = `(SELECT ${keyTextOf(model.key, "after")} AS entity_id, NULL::jsonb AS before, after
-    FROM unnest($1::tid[]) versioning_place(at), LATERAL (
-      SELECT ${stateOfRow(model)} AS after FROM ${model.table.sql.text} WHERE ctid = versioning_place.at OFFSET 0) s)`;
-  const stamp = stampOf(columns, placeholders);
-  const recording: Recording = { shape: wholeShape(model), stamp, outcomes, only: "appear" };
-  // Only a key that was given can have had a row, and a version, since the transaction's snapshot.
-  const mayBeTaken = model.key.every((column) => column.isIncrement) ? "" : " ON CONFLICT DO NOTHING";
-  return new Numbered(insertVersions(recording, `(${plannedVersions(recording)})`) + mayBeTaken, [places, ...values]);
+/** SQL for the state of a row of the table, under its own name. A row that has just been inserted has no links. */
+export function stateOfRow({ table, columns, links }: Model, isNew: boolean): string {
+  const lists = links.map((link): [string, string] => [
+    link.name,
+    isNew ? "'[]'::jsonb" : presentList(link, table.sql.text, "versioning_link"),
+  ]);
+  return columnsState(columns, "") + (links.length > 0 ? ` || ${state(lists)}` : "");
 }
 
-/** A condition that holds, and keeps triggers that another process has just installed from recording the write too. */
-export function withoutTriggers(table: Table): string {
-  return `set_config(${literal(CONTEXT)}, ${literal(JSON.stringify({ own: [stemOf(table)] }))}, true) IS NOT NULL`;
-}
-
-/** The columns that a version takes from its context, without those that stay NULL. */
-function stampValues({ changesetId, context }: InlineRequest): { columns: string[]; values: unknown[] } {
-  const { actor, comment, metadata, label } = context;
-  const given = [
-    ["changeset_id", changesetId],
-    ["actor_type", actor?.type],
-    ["actor_id", actor?.id],
-    ["comment", comment],
-    ["label", label],
-    ["metadata", metadata && JSON.stringify(metadata)],
-  ].filter(([, value]) => value !== null && value !== undefined);
-  return { columns: given.map(([column]) => column!), values: given.map(([, value]) => value) };
-}
-
-function stampOf(columns: string[], placeholders: string[]): Stamp {
-  const cast = (column: string, place: number): string => `${placeholders[place]}::${TYPES[column] ?? "text"}`;
-  return Object.fromEntries(columns.map((column, place) => [column, cast(column, place)])) as Stamp;
-}
-
-/** Of a row without links, which is all that is written this way. */
-function stateOfRow({ columns, links }: Model): string {
-  const noLinks = links.length > 0 ? ` || ${state(links.map(({ name }) => [name, "'[]'::jsonb"]))}` : "";
-  return columnsState(columns, "") + noLinks;
-}
-
-/**
- * The statement reads the last numbers in its own snapshot, which predates any lock that it waits for. In a
- * transaction it skips the numbers that turn out to be taken, and returns those records. Outside one, or after a
- * timeout, that would be too late, so it writes nothing if one of its rows has changed since the snapshot.
- */
-function writeText(statement: Statement, parts: Parts, request: InlineRequest, stamp: Stamp, oneRow: boolean): string {
-  const { inTransaction, mayTimeOut, ownsSequence } = request;
-  const skipsChanged = !inTransaction || mayTimeOut;
+function writeText(
+  statement: Statement,
+  parts: Parts,
+  { inTransaction, ownsSequence, returnsVersions }: InlineRequest,
+  { stamp, oneRow, prunes }: { stamp: Stamp; oneRow: boolean; prunes: boolean },
+): string {
   const { kind, table } = statement;
   const model = table.model!;
-  const { key, columns } = model;
-  const row = "versioning_row";
-  const former = (column: Column): string => `versioning_former_${columns.indexOf(column)}`;
-  const likely = (column: Column): boolean => parts.action.includes(column.sql.text);
   const guards = oneRow ? typeGuards(statement) : [];
   const types = guards.map((_, place) => `versioning_type_${place}`);
-  const returned = [
-    parts.returning,
-    ...guards.map((guard, place) => `${guard} AS ${types[place]}`),
-    `${stateOfRow(model)} AS ${row}`,
-    kind === "update" && `${formerValues(columns, former, likely)} AS versioning_previous`,
-  ];
-  const returning = `RETURNING ${returned.filter(Boolean).join(", ")}`;
+  const returned = [parts.returning, ...guards.map((guard, place) => `${guard} AS ${types[place]}`)].filter(Boolean);
 
-  let write = `versioning_written AS (${parts.action} ${returning})`;
-  if (kind !== "insert") {
-    const by = skipsChanged ? ["ctid"] : table.primary.map((column) => column.sql.text);
-    const read = [
-      ...by.map((name, place) => `${name} AS versioning_key_${place}`),
-      ...(kind === "update" ? columns.map((column) => `${column.sql.text} AS ${former(column)}`) : []),
-    ];
-    const unchanged = `count(*) = (SELECT count(*) FROM ${table.sql.text}
-      WHERE ctid = ANY(ARRAY(SELECT versioning_key_0 FROM versioning_locked)))`;
-    const checks = [...(oneRow ? [] : [`count(*) <= ${MOST_ROWS}`]), ...(skipsChanged ? [unchanged] : [])];
-    write = `versioning_locked AS MATERIALIZED (
-      SELECT ${read.join(", ")} FROM ${table.sql.text} WHERE ${parts.where || "true"}
-      ${oneRow ? "" : `LIMIT ${MOST_ROWS + 1}`} FOR ${kind === "delete" ? "" : "NO KEY "}UPDATE
-    ), versioning_written AS (
-      ${parts.action} ${kind === "delete" ? "USING" : "FROM"} versioning_locked
-      WHERE ${by.map((name, place) => `${name} = versioning_key_${place}`).join(" AND ")}
-        ${checks.length > 0 ? `AND (SELECT ${checks.join(" AND ")} FROM versioning_locked)` : ""}
-      ${returning})`;
-  }
-
-  const id = keyTextOf(key, row);
-  const known = kind === "update" ? `(${row} || versioning_previous)` : row;
   const states = {
-    insert: `NULL::jsonb AS before, ${row} AS after`,
-    update: `${known} AS before, ${row} AS after, versioning_previous AS previous`,
-    delete: `${row} AS before, NULL::jsonb AS after`,
+    insert: `NULL::jsonb AS before, ${ROW} AS after`,
+    update: `${ROW} || versioning_previous AS before, ${ROW} AS after, versioning_previous AS previous`,
+    delete: `${ROW} AS before, NULL::jsonb AS after`,
   }[kind];
   const ids = ownsSequence ? idsDrawnFirst(statement) : undefined;
   const recording: Recording = {
     shape: wholeShape(model),
     stamp,
     id: ids && `(SELECT ids FROM versioning_ids)[${oneRow ? "1" : "row_number() OVER ()"}]`,
-    outcomes: `(SELECT ${id} AS entity_id, ${states} FROM versioning_written)`,
+    outcomes: `(SELECT ${keyTextOf(model.key, ROW)} AS entity_id, ${states} FROM versioning_written)`,
     only: ({ insert: "appear", update: "change", delete: undefined } as const)[kind],
   };
-  const changed = kind === "update" ? ` AND versioning_previous - ${textArray(model.minor)} <> '{}'` : "";
-  const skipped = oneRow
-    ? "NOT EXISTS (SELECT FROM versioning_made)"
-    : `${id} NOT IN (SELECT entity_id FROM versioning_made)`;
-  const unrecorded = `CASE WHEN ${skipped}${changed} THEN set_config(${literal(UNRECORDED)}, ${known}::text, true) END`;
-  return `${parts.prefix}WITH ${ids ? `versioning_ids AS MATERIALIZED (${ids}), ` : ""}${write}, versioning_made AS (
-    ${insertVersions(recording, `(${plannedVersions(recording)})`)}
-    ${inTransaction ? "ON CONFLICT DO NOTHING RETURNING entity_id" : ""}
-  ) SELECT ${resultColumns(parts.returning, [...types, inTransaction ? unrecorded : "NULL"])}
-  FROM versioning_written WHERE (SELECT ${withoutTriggers(table)}${ids ? " FROM versioning_ids" : ""})`;
+  const total = oneRow || kind === "insert" ? String(rowCount(statement) || 1) : `cardinality(${lockedPlaces(0)})`;
+  const returns = returnsVersions ? `${total} <= ${MOST_ROWS_RETURNED}` : undefined;
+  const { made, versions } = versionsMade(recording, { skipsTaken: inTransaction, returns, prunes });
+
+  // Rows that the caller did not ask for stay on the server.
+  const counts = !oneRow && !parts.returning;
+  const unrecorded = inTransaction ? unrecordedStates(recording, oneRow) : "NULL";
+  const count = counts ? "(SELECT count(*) FROM versioning_written)" : "NULL";
+  const report =
+    counts || inTransaction || returns || prunes
+      ? `json_build_array(${count}, ${unrecorded}, ${versions})::text`
+      : "NULL";
+  const once = oneRow || counts ? report : `CASE WHEN row_number() OVER () = 1 THEN ${report} END`;
+  return `${parts.prefix}WITH ${ids ? `versioning_ids AS MATERIALIZED (${ids}), ` : ""}versioning_written AS (
+    ${writeReturningStates(statement, parts, returned, oneRow)}
+  ), ${made} SELECT ${resultColumns(parts.returning, [...types, once])} ${counts ? "" : "FROM versioning_written"}
+  WHERE (SELECT ${withoutTriggers(table)}${ids ? " FROM versioning_ids" : ""})`;
+}
+
+/** An UPDATE or a DELETE is confined to the rows that were locked, so it sees their links and last numbers as they are. */
+function writeReturningStates({ kind, table }: Statement, parts: Parts, returned: string[], oneRow: boolean): string {
+  const model = table.model!;
+  const returning = `RETURNING ${[...returned, `${stateOfRow(model, kind === "insert")} AS ${ROW}`].join(", ")}`;
+  if (kind === "insert") return `${parts.action} ${returning}`;
+  // The key makes a plan that is kept one for a single row.
+  const locked = `${oneRow ? `(${parts.where}) AND ` : ""}ctid = ANY(${lockedPlaces(0)})`;
+  if (kind === "delete") return `${parts.action} WHERE ${locked} ${returning}`;
+
+  const { columns } = model;
+  const former = (column: Column): string => `versioning_former_${columns.indexOf(column)}`;
+  const likely = (column: Column): boolean => parts.action.includes(column.sql.text);
+  const read = columns.map((column) => `${column.sql.text} AS ${former(column)}`);
+  return `${parts.action} FROM (
+      SELECT ctid AS ${PLACE}, ${read.join(", ")} FROM ${table.sql.text} WHERE ${locked} OFFSET 0
+    ) versioning_locked WHERE ctid = ${PLACE}
+    ${returning}, ${formerValues(columns, former, likely)} AS versioning_previous`;
+}
+
+/**
+ * The states of the records whose number turned out to be taken: an insert may wait for the deletion of its key, whose
+ * version it then cannot see. Outside a transaction the statement fails on that, and nothing is written.
+ */
+function unrecordedStates({ shape: { model }, outcomes, only }: Recording, oneRow: boolean): string {
+  const wanted = `FROM (SELECT *${only ? "" : ", NULL::jsonb AS previous"} FROM ${outcomes} o) o
+    WHERE ${eventOf(model, only)} IS NOT NULL`;
+  const made = "FROM versioning_made WHERE event <> 'baseline'";
+  const skipped = oneRow ? `NOT EXISTS (SELECT ${made})` : `entity_id NOT IN (SELECT entity_id ${made})`;
+  const list = `(SELECT CASE WHEN count(*) > 0
+    THEN set_config(${literal(UNRECORDED)}, jsonb_agg(coalesce(before, after))::text, true) END ${wanted} AND ${skipped})`;
+  return oneRow ? list : `CASE WHEN (SELECT count(*) ${wanted}) > (SELECT count(*) ${made}) THEN ${list} END`;
 }
 
 /**

@@ -90,7 +90,8 @@ export function insertVersions({ shape, stamp, only, id }: Recording, planned: s
     WHERE event IS NOT NULL`;
 }
 
-function eventOf(model: Model, only: Recording["only"]): string {
+/** The event of an outcome, which has its `previous`; NULL if it makes no version. */
+export function eventOf(model: Model, only: Recording["only"]): string {
   const wanted = automaticEvents(model);
   const named = (event: (typeof wanted)[number]): string => (wanted.includes(event) ? `'${event}'` : "NULL::text");
   if (only === "appear") return `${named("create")}::text`;

@@ -95,9 +95,10 @@ export function textArray(texts: Iterable<string>): string {
   return `ARRAY[${[...texts].map(literal).join(", ")}]::text[]`;
 }
 
-function presentList(link: Link, row: string): string {
+/** The list that a link has for `row`. `alias` is for the junction table, and must not hide `row`. */
+export function presentList(link: Link, row: string, alias = "link"): string {
   const { junction, owner, target } = link;
-  return `(SELECT coalesce(jsonb_agg(${entryOf(link, "link")} ORDER BY ${qualified("link", target.columns).join(", ")}), '[]')
-    FROM ${junction.sql.text} link
-    WHERE ${sameValues(qualified("link", owner.columns), qualified(row, owner.referenced))})`;
+  return `(SELECT coalesce(jsonb_agg(${entryOf(link, alias)} ORDER BY ${qualified(alias, target.columns).join(", ")}), '[]')
+    FROM ${junction.sql.text} ${alias}
+    WHERE ${sameValues(qualified(alias, owner.columns), qualified(row, owner.referenced))})`;
 }

@@ -13,6 +13,7 @@ import { checkFormat } from "../../model/version-store";
 import { isInternalNote } from "../../store/notes";
 import { completePatches } from "../../store/patches";
 import { reread } from "../../store/reread";
+import { wasReturned } from "../../store/returned";
 import { without } from "../../store/rewrite";
 
 interface Batch {
@@ -50,10 +51,11 @@ export function prepareLoaded(
     },
   });
   const model = runtime.catalog.modelOfType(version.entityType);
-  const isSuspect = version.id !== undefined && Boolean(runtime.dialect.misreading?.suspects(version));
+  const isSuspect =
+    version.id !== undefined && !wasReturned(version) && Boolean(runtime.dialect.misreading?.suspects(version));
   if (isSuspect) suspects.add(version);
   else if (model && !isPatch(version)) upgrade(model, version);
-  const incomplete = version.state && (version.baseVersion || (model && needsLocalizing(model.table)));
+  const incomplete = version.state && (isPatch(version) || (model && needsLocalizing(model.table)));
   if (!incomplete && !isSuspect) return undefined;
 
   const open = batches.get(session) ?? new Map<EntityMetadata, Batch>();
@@ -97,7 +99,7 @@ async function complete({ db, runtime }: Session, metadata: EntityMetadata, load
   const misread = loaded.filter((version) => suspects.delete(version));
   await reread(db, store, misread);
   const versions = loaded.filter((version) => version.state);
-  const patches = versions.filter((each) => each.baseVersion && each.entityType && each.entityId !== undefined);
+  const patches = versions.filter((each) => isPatch(each) && each.entityType && each.entityId !== undefined);
   await completePatches(db, store, patches);
   for (const version of new Set([...patches, ...misread])) {
     const model = runtime.catalog.modelOfType(version.entityType);
@@ -114,8 +116,8 @@ async function complete({ db, runtime }: Session, metadata: EntityMetadata, load
   }
 }
 
-function isPatch({ state, baseVersion }: EntityVersion): boolean {
-  return Boolean(state && baseVersion);
+function isPatch(version: EntityVersion): boolean {
+  return Boolean(version.state && version.baseVersion) && !wasReturned(version);
 }
 
 /** Gives a version today's names, and takes out the fields that are hidden today. */

@@ -6,6 +6,7 @@ import type { Table } from "../../../model/table";
 import type { TriggerScript } from "../../../model/trigger-dialect";
 import { compiled } from "../compiled";
 import { insertReturning, resultColumns } from "../extra";
+import { Pipeline } from "../pipeline";
 import { isReusable, typeGuards } from "../reusable";
 import { literal } from "../syntax";
 import { createRoutine, dropRoutine, routineName } from "./routine";
@@ -60,15 +61,17 @@ export function enteringWrite(statement: BuiltStatement, { fingerprint, context,
   if (kind === "insert" && rowCount(statement) !== 1) {
     return insertReturning(statement, entry(context && `$${rendered[1].length + 1}`), more);
   }
-  return compiled(statement, `triggers ${more.length} ${mayPrepare}`, more, (parts, [placeholder]) => {
+  const steps = compiled(statement, `triggers ${more.length} ${mayPrepare}`, more, (parts, [placeholder]) => {
     const reusable = mayPrepare && !statement.conflict && isReusable(statement);
     const condition = entry(placeholder);
     const extras = reusable ? typeGuards(statement) : [];
     const returning = resultColumns(parts.returning, kind === "insert" ? [...extras, condition] : extras);
     const criteria = kind === "insert" ? parts.where : `(${parts.where || "true"}) AND ${condition}`;
     const where = criteria && ` WHERE ${criteria}`;
-    return { reusable, text: `${parts.prefix}${parts.action}${where}${returning && ` RETURNING ${returning}`}` };
+    const text = `${parts.prefix}${parts.action}${where}${returning && ` RETURNING ${returning}`}`;
+    return [{ text, name: reusable ? `${kind} ${table.metadata.tableName}` : undefined }];
   });
+  return new Pipeline(steps, 0);
 }
 
 function named(table: Table, role: "check" | "enter"): string {
