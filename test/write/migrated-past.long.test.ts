@@ -241,7 +241,13 @@ class Application {
     // The first version of a row that verify() found is a baseline, which changed nothing.
     const baselines = await versions.createQueryBuilder("v", Item).where({ event: "baseline" }).getCount();
     expect(inChangesets.flat().map((version) => version.changes)).toHaveLength(total - baselines);
-    for (const [id, states] of this.past) await this.readRecord(id, states);
+    await Promise.all([...this.past].map(([id, states]) => this.readRecord(id, states)));
+
+    // These read no values, so the oldest key stands for all.
+    const record = [Item, 1] as const;
+    expect([await versions.origin(record), await versions.offshoots(record)]).toEqual([null, []]);
+    expect([await versions.movedFrom(record), await versions.movedTo(record)]).toEqual([null, null]);
+    expect([await versions.drafts(record), await versions.redactions(record)]).toEqual([[], []]);
   }
 
   async readRecord(id: number | string, states: (Cells | null)[]) {
@@ -254,12 +260,12 @@ class Application {
     const iterated = [];
     for await (const version of versions.iterate(record)) iterated.push(version);
     expect(iterated).toEqual(history);
+    expect((await versions.timeline(record)).items.flatMap((item) => item.versions)).toHaveLength(
+      history.length - Number(first.event === "baseline"),
+    );
     expect(await versions.get(record, new Date("2100-01-01"))).toEqual(last);
     expect(await versions.next(first)).toEqual(history[1] ?? null);
     expect(await versions.previous(last)).toEqual(history.at(-2) ?? null);
-    expect([await versions.origin(record), await versions.offshoots(record)]).toEqual([null, []]);
-    expect([await versions.movedFrom(record), await versions.movedTo(record)]).toEqual([null, null]);
-    expect([await versions.drafts(record), await versions.redactions(record)]).toEqual([[], []]);
     const live = await versions.loadRecord(first);
     expect(live).toEqual(states.at(-1) && { id: this.key(id), ...shown.at(-1) });
 
