@@ -21,7 +21,7 @@ import {
   changesets,
   type ChangesetsOptions,
 } from "./read/history/changesets";
-import { compare, type CompareOptions, diff, type DiffTarget } from "./read/history/compare";
+import { compare, type CompareOptions, diff, type DiffTarget, type RecordDiffOptions } from "./read/history/compare";
 import { count, history, type HistoryOptions, iterate } from "./read/history/history";
 import { loadRecord } from "./read/history/live-record";
 import { offshoots, origin } from "./read/history/origin";
@@ -168,12 +168,12 @@ export class VersionRepository {
     return query as SelectQueryBuilder<EntityVersion<T>>;
   }
 
-  /** What changed between two states of a record. */
+  /** What changed between two states of a record and, with `relations`, in the records related to it. */
   async diff<T>(
     record: RecordRef<T>,
     from: DiffTarget<NoInfer<T>>,
     to: DiffTarget<NoInfer<T>> = "latest",
-    options?: CompareOptions<NoInfer<T>>,
+    options?: RecordDiffOptions<NoInfer<T>>,
   ): Promise<VersionDiff<T>> {
     return await diff(this.scope, await this.resolve(record, [from, to]), from, to, options);
   }

@@ -108,7 +108,8 @@ function stub(columns: readonly Column[], parts: readonly StoredValue[]): Object
   return key;
 }
 
-function shownKey(columns: readonly Column[], parts: readonly StoredValue[]): unknown {
+/** A key as `changes` shows it: its one part, or an object of its parts. */
+export function shownKey(columns: readonly Column[], parts: readonly StoredValue[]): unknown {
   return columns.length === 1 ? columns[0].read(parts[0]) : stub(columns, parts);
 }
 

@@ -34,6 +34,13 @@ export function setRelation(relation: RelationMetadata, entity: object, value: u
   relation.setEntityValue(entity, value);
 }
 
+/** `setRelation` for one that may hold an object already, into which TypeORM would try to merge the value. */
+export function replaceRelation(relation: RelationMetadata, entity: object, value: unknown): void {
+  const { embeddedMetadata, isLazy, propertyName } = relation;
+  if (!embeddedMetadata) Reflect.set(entity, isLazy ? `__${propertyName}__` : propertyName, undefined);
+  setRelation(relation, entity, value);
+}
+
 /** A relation's value; `undefined` for a lazy one that was neither loaded nor set. */
 export function getRelation(relation: RelationMetadata, entity: object): unknown {
   return relation.getEntityValue(entity);

@@ -11,7 +11,7 @@ import { WorkBudget } from "./work-budget";
 
 /** What changed in one field, or at one path of a JSON field. Plain JSON. */
 export interface FieldDiff {
-  /** The property path. */
+  /** The property path. That of a related record follows its relation and key, as in `lines[5].quantity`. */
   field: string;
   /** The keys and indexes that lead to the change inside a JSON field; otherwise empty. */
   path: JsonPath;

@@ -40,8 +40,13 @@ function fieldOperations({ field, kind, before, after }: FieldChange, budget: Wo
   return inner?.map((c) => operation([...path, ...c.path], c.before, c.after)) ?? [operation(path, a, b)];
 }
 
+/** An RFC 6901 pointer. */
+export function pointer(keys: JsonPath): string {
+  return keys.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+}
+
 function operation(keys: JsonPath, before: JsonValue | undefined, after: JsonValue | undefined): JsonPatchOperation {
-  const path = keys.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+  const path = pointer(keys);
   if (after === undefined) return { op: "remove", path };
   return { op: before === undefined ? "add" : "replace", path, value: after };
 }

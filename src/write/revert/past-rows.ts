@@ -16,7 +16,7 @@ const inKeyOrder = new Intl.Collator("en", { numeric: true });
  * `superseded` holds the found rows whose key has since gone to another record. What is live under it is not theirs.
  */
 export function pastRows(
-  work: WriteScope,
+  work: Pick<WriteScope, "db">,
   versionsThen: ReadVersions,
   rows: LiveRows,
   superseded: Set<State>,

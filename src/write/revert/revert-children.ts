@@ -22,24 +22,64 @@ import type { ReadVersions } from "./version-to-restore";
 export interface FamilyRevert {
   record: ResolvedRecord;
   version: EntityVersion;
-  /** Its locked row. */
+  /** Its row. */
   live: State | undefined;
   wanted: State;
   plan: Plan;
   versionsThen: ReadVersions;
-  /** For the children's versions. */
-  intent: Intent;
   action: string;
-  force?: boolean;
   /** What reverting a child to a version writes. */
   wantedOf(record: ResolvedRecord, version: EntityVersion, live: State | undefined): Promise<State>;
 }
 
-/** Writes a record and restores, re-creates or removes its children. Returns whether a child changed. */
-export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise<boolean> {
-  const { record, version, live, wanted, plan, versionsThen, action } = job;
+/** What a revert has to do to a record and its children. */
+export interface FamilyChanges {
+  own: Rewrite;
+  /** The children to write or delete. */
+  children: Rewrite[];
+  /** Which version each written child goes back to. */
+  restored: Restored[];
+  toSoftDelete: GraphRow[];
+}
+
+/** Writes a record, whose row is locked, and restores, re-creates or removes its children. Returns whether a child changed. */
+export async function revertFamily(
+  work: WriteScope,
+  job: FamilyRevert & { intent: Intent; force?: boolean },
+): Promise<boolean> {
   const { operation, runtime } = work;
-  const rows = new LiveRows(work.db, runtime.catalog, runtime.dialect.lock("values"));
+  const { own, children, restored, toSoftDelete } = await familyChanges(work, job, runtime.dialect.lock("values"));
+  for (const { model, version } of restored) {
+    operation.intend(model, version.entityId, { ...job.intent, sourceId: version.id });
+  }
+  for (const { table, live } of [
+    ...children.filter(({ wanted }) => !wanted),
+    ...toSoftDelete.map(({ table, row }) => ({ table, live: row })),
+  ]) {
+    operation.intend(table.model!, table.model!.idOf(live!), { ...job.intent, event: undefined });
+  }
+  const consequences = await checkLosses(work, [own, ...children], job);
+  // First, since a unique index may leave out the soft-deleted rows.
+  for (const [table, group] of grouped(toSoftDelete, (node) => node.table)) {
+    await softDeleteRows(
+      operation,
+      table,
+      deleteDateOf(table)!,
+      group.map(({ row }) => row),
+    );
+  }
+  await rewriteRows(work, [own, ...children], { action: job.action, remedy, consequences });
+  return children.length + toSoftDelete.length > 0;
+}
+
+/** Only reads. `locking` is a clause of the dialect's for the children's rows. */
+export async function familyChanges(
+  work: Pick<WriteScope, "db" | "runtime">,
+  job: FamilyRevert,
+  locking = "",
+): Promise<FamilyChanges> {
+  const { record, version, live, wanted, plan, versionsThen, action } = job;
+  const rows = new LiveRows(work.db, work.runtime.catalog, locking);
   const past = new RowGraph();
   past.add(record.model.table, { row: { ...version.state, ...live, ...wanted }, live }, plan);
   const superseded = new Set<State>();
@@ -61,27 +101,12 @@ export async function revertFamily(work: WriteScope, job: FamilyRevert): Promise
     if (Object.keys(changes).length === 0) continue;
     children.push({ table, live: node.live, wanted: changes });
     restored.push({ model: child.model, version: node.version!, values: changes });
-    operation.intend(child.model, child.entityId, { ...job.intent, sourceId: node.version!.id });
   }
   await checkSameTargets(work.db, restored, action, remedy);
+  for (const { table, row } of added) if (!soft.has(row)) children.push({ table, live: row });
   const toSoftDelete = added.filter(({ table, row }) => soft.has(row) && !isSoftDeleted(table, row));
-  for (const { table, row } of added.filter((node) => !soft.has(node.row) || !isSoftDeleted(node.table, node.row))) {
-    if (!soft.has(row)) children.push({ table, live: row });
-    operation.intend(table.model!, table.model!.idOf(row), { ...job.intent, event: undefined });
-  }
   const own = { table: record.model.table, live, wanted: live ? differing(wanted, live) : wanted };
-  const consequences = await checkLosses(work, [own, ...children], job);
-  // First, since a unique index may leave out the soft-deleted rows.
-  for (const [table, group] of grouped(toSoftDelete, (node) => node.table)) {
-    await softDeleteRows(
-      operation,
-      table,
-      deleteDateOf(table)!,
-      group.map(({ row }) => row),
-    );
-  }
-  await rewriteRows(work, [own, ...children], { action, remedy, consequences });
-  return children.length + toSoftDelete.length > 0;
+  return { own, children, restored, toSoftDelete };
 }
 
 function remedy(fields: string): string {
@@ -94,7 +119,7 @@ function remedy(fields: string): string {
  * soft deletion.
  */
 async function childrenSince(
-  { db }: WriteScope,
+  { db }: Pick<WriteScope, "db">,
   past: RowGraph,
   rows: LiveRows,
   versionsThen: ReadVersions,

@@ -4,14 +4,13 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { DataLossError } from "../../base/data-loss";
 import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
-import type { Connection } from "../../base/sql/connection";
+import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import { valuesToRow } from "../../model/dehydrate";
-import { toEntity } from "../../model/hydrate";
-import { localize } from "../../model/localize";
 import { loadRecord, lockRecord } from "../../read/history/live-record";
 import { keyTaken, type ResolvedRecord } from "../../read/history/record";
+import { joinsOf } from "../../read/history/related/joins";
 import { findVersion, type VersionSelector } from "../../read/history/selector";
 import { differing, sameStored } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
@@ -23,8 +22,10 @@ import { putRow } from "../rows/put-row";
 import { Planner } from "../../model/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
 import { checkSameTargets } from "../rows/reused-keys";
+import type { Rewrite } from "../rows/vacate";
 import { checkPastPlan } from "./past-rows";
-import { type FamilyRevert, revertFamily } from "./revert-children";
+import { entityAfter } from "./preview-related";
+import { familyChanges, type FamilyRevert, revertFamily } from "./revert-children";
 import { childVersions, versionToRestore } from "./version-to-restore";
 
 export interface PreviewOptions<T = unknown> {
@@ -32,13 +33,13 @@ export interface PreviewOptions<T = unknown> {
   fields?: readonly FieldPath<T>[];
   /** Written over the restored state. */
   values?: DeepPartial<T>;
+  /** Children to restore, re-create or remove as they were then, in the shape of TypeORM's find option. */
+  relations?: FindOptionsRelations<T>;
   /** Go on even where the revert destroys what history cannot bring back. */
   force?: boolean;
 }
 
 export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
-  /** Children to restore, re-create or remove as they were then, in the shape of TypeORM's find option. */
-  relations?: FindOptionsRelations<T>;
   comment?: string;
   /** `false` writes the row and makes no version. */
   record?: boolean;
@@ -110,12 +111,17 @@ export async function preview(
   selector: VersionSelector,
   options: Options = {},
 ): Promise<{ entity: ObjectLiteral; consequences: Consequences }> {
-  checkOptionNames("preview()", options, ["fields", "values", "force"]);
+  checkOptionNames("preview()", options, ["fields", "values", "relations", "force"]);
   checkChoice("preview()", "force", options.force, [true, false]);
   const { model, entityId } = record;
   const { table } = model;
-  const version = await versionToRestore(scope, record, selector);
-  if (record.superseded) throw keyTaken(record, actionOf(record, version));
+  const { runtime } = scope;
+  const plan = new Planner(runtime.catalog).plan(model.metadata, options.relations);
+  checkPastPlan(plan, "revert");
+  const joins = joinsOf(runtime.catalog, "preview()", model, options.relations, "skip");
+  const version = await versionToRestore(scope, record, selector, { withChildren: plan.steps.length > 0 });
+  const action = actionOf(record, version);
+  if (record.superseded) throw keyTaken(record, action);
   const columns = table.columns.filter((column) => column.metadata.isSelect || model.columns.includes(column));
   const [live] = await reading(scope, async (db) => {
     const rows = await readByKeys(db, table, [model.rowOfId(entityId)], { by: model.key, columns });
@@ -124,14 +130,25 @@ export async function preview(
   });
   const wanted = await revertedRow(scope, record, version, live, options);
   await reading(scope, (db) => checkOldReferences(db, record, version, differing(wanted, live ?? {}), options));
-  const consequences = await reading(scope, (db) =>
-    consequencesOf({ db, runtime: scope.runtime }, [{ table, live, wanted }], { locks: false }),
-  );
-  if (consequences.losses.length > 0 && !options.force) {
-    throw new DataLossError(actionOf(record, version), consequences.losses, OR_FORCE);
+  for (const { name } of plan.unlinked) delete wanted[name];
+
+  // Versions are loaded through the scope meanwhile, so no connection is held between statements.
+  const work = { db: connectionThrough((statement) => reading(scope, (db) => db.query(statement))), runtime };
+  const rewrites: Rewrite[] = [{ table, live, wanted }];
+  const hidden: Rewrite[] = [];
+  if (plan.steps.length > 0) {
+    const versionsThen = await childVersions(scope, record, selector, version, action);
+    const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(scope, ...child, {});
+    const family = await familyChanges(work, { record, version, live, wanted, plan, versionsThen, action, wantedOf });
+    for (const child of family.children) rewrites.push(child);
+    for (const each of family.toSoftDelete) hidden.push({ table: each.table, live: each.row });
   }
-  const [row] = await reading(scope, (db) => localize(db, table, [{ ...live, ...wanted }]));
-  return { entity: toEntity(table, row, model.allFields), consequences };
+  const consequences = await consequencesOf(work, rewrites, { locks: false });
+  if (consequences.losses.length > 0 && !options.force) throw new DataLossError(action, consequences.losses, OR_FORCE);
+  return {
+    entity: await entityAfter(scope, model, { ...live, ...wanted }, joins, [...rewrites, ...hidden]),
+    consequences,
+  };
 }
 
 /** `revertedRow`, refused if today's table does not take one of its old values. */

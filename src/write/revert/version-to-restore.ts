@@ -46,7 +46,7 @@ export async function versionToRestore(
 
 /** Reads children at the moment that a selected version stands for, and refuses those whose state then is unknown. */
 export async function childVersions(
-  scope: WriteScope,
+  scope: CallScope | WriteScope,
   record: ResolvedRecord,
   selector: VersionSelector,
   selected: EntityVersion,
@@ -54,7 +54,8 @@ export async function childVersions(
 ): Promise<ReadVersions> {
   const moment = await Moment.of(scope, record, selector, selected);
   return async (model, entityIds) => {
-    for (const page of (await scope.operation.restricted()).has(model.table) ? pagesOf(entityIds) : []) {
+    const mayBeHidden = !("operation" in scope) || (await scope.operation.restricted()).has(model.table);
+    for (const page of mayBeHidden ? pagesOf(entityIds) : []) {
       const ids = join(page.map((id) => sql`${id}`));
       await checkVisible(scope, { models: [model], versions: sql`v.entity_id IN (${ids})` });
     }

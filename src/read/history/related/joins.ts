@@ -29,8 +29,17 @@ export interface End {
 /** The parts of keys, by a text that is equal for equal keys. */
 export type Keys = Map<string, StoredValue[]>;
 
-/** What an option in the shape of TypeORM's `relations` asks `call` to follow from the records of `model`. */
-export function joinsOf(catalog: Catalog, call: string, model: Model, relations: unknown): Join[] {
+/**
+ * What an option in the shape of TypeORM's `relations` asks `call` to follow from the records of `model`.
+ * `unversioned` is what to do about a relation that history does not hold.
+ */
+export function joinsOf(
+  catalog: Catalog,
+  call: string,
+  model: Model,
+  relations: unknown,
+  unversioned: "refuse" | "skip" = "refuse",
+): Join[] {
   const follow = (from: Model, metadata: EntityMetadata, given: unknown, outer: unknown[]): Join[] => {
     if (outer.includes(given)) {
       throw new VersioningError("INVALID_OPTION", `${call}: "relations" contains itself. Nest it as deep as needed.`);
@@ -38,6 +47,14 @@ export function joinsOf(catalog: Catalog, call: string, model: Model, relations:
     return namedRelations(metadata, given, "relations").flatMap(([relation, nested]) => {
       if (nested === false) return [];
       const join = joinAlong(catalog, call, from, relation);
+      if (typeof join === "string") {
+        if (unversioned === "skip") return [];
+        throw new VersioningError(
+          "NOT_VERSIONED",
+          `${call} cannot follow ${describeRelation(relation)}: no history of ${join} holds that relation. ` +
+            `Version it, or leave it out of "relations".`,
+        );
+      }
       if (nested !== true) join.joins = follow(join.model, relation.inverseEntityMetadata, nested, [...outer, given]);
       return join;
     });
@@ -45,28 +62,24 @@ export function joinsOf(catalog: Catalog, call: string, model: Model, relations:
   return relations === undefined ? [] : follow(model, model.metadata, relations, []);
 }
 
-function joinAlong(catalog: Catalog, call: string, from: Model, relation: RelationMetadata): Join {
+/** For a relation that history does not hold, gives the name of the entity that lacks it. */
+function joinAlong(catalog: Catalog, call: string, from: Model, relation: RelationMetadata): Join | string {
   const cannot = `${call} cannot follow ${describeRelation(relation)}`;
   const owning = relation.isOwning ? relation : relation.inverseRelation;
   if (!owning?.isOwning) {
     throw new VersioningError("NOT_SUPPORTED", `${cannot}: neither of its sides has a join column in a table.`);
   }
-  const unversioned = (entity: string): VersioningError =>
-    new VersioningError(
-      "NOT_VERSIONED",
-      `${cannot}: no history of ${entity} holds that relation. Version it, or leave it out of "relations".`,
-    );
   const model = catalog.tableOf(relation.inverseEntityMetadata)?.model;
-  if (!model) throw unversioned(relation.inverseEntityMetadata.name);
+  if (!model) return relation.inverseEntityMetadata.name;
 
   const [owner, target] = relation.isOwning ? [from, model] : [model, from];
   const link = owner.fields.find(({ path }) => path === owning.propertyPath)?.link;
-  if (owning.isManyToMany && !link) throw unversioned(owner.entityName);
+  if (owning.isManyToMany && !link) return owner.entityName;
   const columns =
     link?.target.referenced ?? target.table.named(owning.joinColumns.map((each) => each.referencedColumn!));
   const refers: End = link ? { columns, link } : { columns: owner.table.named(owning.joinColumns) };
-  if (!link && !refers.columns.every((column) => owner.columns.includes(column))) throw unversioned(owner.entityName);
-  if (!columns.every((column) => target.columns.includes(column))) throw unversioned(target.entityName);
+  if (!link && !refers.columns.every((column) => owner.columns.includes(column))) return owner.entityName;
+  if (!columns.every((column) => target.columns.includes(column))) return target.entityName;
   const [near, far] = relation.isOwning ? [refers, { columns }] : [{ columns }, refers];
   return { relation, model, near, far, joins: [] };
 }
