@@ -47,8 +47,22 @@ class Password extends Token {
   readonly algorithm = "plain";
 }
 
-const salted = (Type: typeof Token) => ({
-  to: (token?: Token) => token && `${randomUUID()}:${token.reveal()}`,
+const DIGITS = Symbol("digits");
+
+/** Reads as `undefined`, and does not throw, where its hidden part is missing. */
+class Pin {
+  readonly length = 4;
+  readonly [DIGITS]: string;
+  constructor(digits: string) {
+    this[DIGITS] = digits;
+  }
+  reveal() {
+    return this[DIGITS];
+  }
+}
+
+const salted = (Type: typeof Token | typeof Pin) => ({
+  to: (token?: Token | Pin) => token && `${randomUUID()}:${token.reveal()}`,
   from: (text: string) => new Type(text.split(":")[1]),
 });
 
@@ -57,16 +71,23 @@ class Login {
   @PrimaryColumn() id!: number;
   @Column("varchar", { transformer: salted(Token) }) token!: Token;
   @Column("varchar", { transformer: salted(Password) }) password!: Password;
+  @Column("varchar", { transformer: salted(Pin) }) pin!: Pin;
 }
 
 describeEachDatabase("value objects that a transformer returns", (db) => {
   it("make a version when only their private state changes under a salt", async () => {
     const { dataSource, versions } = await db.open([Login], { entities: [Login] });
-    await dataSource.manager.insert(Login, { id: 1, token: new Token("a"), password: new Password("b") });
+    await dataSource.manager.insert(Login, {
+      id: 1,
+      token: new Token("a"),
+      password: new Password("b"),
+      pin: new Pin("1234"),
+    });
     await dataSource.manager.update(Login, 1, { token: new Token("c") });
     await dataSource.manager.update(Login, 1, { password: new Password("d") });
+    await dataSource.manager.update(Login, 1, { pin: new Pin("4321") });
     const history = await versions.history<Login>([Login, 1]);
-    expect(history.slice(1).map(({ changes }) => Object.keys(changes))).toEqual([["token"], ["password"]]);
+    expect(history.slice(1).map(({ changes }) => Object.keys(changes))).toEqual([["token"], ["password"], ["pin"]]);
     expect((await versions.revert<Login>([Login, 1], 1)).password.reveal()).toBe("b");
   });
 
