@@ -75,6 +75,20 @@ describeEachCapture("going back under a table's own indexes and triggers", (db) 
     expect(await addresses()).toEqual(before);
   });
 
+  it("writes a row that gives up its place in an index before the one that takes it", async () => {
+    const [customer, other] = [await on.save(Customer, {}), await on.save(Customer, {})];
+    const first = await on.save(Address, { customer, billing: true });
+    const second = await on.save(Address, { customer: other, billing: true });
+    const before = await rawRows(on.dataSource, ["address", "customer"]);
+    await on.dataSource.transaction(async (manager) => {
+      await manager.update(Address, first.id, { billing: false });
+      await manager.update(Address, second.id, { customer: { id: customer.id } });
+      await manager.delete(Customer, other.id);
+    });
+    await on.versions.undo(await latest());
+    expect(await rawRows(on.dataSource, ["address", "customer"])).toEqual(before);
+  });
+
   it("replays a flag that a later record has taken over, in changesets that can be undone", async () => {
     const customer = await on.save(Customer, {});
     const first = await on.save(Address, { customer, billing: true });

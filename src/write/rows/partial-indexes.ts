@@ -6,7 +6,7 @@ import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
 import { sameStored } from "../../store/patches";
 import { readRows } from "../../store/table-rows";
-import { namedIn } from "./undeclared-indexes";
+import { namedIn } from "./unique-indexes";
 import type { Rewrite } from "./vacate";
 import { patchRows, type Writer } from "./write-rows";
 

@@ -17,6 +17,7 @@ import { leavePartialIndexes } from "./partial-indexes";
 import { removeRows } from "./remove-rows";
 import { type GraphRow, keyOfLink, RowGraph } from "./row-graph";
 import { placeInTree } from "./trees/place-in-tree";
+import { successions } from "./unique-indexes";
 import { type Rewrite, vacateUniqueValues } from "./vacate";
 import { inWaves, nullableOf } from "./write-order";
 import { deleteRows, entriesBeyond, insertRows, patchRows, updateRow } from "./write-rows";
@@ -115,6 +116,10 @@ async function writeInOrder(work: WriteScope, writes: readonly Write[], job: Rew
       const outward = group.filter((node) => sets(node, key.columns) && !future.target(key, node.row));
       const rows = outward.map(({ row }) => row);
       await checkTargets(work.db, key, rows, needs(table, referenceName(key), job));
+    }
+    const nodeOf = new Map(group.map((node) => [writeOf.get(node)!, node]));
+    for (const [taker, holder] of await successions(work.db, table, [...nodeOf.keys()])) {
+      nodeOf.get(taker)!.references.push({ to: nodeOf.get(holder)!, columns: [], referenced: [] });
     }
   }
 

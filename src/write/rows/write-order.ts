@@ -1,7 +1,7 @@
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
 
-/** A row's `columns` hold the `referenced` columns of the row `to`. */
+/** A row's `columns` hold the `referenced` columns of the row `to`. With none, it had better come after `to`. */
 export interface Reference<Row> {
   columns: Column[];
   referenced: Column[];
@@ -28,13 +28,14 @@ export function inWaves<Row extends Ordered<Row>>(rows: readonly Row[]): Row[][]
   const waiting = new Set(rows);
   const allowances: ((reference: Reference<Row>, from: Row) => boolean)[] = [
     () => false,
-    (reference, from) => isNullable(reference) && reference.to.depth >= from.depth,
-    isNullable,
+    isOrderOnly,
+    (reference, from) => isOrderOnly(reference) || (isNullable(reference) && reference.to.depth >= from.depth),
+    (reference) => isOrderOnly(reference) || isNullable(reference),
     (reference, { table }) => isNullable(reference) || !reference.columns.some((each) => table.primary.includes(each)),
     () => true,
   ];
   while (waiting.size > 0) {
-    for (const allows of allowances.slice(waves.length < EXACT_WAVES ? 0 : 1)) {
+    for (const allows of allowances.slice(waves.length < EXACT_WAVES ? 0 : 2)) {
       const wave = [...waiting].filter((row) =>
         row.references.every((each) => each.to === row || !waiting.has(each.to) || allows(each, row)),
       );
@@ -50,6 +51,10 @@ export function inWaves<Row extends Ordered<Row>>(rows: readonly Row[]): Row[][]
 /** The columns of a reference that can be set to NULL, which suspends it. */
 export function nullableOf({ columns }: { columns: Column[] }): Column[] {
   return columns.filter(({ metadata }) => metadata.isNullable);
+}
+
+function isOrderOnly({ columns }: { columns: Column[] }): boolean {
+  return columns.length === 0;
 }
 
 function isNullable(reference: { columns: Column[] }): boolean {

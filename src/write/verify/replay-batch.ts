@@ -17,8 +17,8 @@ import { LiveRows } from "../rows/live-rows";
 import { absentTargets } from "../rows/obstacles";
 import { rewriteRows } from "../rows/rewrite-rows";
 import { isComplete } from "../rows/row-graph";
-import { holdersIn, type UndeclaredIndex, undeclaredIndexes } from "../rows/undeclared-indexes";
 import { referringRows, type UndeclaredKey, undeclaredKeys } from "../rows/undeclared-keys";
+import { holdersIn, type TableIndex, uniqueIndexesOf } from "../rows/unique-indexes";
 import type { Rewrite } from "../rows/vacate";
 import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
@@ -32,7 +32,7 @@ export interface Replay {
   overwrite: boolean;
   force: boolean;
   /** What the database has on each table besides, read once. */
-  undeclared: Map<Table, { keys: UndeclaredKey[]; indexes: UndeclaredIndex[] }>;
+  undeclared: Map<Table, { keys: UndeclaredKey[]; indexes: TableIndex[] }>;
 }
 
 /** A record's locked row, and its version then: `null` if it did not exist, `undefined` if history cannot tell. */
@@ -228,7 +228,9 @@ async function obstacles(
     if (!replay.overwrite) continue;
     const undeclared = replay.undeclared.get(table) ?? {
       keys: await undeclaredKeys(db, runtime.catalog, table),
-      indexes: await undeclaredIndexes(db, table),
+      indexes: (await uniqueIndexesOf(db, table)).filter(
+        ({ columns }) => !table.uniqueKeys.some((key) => key.every((column) => columns.includes(column))),
+      ),
     };
     replay.undeclared.set(table, undeclared);
     for (const index of undeclared.indexes) {
