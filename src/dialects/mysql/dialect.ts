@@ -92,8 +92,11 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     transactions: mysqlTransactions(dataSource),
 
     // Servers with sql_require_primary_key refuse even a temporary table that has none.
+    // The default engine for those may be MEMORY, which takes no long text and soon fills up.
     async stage(db, name, { template, rows, key }) {
-      await db.query(sql`CREATE TEMPORARY TABLE ${name} (PRIMARY KEY (${columnList(key)})) ${template}`);
+      await db.query(
+        sql`CREATE TEMPORARY TABLE ${name} (PRIMARY KEY (${columnList(key)})) ENGINE = InnoDB ${template}`,
+      );
       // MySQL allows no FOR UPDATE in the query that creates a table.
       if (rows) await db.query(sql`INSERT INTO ${name} ${rows}`);
     },

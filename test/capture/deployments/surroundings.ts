@@ -109,6 +109,12 @@ export const SURROUNDINGS: Surrounding[] = [
     on: ["mariadb"],
     session: ["SET sql_mode = 'ANSI,NO_BACKSLASH_ESCAPES,ONLY_FULL_GROUP_BY,TRADITIONAL'"],
   },
+  {
+    title: "temporary tables in memory",
+    on: ["mariadb"],
+    session: ["SET default_tmp_storage_engine = MEMORY, max_heap_table_size = 16384"],
+    manyRows: true,
+  },
   { title: "DISCARD ALL between writes", on: ["postgres"], session: ["DISCARD ALL"] },
   {
     title: "no right to temporary tables",
