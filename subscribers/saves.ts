@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import { Subject } from "typeorm/persistence/Subject";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import type { State } from "../entities/state";
 import { withCallerStack } from "../src/base/caller-stack";
 import { VersioningError } from "../src/base/errors";
 import { driverError } from "../src/base/sql/driver-error";
@@ -36,6 +37,7 @@ interface Save {
 }
 
 const SAVE = Symbol("save");
+const BEGINS_TRANSACTION = Symbol("beginsTransaction");
 
 /**
  * Makes one operation of all the statements of a `save()`, `remove()`, `softRemove()` or `recover()`. It spans the
@@ -43,7 +45,12 @@ const SAVE = Symbol("save");
  */
 export function interceptSaves(): void {
   const prototype = SubjectExecutor.prototype as any;
-  const { execute } = prototype;
+  const { execute, validate } = prototype;
+  // An executor validates itself when it is made, which is before TypeORM begins a transaction for it.
+  prototype.validate = function (): void {
+    this[BEGINS_TRANSACTION] = !this.queryRunner.isTransactionActive && this.options?.transaction !== false;
+    validate.call(this);
+  };
   prototype.execute = function (): Promise<void> {
     const runtime = findRuntime(dataSourceOf(this.queryRunner));
     const watched = (subject: any): boolean | undefined => runtime?.catalog.tableOf(subject.metadata)?.watched;
@@ -118,6 +125,7 @@ function openOperation(executor: any, { session, lock }: Access): Promise<OpenOp
   const { dialect } = session.runtime;
   return new Promise((opened, failedToOpen) => {
     const ended: Promise<void> = operate(session, lock, async (operation) => {
+      operation.endsTransaction = executor[BEGINS_TRANSACTION];
       // With `transaction: false`, each statement stands or falls by itself.
       const savepoints = dialect.errorAbortsTransaction && operation.transaction.isOwn;
       const within = runnerWithin(operation, savepoints);
@@ -158,10 +166,13 @@ async function readAhead(operation: Operation, subjects: any[]): Promise<void> {
     if (!byTable.has(table)) byTable.set(table, []);
     byTable.get(table)!.push(keyRow(table, table.primary, identifier));
   }
+  // Links are read once all rows are locked, since on MySQL that takes the transaction's snapshot.
+  const beforeSnapshot = operation.snapshot === "none";
+  const locked: [Table, State[]][] = [];
   for (const [table, keys] of byTable) {
-    for (const page of pagesOf(keys)) {
-      const rows = await readByKeys(operation.db, table, page, { locking: table.dialect.lock("values") });
-      await operation.touched(table.model!).noteBefore(rows, false);
-    }
+    locked.push([table, await readByKeys(operation.db, table, keys, { locking: table.dialect.lock("values") })]);
+  }
+  for (const [table, rows] of locked) {
+    for (const page of pagesOf(rows)) await operation.touched(table.model!).noteBefore(page, false, { beforeSnapshot });
   }
 }

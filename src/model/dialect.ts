@@ -8,6 +8,7 @@ import type { Codec } from "./codec";
 import type { Column } from "./column";
 import type { EnvironmentDialect } from "./environment";
 import type { InlineDialect } from "./inline-dialect";
+import type { Link } from "./link";
 import type { StateQueries } from "./state-queries";
 import type { Statement } from "./statement";
 import type { Table } from "./table";
@@ -80,6 +81,8 @@ export type Failure =
   | "rowSecurity"
   /** The role lacks a privilege on the database, such as that to make temporary tables. */
   | "databasePrivilege"
+  /** Another transaction has written a version with the same number. */
+  | "numberTaken"
   | "laterFormat"
   | "longKey";
 
@@ -144,6 +147,8 @@ export interface Dialect {
   readonly amongMany?: (columns: readonly Column[], rows: readonly State[]) => Sql;
   /** Where the subqueries of a locking read may be stale: the keys that `query` selects from current rows. */
   readonly currentKeys?: (db: Connection, table: Table, query: Sql) => Promise<State[]>;
+  /** Where a row's links can be read with it: a subquery for their list as JSON text, or for NULL if it cannot tell. */
+  readonly linkList?: (link: Link) => string | undefined;
   lock(lock: Lock): string;
   /** Follows a table's name when its rows are locked by key, so that no scan locks others. */
   readonly byPrimaryKey: string;
@@ -156,6 +161,8 @@ export interface Dialect {
   admit?(db: Connection, runner: QueryRunner, statement: Statement): Promise<void>;
   /** Gets a statement to the server through `send`, where the driver or the server cannot take all as they are. */
   readonly deliver?: (statement: Sql, send: Connection["query"]) => Promise<QueryResult>;
+  /** Where several statements can travel as one: a connection that combines them, and sends them through `query`. */
+  readonly combining?: (query: Connection["query"]) => Connection;
   /** Where TypeORM's `raw` is not what the driver gave: that, for the result of a write. */
   driverResult?(result: QueryResult, statement: Statement): unknown;
   stage(db: Connection, name: Sql, staging: Staging): Promise<void>;
@@ -164,6 +171,8 @@ export interface Dialect {
   write(db: Connection, statement: Statement, expected: Expected): Promise<Written>;
   /** The heads of records whose rows this transaction has locked. */
   heads(db: Connection, versionTable: VersionTable, entityType: string, entityIds: readonly string[]): Promise<Head[]>;
+  /** Where that is quicker: `heads` for records that were locked before the transaction took its snapshot. */
+  readonly headsInSnapshot?: Dialect["heads"];
   /** Runs the plugin's inserts without changing what the connection reports as its last generated key. */
   keepingInsertId(db: Connection, work: () => Promise<void>): Promise<void>;
   /** Empties a table. `record` is given the tables about to be emptied and the work that empties them. */

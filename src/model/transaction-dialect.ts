@@ -13,6 +13,14 @@ export type TransactionOutcome =
   /** The server reports an end without saying which kind it was. */
   | "unknown";
 
+/** Whether a transaction has the snapshot that its plain reads will see. */
+export type SnapshotState =
+  | "none"
+  /** It has only written, so it has none unless a trigger has read something. */
+  | "afterWrites"
+  /** Or it may have. */
+  | "taken";
+
 /** A statement that controls a transaction. */
 export interface Control {
   verb: "begin" | "commit" | "rollback" | "savepoint" | "release" | "rollbackTo" | "serializable";
@@ -30,6 +38,8 @@ export interface BeginRequest {
   inTransaction: boolean;
   /** Whether the caller's transaction should be able to go on after a failure that is not the database's. */
   recoverable: boolean;
+  /** Whether query subscribers hear of the statements that follow. */
+  audible: boolean;
   savepoint: Sql;
   versionTable: Sql;
 }
@@ -40,6 +50,8 @@ export interface WatchedConnection {
   readonly status: TransactionStatus | undefined;
   /** Whether the driver may give up on a statement that the server then carries out, and drop those queued behind it. */
   readonly mayTimeOut: boolean;
+  /** Where a plain read may be older than a locking one. */
+  readonly snapshot?: SnapshotState;
   /** Asks the server. It rejects with the driver's own error. */
   ask(): Promise<TransactionStatus>;
   /** How the first transaction ended that was seen to end since the last call. Another may have begun since. */

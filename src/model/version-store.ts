@@ -90,8 +90,17 @@ export class VersionStore implements VersionTable {
   }
 
   /** The latest version of each of at most a page of records, whose rows the transaction has locked. */
-  async heads(db: Connection, entityType: string, entityIds: readonly string[]): Promise<Map<string, Head>> {
-    const heads = entityIds.length > 0 ? await this.dialect.heads(db, this, entityType, entityIds) : [];
+  async heads(
+    db: Connection,
+    entityType: string,
+    entityIds: readonly string[],
+    lockedBeforeSnapshot = false,
+  ): Promise<Map<string, Head>> {
+    if (entityIds.length === 0) return new Map();
+    const { dialect } = this;
+    const heads = await (lockedBeforeSnapshot && dialect.headsInSnapshot
+      ? dialect.headsInSnapshot(db, this, entityType, entityIds)
+      : dialect.heads(db, this, entityType, entityIds));
     for (const { format } of heads) checkFormat(format);
     return new Map(heads.map((head) => [head.entityId, head]));
   }
@@ -116,10 +125,10 @@ export class VersionStore implements VersionTable {
     const columns = list(COLUMNS, "column");
     for (const page of pagesBySize(rows, (row) => row.size)) {
       const values = join(page.map((row) => sql`(${list(row.values, "value")})`));
-      const { affected } = await db.query(
+      const result = await db.defer(
         sql`INSERT INTO ${this.sql} (${columns}) VALUES ${values}${this.dialect.onNumberTaken}`,
       );
-      if (affected === page.length) continue;
+      if (!result || result.affected === page.length) continue;
       throw new VersioningError(
         "CONFLICT",
         `Another transaction wrote a version of the same ${versions[0].entityType} without locking its row. Try again.`,

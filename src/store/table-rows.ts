@@ -1,7 +1,7 @@
 import type { State, StoredValue } from "../../entities/state";
 import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
-import { NOTHING, raw, type Sql, sql } from "../base/sql/sql";
+import { join, NOTHING, raw, type Sql, sql } from "../base/sql/sql";
 import { columnList } from "../dialects/shared/tuples";
 import type { Column } from "../model/column";
 import type { Link } from "../model/link";
@@ -18,18 +18,56 @@ export interface ReadOptions {
   hint?: string;
   /** ORDER BY, LIMIT and a locking clause. */
   suffix?: Sql;
+  /** Those whose lists the rows are to have. */
+  links?: readonly Link[];
 }
+
+const CONDITIONS_PER_READ = 4;
+const NO_LINKS: readonly Link[] = [];
 
 /** The rows that match `where`, in their stored form. */
 export async function readRows(db: Connection, table: Table, where: Sql, options: ReadOptions = {}): Promise<State[]> {
-  const { columns = table.tracked, prefix = NOTHING, hint = "", suffix = NOTHING } = options;
-  const rows = await db.rows<{ versioning_row: string | null }>(
-    sql`${prefix}SELECT ${table.stateSql(columns)} AS versioning_row FROM ${table.sql}${raw(hint)} WHERE ${where}${suffix}`,
+  const { columns = table.tracked, prefix = NOTHING, hint = "", suffix = NOTHING, links = NO_LINKS } = options;
+  const lists = raw(links.map((link, index) => `, ${listSql(link)} AS versioning_links_${index}`).join(""));
+  const found = await db.rows<Record<string, string | null>>(
+    sql`${prefix}SELECT ${table.stateSql(columns)} AS versioning_row${lists} FROM ${table.sql}${raw(hint)} WHERE ${where}${suffix}`,
   );
-  return rows.map(({ versioning_row: text }) => {
+  const rows = found.map(({ versioning_row: text }) => {
     if (text === null || text.length > MAX_STATE_LENGTH) throw stateTooLarge(table.entityName);
     return JSON.parse(text) as State;
   });
+  for (const [index, link] of links.entries()) {
+    const column = `versioning_links_${index}`;
+    const unlisted: State[] = [];
+    rows.forEach((row, place) => {
+      const list = found[place][column];
+      if (list === null) unlisted.push(row);
+      else row[link.name] = JSON.parse(list) as StoredValue[];
+    });
+    if (unlisted.length > 0) await addLinks(db, [link], unlisted);
+  }
+  return rows;
+}
+
+const listSqls = new WeakMap<Link, string>();
+
+function listSql(link: Link): string {
+  if (!listSqls.has(link)) listSqls.set(link, link.junction.dialect.linkList?.(link) ?? "NULL");
+  return listSqls.get(link)!;
+}
+
+/** The primary keys of the rows that match any of `conditions`, each of which may name a page of values. */
+export async function readKeys(db: Connection, table: Table, conditions: readonly Sql[]): Promise<State[]> {
+  const keys = new Map<string, State>();
+  for (const page of pagesOf(conditions, CONDITIONS_PER_READ)) {
+    const reads = page.map(
+      (where) => sql`SELECT ${raw(table.keySql)} AS versioning_row FROM ${table.sql} WHERE ${where}`,
+    );
+    for (const { versioning_row: text } of await db.rows<{ versioning_row: string }>(join(reads, " UNION ALL "))) {
+      keys.set(text, JSON.parse(text) as State);
+    }
+  }
+  return [...keys.values()];
 }
 
 /** The rows that have the same `by` columns as one of `keys`. `locking` is a clause of the dialect's. */
@@ -37,11 +75,12 @@ export async function readByKeys(
   db: Connection,
   table: Table,
   keys: readonly State[],
-  { by = table.primary, locking = "", columns = table.tracked } = {},
+  { by = table.primary, locking = "", columns = table.tracked, links = NO_LINKS } = {},
 ): Promise<State[]> {
   const hint = by === table.primary ? table.dialect.byPrimaryKey : "";
   const rows: State[] = [];
-  const read = (where: Sql): Promise<State[]> => readRows(db, table, where, { columns, hint, suffix: raw(locking) });
+  const read = (where: Sql): Promise<State[]> =>
+    readRows(db, table, where, { columns, hint, links, suffix: raw(locking) });
   const typed = by.filter(({ isInteger, type }) => isInteger || type === "uuid");
   const isOutdated = (key: State): boolean =>
     typed.some((column) => column.fit(key[column.name] ?? null) === undefined);
@@ -84,8 +123,7 @@ export async function readStates(
   locking = "",
 ): Promise<Map<string, State>> {
   const keys = entityIds.map((id) => model.rowOfId(id));
-  const rows = await readByKeys(db, model.table, keys, { by: model.key, locking });
-  await addLinks(db, model.links, rows);
+  const rows = await readByKeys(db, model.table, keys, { by: model.key, locking, links: model.links });
   return new Map(rows.map((row) => [model.idOf(row), model.stateOf(row)]));
 }
 

@@ -352,8 +352,8 @@ describeEachDatabase(
         let sent!: jest.SpyInstance;
         await withRunner(single, async (runner) => (sent = jest.spyOn(await runner.connect(), "query")));
         await records.retitle(single, "b");
-        const texts = sent.mock.calls.map(([text]) => text);
-        expect([texts.includes("COMMIT"), texts.includes("DO 0")]).toEqual([true, false]);
+        const texts = sent.mock.calls.map(([statement]) => statement.sql ?? statement);
+        expect([texts.some((text) => /\bCOMMIT\b/.test(text)), texts.includes("DO 0")]).toEqual([true, false]);
       });
 
       it("announces nothing of a transaction that a deadlock rolled back, although COMMIT then succeeds", async () => {

@@ -6,11 +6,25 @@ export interface Connection {
   query(statement: Sql): Promise<QueryResult>;
   /** Its values are what a driver gives by default, whatever parsers the application has set. */
   rows<Row>(statement: Sql): Promise<Row[]>;
+  /**
+   * For a write whose result is not needed. It runs in order, but may travel with a later statement, which then fails
+   * if it does. There is a result only if it was sent at once.
+   */
+  defer(statement: Sql): Promise<QueryResult | undefined>;
+  /** Runs two functions that do not depend on each other. Their reads may share round trips. */
+  together<A, B>(first: () => Promise<A>, second: () => Promise<B>): Promise<[A, B]>;
+  /** Where statements wait: sends them. */
+  sendDeferred?(): Promise<void>;
 }
 
 /** A `Connection` that sends its statements through `query`. */
 export function connectionThrough(query: Connection["query"]): Connection {
-  return { query, rows: async <Row>(statement: Sql) => (await query(new OwnRead([statement]))).records as Row[] };
+  const rows = async <Row>(statement: Sql): Promise<Row[]> => (await query(new OwnRead([statement]))).records as Row[];
+  return { query, rows, defer: query, together: inTurn };
+}
+
+export async function inTurn<A, B>(first: () => Promise<A>, second: () => Promise<B>): Promise<[A, B]> {
+  return [await first(), await second()];
 }
 
 const ownReads = new WeakSet<object>();

@@ -39,7 +39,7 @@ export async function captureChange(operation: Operation, statement: Statement):
 
   if (link) await noteLinkOwners(operation, walker, statement);
   const selection = await select(operation, table, statement, lock);
-  for await (const rows of selection.pages()) await walker.noteBefore(table, rows, effect);
+  for await (const rows of selection.pages()) await walker.noteBefore(table, rows, effect, selection);
 
   return walker.checkingCascades(table, effect, async () => {
     if (mayMissRows) {

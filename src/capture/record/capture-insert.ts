@@ -5,12 +5,13 @@ import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, type Sql } from "../../base/sql/sql";
 import { matchIncoming } from "../../dialects/shared/incoming";
 import type { Written } from "../../model/dialect";
-import { type Statement, writeSql } from "../../model/statement";
-import { readByKeys, readRows } from "../../store/table-rows";
+import { rowCount, type Statement, writeSql } from "../../model/statement";
+import { readByKeys, readKeys } from "../../store/table-rows";
 import { CascadeWalker, type Effect, rulesFor } from "./cascade-walker";
 import type { Operation } from "./operation";
 import { readingItsRows } from "./row-security";
 import { select } from "./selection";
+import type { HowRead } from "./touched";
 
 const MOST_TRIES = 10;
 
@@ -31,32 +32,35 @@ export async function captureInsert(
   const walker = new CascadeWalker(operation, await operation.restricted());
   const effect: Effect = (column) => Boolean(conflict?.overwrite.includes(column));
   const cascades = rulesFor(table, effect).length > 0;
-  if (table.link) await noteLinkOwners(walker, statement);
+  if (table.link) await noteLinkOwners(operation, walker, statement);
   // Row security may have kept an owner from being locked, which only the links that were written can show.
   const checksOwners = table.link && walker.restricted.has(table.link.owner.parent);
   if (!model && !cascades && !needsKeys && !checksOwners)
     return { result: await operation.db.query(writeSql(statement)), keys: [] };
 
   const locked = new Map<string, State>();
-  const noteLocked = async (rows: readonly State[]): Promise<void> => {
+  const noteLocked = async (rows: readonly State[], how: HowRead): Promise<void> => {
     for (const row of rows) {
       locked.set(table.keyText(row), Object.fromEntries(table.primary.map(({ name }) => [name, row[name]])));
     }
-    await walker.noteBefore(table, rows, effect);
+    await walker.noteBefore(table, rows, effect, how);
   };
   const lock = cascades || table.primary.some(effect) ? "keys" : "values";
   const lockKeys = async (keys: readonly State[]): Promise<void> => {
     for (const page of pagesOf(keys)) {
-      await noteLocked(await readByKeys(operation.db, table, page, { locking: dialect.lock(lock) }));
+      const rows = await readByKeys(operation.db, table, page, { locking: dialect.lock(lock), links: model?.links });
+      await noteLocked(rows, { withLinks: true });
     }
   };
   // At SERIALIZABLE, even a plain read of an absent row locks its gap on MySQL. There the write finds the rows.
   const readsAhead = conflict?.overwrite.length && !(dialect.locksGaps && operation.session.serializable);
   const lockCandidates = async (): Promise<void> => {
-    for (const where of readsAhead ? candidates(statement) : []) {
-      // On MySQL, locking a row that is not there would block the insert of its neighbours.
-      if (dialect.locksGaps) await lockKeys(await readRows(operation.db, table, where, { columns: table.primary }));
-      else for await (const rows of (await select(operation, table, { where }, lock)).pages()) await noteLocked(rows);
+    const conditions = readsAhead ? candidates(statement) : [];
+    // On MySQL, locking a row that is not there would block the insert of its neighbours.
+    if (dialect.locksGaps) return lockKeys(await readKeys(operation.db, table, conditions));
+    for (const where of conditions) {
+      const selection = await select(operation, table, { where }, lock);
+      for await (const rows of selection.pages()) await noteLocked(rows, selection);
     }
   };
 
@@ -79,9 +83,11 @@ export async function captureInsert(
   for (let tries = 1; tries <= MOST_TRIES; tries++) {
     // On each try: a conflicting row whose key the last try overwrote is back under its old key, which was not reported.
     await lockCandidates();
+    // Should a trigger's read have taken the snapshot after all, a number that it misses fails as a duplicate.
+    const beforeSnapshot = !conflict && rowCount(statement) > 0 && operation.snapshot !== "taken";
     try {
       const written = await (mayConflictUnexpectedly ? operation.attempt(() => write(tries > 1)) : write(false));
-      if (model) operation.touched(model).noteInserted(written.keys, !conflict?.overwrite.length);
+      if (model) operation.touched(model).noteInserted(written.keys, !conflict?.overwrite.length, beforeSnapshot);
       for (const page of checksOwners ? pagesOf(written.keys) : []) {
         await walker.noteOwners(table.link!.owner, await readByKeys(operation.db, table, page));
       }
@@ -110,9 +116,10 @@ function candidates(statement: Statement): Sql[] {
   return certain || dialect.reportsUnexpectedRows ? matches.flatMap((match) => match.conditions) : [ALL_ROWS];
 }
 
-async function noteLinkOwners(walker: CascadeWalker, statement: Statement): Promise<void> {
+async function noteLinkOwners(operation: Operation, walker: CascadeWalker, statement: Statement): Promise<void> {
   const { table } = statement;
   const { parent, columns, referenced } = table.link!.owner;
+  if (knowsAllOwners(operation, statement)) return;
   const { conditions, complete } = matchIncoming(table.dialect.among, statement, columns, referenced);
   if (!complete) {
     throw new VersioningError(
@@ -121,4 +128,22 @@ async function noteLinkOwners(walker: CascadeWalker, statement: Statement): Prom
     );
   }
   for (const where of conditions) await walker.noteMatching(parent, where);
+}
+
+/** Whether the operation has locked or inserted the owner of each link already, as a `save()` of the owner has. */
+export function knowsAllOwners(operation: Operation, { table, incoming }: Statement): boolean {
+  const { parent, columns, referenced } = table.link!.owner;
+  const isByPrimaryKey = parent.primary.every((column) => referenced.includes(column));
+  if (!incoming || "query" in incoming || !isByPrimaryKey) return false;
+  const touched = operation.touched(parent.model!);
+  for (let row = 0; row < incoming.count; row++) {
+    const key: State = {};
+    for (const [index, column] of columns.entries()) {
+      const value = incoming.value(row, column)?.plain;
+      if (typeof value !== "string" && typeof value !== "number") return false;
+      key[referenced[index].name] = value;
+    }
+    if (!touched.knows(key)) return false;
+  }
+  return true;
 }

@@ -8,6 +8,7 @@ import { readByKeys } from "../../store/table-rows";
 import type { Operation } from "./operation";
 import { hiddenByRowSecurity, NotedRows } from "./row-security";
 import { select } from "./selection";
+import type { HowRead } from "./touched";
 
 /** What a write does to a row: delete it, or set those columns for which the function is true. */
 export type Effect = "delete" | ((column: Column) => boolean);
@@ -20,7 +21,7 @@ export function rulesFor(table: Table, effect: Effect): ForeignKey[] {
 }
 
 /** Those of `rulesFor` that need following, each with its effect on the child. An owner's state has its links already. */
-function nextSteps(table: Table, effect: Effect): [ForeignKey, Effect][] {
+export function nextSteps(table: Table, effect: Effect): [ForeignKey, Effect][] {
   return rulesFor(table, effect)
     .filter((key) => key.child.link?.owner !== key || key.child.model)
     .map((key) => {
@@ -79,18 +80,18 @@ export class CascadeWalker {
   }
 
   /** Before the write: notes the locked `rows`, the owners of those that are links, and the rows that it cascades to. */
-  async noteBefore(table: Table, rows: readonly State[], effect: Effect): Promise<void> {
+  async noteBefore(table: Table, rows: readonly State[], effect: Effect, how?: HowRead): Promise<void> {
     if (rows.length === 0) return;
     const { operation } = this;
     if (this.restricted.has(table)) {
       this.notedIn(table).add(rows, effect === "delete" ? effect : table.primary.some(effect) ? "key" : "values");
     }
-    if (table.model) await operation.touched(table.model).noteBefore(rows, effect === "delete");
+    if (table.model) await operation.touched(table.model).noteBefore(rows, effect === "delete", how);
     if (table.link) await this.noteOwners(table.link.owner, rows);
 
     for (const [key, passed] of nextSteps(table, effect)) {
-      for await (const children of this.#children(key, rows, passed))
-        await this.noteBefore(key.child, children, passed);
+      for await (const [children, read] of this.#children(key, rows, passed))
+        await this.noteBefore(key.child, children, passed, read);
     }
   }
 
@@ -101,7 +102,7 @@ export class CascadeWalker {
       const rows = await readByKeys(this.operation.db, table, page, { locking: table.dialect.currentRead });
       for (const key of rules) {
         const passed: Effect = (column) => key.columns.includes(column);
-        for await (const children of this.#children(key, rows, passed, "after")) {
+        for await (const [children] of this.#children(key, rows, passed, "after")) {
           if (key.child.model) this.operation.touched(key.child.model).noteInserted(children);
           await this.discover(key.child, children, passed);
         }
@@ -114,7 +115,7 @@ export class CascadeWalker {
     const selection = await select(this.operation, table, { where, prefix }, "values");
     let count = 0;
     for await (const rows of selection.pages()) {
-      await this.operation.touched(table.model!).noteBefore(rows, false);
+      await this.operation.touched(table.model!).noteBefore(rows, false, selection);
       count += rows.length;
     }
     return count;
@@ -136,7 +137,12 @@ export class CascadeWalker {
       throw hiddenByRowSecurity(parent, "locking the records whose links it changes");
   }
 
-  async *#children(key: ForeignKey, rows: readonly State[], effect: Effect, phase = ""): AsyncGenerator<State[]> {
+  async *#children(
+    key: ForeignKey,
+    rows: readonly State[],
+    effect: Effect,
+    phase = "",
+  ): AsyncGenerator<[State[], HowRead]> {
     const { child, columns, referenced } = key;
     const parents = rows.filter((row) => referenced.every(({ name }) => row[name] !== null));
     if (parents.length === 0) return;
@@ -151,7 +157,7 @@ export class CascadeWalker {
     for await (const page of selection.pages()) {
       const unvisited = cascades ? page.filter((row) => !visited.has(child.keyText(row))) : page;
       if (cascades) for (const row of unvisited) visited.add(child.keyText(row));
-      yield unvisited;
+      yield [unvisited, selection];
     }
   }
 }

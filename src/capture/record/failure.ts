@@ -27,6 +27,12 @@ export function explainFailure(runtime: Runtime, cause: unknown): unknown {
           `transaction and SELECT … FOR UPDATE.`,
         { cause },
       );
+    case "numberTaken":
+      return new VersioningError(
+        "CONFLICT",
+        "Another transaction wrote a version of the same record meanwhile. Nothing was written. Try again.",
+        { cause },
+      );
     case "laterFormat":
       if (table && !runtime.stores.some(({ metadata }) => table.startsWith(metadata.tableName))) break;
       return new VersioningError(

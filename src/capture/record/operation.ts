@@ -11,6 +11,7 @@ import type { Environment } from "../../model/environment";
 import type { Model } from "../../model/model";
 import { type Statement, writeSql } from "../../model/statement";
 import type { Table } from "../../model/table";
+import type { SnapshotState } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
 import { announceVersions } from "../session/announce";
 import type { ConnectionLock } from "../session/connection-lock";
@@ -49,6 +50,8 @@ export class Operation implements Stage {
   readonly db: Connection;
   /** For the records that have no intent of their own. */
   defaultIntent: Intent | undefined;
+  /** Whether TypeORM began the transaction for this one `save()`. */
+  endsTransaction = false;
 
   #touched = new Map<Model, Touched>();
   #intents = new Map<Model, Map<string, Intent>>();
@@ -70,6 +73,15 @@ export class Operation implements Stage {
 
   get transaction(): Transaction {
     return this.session.transaction!;
+  }
+
+  /**
+   * `"taken"` in a transaction that goes on. Inserting a number that was erased a moment ago locks index gaps on MySQL,
+   * which only fences keep from other records, and that must not last.
+   */
+  get snapshot(): SnapshotState | undefined {
+    const { snapshot } = this.session;
+    return snapshot && !this.transaction.isOwn && !this.endsTransaction ? "taken" : snapshot;
   }
 
   get actor(): StoredActor | null {
@@ -129,9 +141,9 @@ export class Operation implements Stage {
     this.#touched = new Map();
     const recordAll = async (): Promise<void> => {
       for (const each of touched) {
-        for await (const outcomes of outcomesOf(this.db, each)) {
+        for await (const { outcomes, heads } of outcomesOf(this.db, each)) {
           await checkLinksVisible(this, each.model, outcomes);
-          await writeVersions(this, each.model, outcomes);
+          await writeVersions(this, each.model, outcomes, { heads, beforeSnapshot: each.beforeSnapshot });
         }
       }
     };

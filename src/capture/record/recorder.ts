@@ -12,12 +12,21 @@ import type { Outcome } from "./outcomes";
 import { applyHooks, eventOf, isRealChange, isWanted, masked } from "./policy";
 import { mendStaleLinks } from "./stale-links";
 
+interface WriteOptions {
+  /** Whether `keep` is applied afterwards. */
+  prunes?: boolean;
+  /** Of all the records, if they have been read. */
+  heads?: Map<string, Head>;
+  /** Whether the records were locked before the transaction took its snapshot. */
+  beforeSnapshot?: boolean;
+}
+
 /** Writes the versions for a page of outcomes, whose rows are locked. Returns what it wrote. */
 export async function writeVersions(
   operation: Operation,
   model: Model,
   outcomes: Outcome[],
-  { prunes = true } = {},
+  { prunes = true, heads, beforeSnapshot }: WriteOptions = {},
 ): Promise<NewVersion[]> {
   const { db, context } = operation;
   const { store, entityType } = model;
@@ -26,11 +35,11 @@ export async function writeVersions(
       db,
       entityType,
       records.map(({ entityId }) => entityId),
+      beforeSnapshot,
     );
 
-  let heads: Map<string, Head> | undefined;
-  if (store.dialect.locksGaps && model.links.length > 0) {
-    heads = await headsOf(outcomes);
+  if (store.dialect.locksGaps && model.links.length > 0 && !beforeSnapshot) {
+    heads ??= await headsOf(outcomes);
     await mendStaleLinks(operation, model, outcomes, heads);
   }
   const changes = outcomes.flatMap((outcome) => changeOf(operation, model, outcome) ?? []);
@@ -127,11 +136,14 @@ async function asPatches(
   versions: readonly NewVersion[],
   heads: ReadonlyMap<string, Head>,
 ): Promise<NewVersion[]> {
-  const keys = [...heads.values()].map((head) => ({
-    entityType,
-    entityId: head.entityId,
-    version: head.baseVersion ?? head.version,
-  }));
+  const written = new Set(versions.map(({ entityId }) => entityId));
+  const keys = [...heads.values()]
+    .filter(({ entityId }) => written.has(entityId))
+    .map((head) => ({
+      entityType,
+      entityId: head.entityId,
+      version: head.baseVersion ?? head.version,
+    }));
   const states = await storedStates(db, store, keys, true);
   const bases = new Map(keys.map(({ entityId, version }, index) => [entityId, { version, state: states[index] }]));
   return versions.map((each) => {

@@ -7,12 +7,14 @@ import type { Column } from "../../model/column";
 import type { Lock, Staging } from "../../model/dialect";
 import type { Statement } from "../../model/statement";
 import type { Table } from "../../model/table";
+import type { SnapshotState } from "../../model/transaction-dialect";
 import { readByKeys, readRows } from "../../store/table-rows";
+import type { HowRead } from "./touched";
 
 export type Criteria = Pick<Statement, "prefix" | "where" | "hasSubquery" | "order" | "limit">;
 
 /** Rows that are locked. */
-export interface Selection {
+export interface Selection extends HowRead {
   /** Matches these rows and no others. */
   condition: Sql;
   /** Whether their keys are in a temporary table. */
@@ -23,6 +25,7 @@ export interface Selection {
 /** Gives out temporary tables, and drops them when their operation ends. */
 export interface Stage {
   db: Connection;
+  snapshot: SnapshotState | undefined;
   /** `undefined` if the role may not make one. */
   stage(staging: Staging): Promise<Sql | undefined>;
 }
@@ -32,17 +35,27 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
   const { dialect, primary } = table;
   const { prefix = NOTHING, where = ALL_ROWS, order = NOTHING, limit } = criteria;
   const locking = lock === "none" ? NOTHING : raw(dialect.lock(lock));
+  const links = table.model?.links ?? [];
+  let beforeSnapshot = on.snapshot === "none" && !mayReadTables(criteria);
   // On MySQL the subquery of a SELECT reads the snapshot, while that of a write, or of a copy, reads what is current.
   if (!(dialect.locksGaps && criteria.hasSubquery)) {
     const suffix = sql`${order} LIMIT ${raw(String(Math.min(Number(limit ?? Infinity), PAGE_SIZE + 1)))}${locking}`;
-    const rows = await readRows(on.db, table, where, { prefix, suffix });
-    if (rows.length <= PAGE_SIZE) return { condition: table.among(rows), staged: false, pages: () => [rows] };
+    // Reading the first row's links takes the snapshot, so it would precede the locks on any other rows.
+    const withLinks = beforeSnapshot ? looksLikeOneRow(table, where) : dialect.linkList !== undefined;
+    const rows = await readRows(on.db, table, where, { prefix, suffix, links: withLinks ? links : [] });
+    const lockedLate = withLinks && links.length > 0 && rows.length > 1;
+    if (lockedLate) beforeSnapshot = false;
+    if (rows.length <= PAGE_SIZE) {
+      return { condition: table.among(rows), staged: false, beforeSnapshot, withLinks, pages: () => [rows] };
+    }
   }
 
   const keys = columnList(primary);
   const limited = limit ? sql`${order} LIMIT ${raw(String(Number(limit)))}` : NOTHING;
   const matching = sql`${prefix}SELECT ${keys} FROM ${table.sql} WHERE ${where}${limited}${locking}`;
-  const read = (page: State[]): Promise<State[]> => readByKeys(on.db, table, page, { locking: dialect.currentRead });
+  const read = (page: State[]): Promise<State[]> =>
+    readByKeys(on.db, table, page, { locking: dialect.currentRead, links });
+  const how = { beforeSnapshot, withLinks: true };
   const template = sql`SELECT ${keys} FROM ${table.sql} WHERE 1 = 0`;
   const name = await on.stage({ template, rows: matching, key: primary });
   if (!name) {
@@ -52,6 +65,7 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
         : await readRows(on.db, table, where, { prefix, columns: primary, suffix: sql`${limited}${locking}` });
     return {
       condition: dialect.amongMany?.(primary, all) ?? table.among(all),
+      ...how,
       staged: false,
       async *pages() {
         for (const page of pagesOf(all)) yield await read(page);
@@ -67,15 +81,30 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
   const first = await keysAfter(undefined);
   if (first.length < PAGE_SIZE) {
     const rows = await read(first);
-    return { condition: table.among(rows), staged: false, pages: () => [rows] };
+    return { condition: table.among(rows), staged: false, ...how, pages: () => [rows] };
   }
   return {
     condition: sql`(${keys}) IN (SELECT ${keys} FROM ${name})`,
     staged: true,
+    ...how,
     async *pages() {
       for (let page = first; page.length > 0; page = await keysAfter(page.at(-1))) yield await read(page);
     },
   };
+}
+
+/** A word before a parenthesis, other than those that conditions commonly have: perhaps a stored function. */
+const CALL =
+  /(?<![\w$])(?!(?:AND|OR|NOT|IN|WHERE|CAST|CONVERT|UNHEX|LOWER|UPPER|COALESCE|NOW|DATE|DATETIME)\b)[\w$`]+\s*\(/i;
+
+function mayReadTables({ prefix, where, order, hasSubquery }: Criteria): boolean {
+  return Boolean(hasSubquery) || [prefix, where, order].some((part) => part && CALL.test(part.text));
+}
+
+/** Whether a condition seems to give the primary key. A wrong guess costs only time. */
+function looksLikeOneRow({ primary }: Table, { text }: Sql): boolean {
+  const names = (name: string): boolean => text.includes(`${name} = ?`) || text.includes(`${name} IN (?)`);
+  return primary.every((column) => names(column.sql.text)) && !text.includes(" OR ");
 }
 
 async function allCurrentKeys(db: Connection, table: Table, matching: Sql): Promise<State[]> {

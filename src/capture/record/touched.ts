@@ -8,10 +8,20 @@ import type { Stage } from "./selection";
 /** How many states wait in memory before they move to a temporary table, if the role may make one. */
 const IN_MEMORY = 2000;
 
+/** What is known of how rows were locked and read. */
+export interface HowRead {
+  /** Whether they were locked before the transaction took its snapshot, which then holds all of their history. */
+  beforeSnapshot?: boolean;
+  /** Whether they carry their links. */
+  withLinks?: boolean;
+}
+
 /** The records of one model that an operation may have changed, and what they were before. */
 export class Touched {
   /** By `entityId`: whether the operation is expected to delete it. */
   readonly noted = new Map<string, boolean>();
+  /** Whether all were locked before the transaction took its snapshot. */
+  beforeSnapshot = true;
 
   /** The primary keys of rows that were inserted or given another key, by their key text. */
   readonly #inserted = new Map<string, State>();
@@ -27,7 +37,7 @@ export class Touched {
   ) {}
 
   /** Notes the present state of locked rows, unless an earlier one is known. */
-  async noteBefore(rows: readonly State[], willBeDeleted: boolean): Promise<void> {
+  async noteBefore(rows: readonly State[], willBeDeleted: boolean, how: HowRead = {}): Promise<void> {
     const { model, noted } = this;
     const inserted = this.#indexed();
     const fresh = rows.filter((row) => {
@@ -37,7 +47,8 @@ export class Touched {
       noted.set(id, willBeDeleted || known === true);
       return known === undefined;
     });
-    await addLinks(this.on.db, model.links, fresh);
+    if (fresh.length > 0 && !how.beforeSnapshot) this.beforeSnapshot = false;
+    if (!how.withLinks) await addLinks(this.on.db, model.links, fresh);
     for (const row of fresh) this.#states.push(model.stateOf(row));
     if (this.#states.length > IN_MEMORY) await this.#spill();
   }
@@ -49,7 +60,8 @@ export class Touched {
   }
 
   /** `distinct` promises that no key comes twice. */
-  noteInserted(keys: readonly State[], distinct = false): void {
+  noteInserted(keys: readonly State[], distinct = false, beforeSnapshot = false): void {
+    if (!beforeSnapshot) this.beforeSnapshot = false;
     this.#indexed();
     this.#unindexed = keys;
     if (!distinct) this.#indexed();
@@ -58,6 +70,11 @@ export class Touched {
   /** The keys that `noteInserted()` was given, each once. */
   inserted(): Iterable<State> {
     return this.#inserted.size > 0 ? this.#indexed().values() : this.#unindexed;
+  }
+
+  /** At most so many. */
+  get insertedCount(): number {
+    return this.#inserted.size + this.#unindexed.length;
   }
 
   /** The states that `noteBefore()` was given. */

@@ -3,7 +3,7 @@ import { VersioningError } from "../../base/errors";
 import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
 import { driverConnectionOf } from "../../base/typeorm/driver-connection";
-import type { Control, WatchedConnection } from "../../model/transaction-dialect";
+import type { Control, SnapshotState, WatchedConnection } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
 import { ConnectionLock } from "./connection-lock";
 import { awaitingEvents, withoutEvents } from "./query-events";
@@ -46,16 +46,22 @@ export class Session {
     return this.#tracker?.serializable ?? false;
   }
 
+  /** `undefined` where locking a row makes plain reads of its history current. At SERIALIZABLE those would lock gaps. */
+  get snapshot(): SnapshotState | undefined {
+    const state = this.#tracker?.connection.snapshot;
+    return state && this.serializable ? "taken" : state;
+  }
+
   /** For the plugin's own statements. The caller holds the connection's lock. */
   get db(): Connection {
     if (this.#db) return this.#db;
-    const { deliver, numbersParameters } = this.runtime.dialect;
+    const { combining, deliver, numbersParameters } = this.runtime.dialect;
     const direct = (statement: Sql): Promise<QueryResult> => {
       const [text, values] = statement.render(numbersParameters);
       return this.#send(text, values, true, this.#silent) as Promise<QueryResult>;
     };
     const query = deliver ? (statement: Sql): Promise<QueryResult> => deliver(statement, direct) : direct;
-    return (this.#db = connectionThrough(query));
+    return (this.#db = (combining ?? connectionThrough)(query));
   }
 
   /**
@@ -81,7 +87,7 @@ export class Session {
     const send = (): Promise<unknown> => this.#send(text, parameters, structured);
     if (this.#openOperations === 0) return this.#passOutside(controls, send);
     if (controls.some(beginsOrEnds)) return this.#nest(controls, structured);
-    return controls.length === 0 ? send() : this.#passInside(controls, send);
+    return this.#passInside(controls, send);
   }
 
   /** Runs `work` all or nothing, in the open transaction or else in one of its own. The caller holds the lock. */
@@ -90,7 +96,8 @@ export class Session {
     const tracker = this.#tracker!;
     const name = `versioning_${this.#openOperations}`;
     const inTransaction = tracker.transaction !== undefined;
-    const request = { inTransaction, recoverable, savepoint: raw(name), versionTable };
+    const audible = !this.#silent && this.runtime.hasQueryListeners();
+    const request = { inTransaction, recoverable, audible, savepoint: raw(name), versionTable };
     // A subscriber that wrote in answer to these would not know on which side of them it is.
     const own = await this.#silenced(true, () => connection.begin(this.db, request));
     const transaction = tracker.transaction ?? tracker.beginOwn();
@@ -156,6 +163,7 @@ export class Session {
   }
 
   async #passInside(savepoints: readonly Control[], send: () => Promise<unknown>): Promise<unknown> {
+    if (this.#db?.sendDeferred) await this.#db.sendDeferred();
     const result = await send();
     for (const control of savepoints) this.#tracker!.apply(control);
     return result;

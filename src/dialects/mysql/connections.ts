@@ -3,6 +3,7 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { isOwnRead } from "../../base/sql/connection";
 import { isWholeRead } from "../../base/typeorm/whole-reads";
 import { adaptConnections } from "../shared/driver-connections";
+import { bodyOf, doubtfulAnswers } from "./compound";
 import type { Done, Field, Query } from "./driver-query";
 import { driverSettings } from "./driver-settings";
 import { forgetSafeUpdates } from "./safe-updates";
@@ -10,6 +11,9 @@ import { SelectLimit } from "./select-limit";
 
 /** A character that a narrow character set does not have arrives as `?`, and the drivers misread some others. */
 const MAYBE_LOST = /[?\x80-\uffff]/;
+
+/** Other than for one statement. */
+const SETS_SAFE_UPDATES = /sql_safe_updates(?! = 0 FOR )/i;
 
 /** The drivers of DataSources that were seen to load versions through a character set other than utf8mb4. */
 const narrowDrivers = new WeakSet<object>();
@@ -27,12 +31,13 @@ export function protectOwnReads(dataSource: DataSource): void {
     connection.query = (...given) => {
       const [statement, values, done] = given;
       const text = typeof statement === "string" ? statement : statement.sql;
-      if (/sql_safe_updates/i.test(text) && !isOwnRead(values)) forgetSafeUpdates(connection);
+      if (SETS_SAFE_UPDATES.test(text) && !isOwnRead(values)) forgetSafeUpdates(connection);
       if (/sql_select_limit/i.test(text) && !isOwnRead(values)) limit.forget();
       if (!done) return query(...given);
       if (isOwnRead(values)) {
         const own = { ...(typeof statement === "object" && statement), sql: text, ...options };
-        return limit.lifted((then) => readExactly(query, own, values, then), done);
+        const read = bodyOf(text) === undefined ? readExactly : readCompound;
+        return limit.lifted((then) => read(query, own, values, then), done);
       }
       const read = (then: Done): unknown =>
         query(statement, values, (error, rows, fields) => {
@@ -57,9 +62,7 @@ export function mayHaveLostText({ driver }: DataSource, version: EntityVersion):
 /** A result says in which character set it came. If that may have lost something, it is read again in utf8mb4. */
 function readExactly(query: Query, statement: { sql: string }, values: unknown, done: Done): unknown {
   return query(statement, values, (error, rows = [], fields = []) => {
-    const narrow = error ? [] : fields.filter(isNarrow);
-    const isDoubtful = narrow.some(({ name }) => rows.some((row) => MAYBE_LOST.test((row[name] as string) ?? "")));
-    if (!isDoubtful) return done(error, rows, fields);
+    if (error || !isDoubtful(rows, fields)) return done(error, rows, fields);
     query("SET @versioning_results = @@character_set_results, character_set_results = utf8mb4", [], (failure) => {
       if (failure) return done(failure);
       query(statement, values, (second, ...result) => {
@@ -67,6 +70,20 @@ function readExactly(query: Query, statement: { sql: string }, values: unknown, 
       });
     });
   });
+}
+
+/** A compound statement may have written, so it is left to its sender to repeat the reads. */
+function readCompound(query: Query, statement: { sql: string }, values: unknown, done: Done): unknown {
+  return query(statement, values, (error, answer = [], described = []) => {
+    const results = answer as unknown as Record<string, unknown>[][];
+    const fields = described as unknown as (Field[] | undefined)[];
+    if (!error && results.some((rows, index) => isDoubtful(rows, fields[index]))) doubtfulAnswers.add(answer);
+    done(error, answer, described);
+  });
+}
+
+function isDoubtful(rows: Record<string, unknown>[], fields: Field[] = []): boolean {
+  return fields.filter(isNarrow).some(({ name }) => rows.some((row) => MAYBE_LOST.test((row[name] as string) ?? "")));
 }
 
 /** Whether a column came in neither binary nor one of the common collations of utf8mb4. */

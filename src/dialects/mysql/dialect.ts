@@ -5,11 +5,14 @@ import type { Dialect, Failure } from "../../model/dialect";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { mysqlCodec } from "./codec";
+import { CombiningConnection } from "./combining-connection";
 import { mayHaveLostText, protectOwnReads } from "./connections";
 import { currentKeys } from "./current-keys";
 import { driverSettings } from "./driver-settings";
 import { checkDeclaredEngine, checkEngines } from "./engines";
-import { fencedHeads } from "./heads";
+import { fencedHeads, headsInSnapshot } from "./heads";
+import { keepingInsertId } from "./insert-id";
+import { linkList } from "./link-list";
 import { sendInPieces } from "./long-values";
 import { bindExactText, withExactText } from "./own-text";
 import { honorSafeUpdates, pastSafeUpdates } from "./safe-updates";
@@ -41,6 +44,11 @@ const VALUE_ERRORS = [1265, 1366, 1411, 3819, 4025];
 function refusesValue(error: unknown): boolean {
   const { errno = 0, sqlState = "" } = (driverError(error) ?? {}) as { errno?: number; sqlState?: string };
   return sqlState.startsWith("22") || VALUE_ERRORS.includes(errno);
+}
+
+function isNumberTaken(error: unknown): boolean {
+  const { code, sql: text = "", sqlMessage = "" } = (driverError(error) ?? {}) as Record<string, string | undefined>;
+  return code === "ER_DUP_ENTRY" && /_record'/.test(sqlMessage) && text.includes("(entity_type, entity_id, version, ");
 }
 
 export function mysqlDialect(dataSource: DataSource): Dialect {
@@ -81,6 +89,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     actorIs: (id) => sql`v.actor_id = ${id}`,
     among: amongTuples,
     currentKeys,
+    linkList,
     lock: () => " FOR UPDATE",
     checkTable: checkDeclaredEngine,
     async admit(db, runner, statement) {
@@ -89,6 +98,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     },
     deliver: (statement, send) =>
       pastSafeUpdates(statement, (whole) => sendInPieces(whole, (piece) => send(withExactText(piece)))),
+    combining: (query) => new CombiningConnection(query),
     transactions: mysqlTransactions(dataSource),
 
     // Servers with sql_require_primary_key refuse even a temporary table that has none.
@@ -104,12 +114,8 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
 
     write: writeOnMysql,
     heads: fencedHeads,
-
-    async keepingInsertId(db, work) {
-      const [{ id }] = await db.rows<{ id: string }>(sql`SELECT CAST(LAST_INSERT_ID() AS CHAR) AS id`);
-      await work();
-      await db.query(sql`DO LAST_INSERT_ID(${id})`);
-    },
+    headsInSnapshot,
+    keepingInsertId,
 
     // TRUNCATE commits by itself, so no version could be written with it. These two statements have its effect.
     async clear(db, table, _cascade, record) {
@@ -133,6 +139,8 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     advanceGenerator: () => Promise.resolve(),
     missingColumn: (message) => /^Unknown column '(.+)' in '/.exec(message)?.[1],
     failureOf: (error) =>
-      FAILURES[driverError(error)?.code ?? ""] ?? (refusesValue(error) ? "invalidValue" : undefined),
+      isNumberTaken(error)
+        ? "numberTaken"
+        : (FAILURES[driverError(error)?.code ?? ""] ?? (refusesValue(error) ? "invalidValue" : undefined)),
   };
 }

@@ -1,8 +1,10 @@
 import { randomInt } from "node:crypto";
+import type { QueryResult } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
 import { pagesOf } from "../../base/sql/pages";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import { NULL } from "../../model/column";
 import type { Head } from "../../model/dialect";
 import type { VersionTable } from "../../model/version-access";
 import { headColumns } from "../shared/head-columns";
@@ -19,9 +21,43 @@ const UNCHECKED_DELETE = raw(
   "/*M! SET STATEMENT foreign_key_checks = 0, sql_safe_updates = 0 FOR */ DELETE /*+ SET_VAR(foreign_key_checks = OFF) */",
 );
 
-interface HeadRow extends Head {
+/** MySQL reads the first comment and MariaDB the second. */
+const IS_SERIALIZABLE = raw("(/*!80000 @@transaction_isolation */ /*M! @@tx_isolation */ = 'SERIALIZABLE')");
+const HEAD_COLUMNS = headColumns(asText, quote);
+
+interface FencedRow extends Head {
   seen: number | null;
-  step: number | string;
+  fenced: number | null;
+}
+
+/**
+ * Whoever writes a record's versions holds the lock on its row, so a snapshot that was taken after that lock has them
+ * all. At SERIALIZABLE even a plain read locks gaps, and needs fences.
+ */
+export async function headsInSnapshot(
+  db: Connection,
+  table: VersionTable,
+  entityType: string,
+  entityIds: readonly string[],
+): Promise<Head[]> {
+  if (await hasTableLocks(db, table.sql)) return headsOfLockedTable(db, table, entityType, entityIds);
+  if (new Set(entityIds.map(unpadded)).size < entityIds.length) throw paddedKeys(entityType);
+  const [first, ...others] = entityIds;
+  const ids = [
+    sql`SELECT CONVERT(${first} USING utf8mb4) COLLATE utf8mb4_bin AS entity_id`,
+    ...others.map((id) => sql`SELECT ${id}`),
+  ];
+  const rows = await db.rows<Head & { fences: number | string }>(sql`
+    SELECT ${HEAD_COLUMNS}, ${IS_SERIALIZABLE} AS fences FROM (${join(ids, " UNION ALL ")}) ids
+    LEFT JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = IF(${IS_SERIALIZABLE}, NULL, (
+      SELECT k.id FROM ${table.sql} k FORCE INDEX (${table.index("record")})
+      WHERE k.entity_type = ${entityType} AND k.entity_id = ids.entity_id
+      ORDER BY k.entity_type DESC, k.entity_id DESC, k.version DESC LIMIT 1))`);
+  if (Number(rows[0].fences)) return fencedHeads(db, table, entityType, entityIds);
+  const wanted = new Map(entityIds.map((id) => [unpadded(id), id]));
+  return rows
+    .filter(({ version }) => version > 0)
+    .map(({ fences: _, ...head }) => headOf(entityType, wanted.get(unpadded(head.entityId))!, head));
 }
 
 /**
@@ -47,19 +83,24 @@ export async function fencedHeads(
         (version) => sql`(${entityType}, ${id}, ${version}, 'fence', '{}', 'fence', '1970-01-01')`,
       ),
     );
-    const firstId = await insertFences(db, table, fences);
-    const reads = page.map((id) => readHead(table, entityType, id, -spread));
+    // IGNORE fills in the required columns that an application added to the table.
+    const insert = await db.defer(sql`INSERT IGNORE INTO ${table.sql}
+      (entity_type, entity_id, version, event, state, changeset_id, created_at) VALUES ${join(fences)}`);
+    const fenceId = idsOf(insert);
+    const lastIsThere = sql`(SELECT last.version FROM ${table.sql} last
+      WHERE last.id = ${fenceId(fences.length - 1)} AND last.version = ${ABOVE_ALL_VERSIONS + spread})`;
+    const reads = page.map((id, index) => readHead(table, entityType, id, -spread, index === 0 ? lastIsThere : NULL));
+    const rows = await db.rows<FencedRow>(join(reads, " UNION ALL "));
+    if (rows.length < page.length || rows.every(({ fenced }) => fenced === null)) throw fencesRefused(table);
     const wanted = new Map(page.map((id) => [unpadded(id), id]));
-    const rows = await db.rows<HeadRow>(join(reads, " UNION ALL "));
-    for (const { seen, step: _, ...head } of rows) {
+    for (const { seen, fenced: _, ...head } of rows) {
       if (head.version <= 0) continue;
       heads.push({ ...headOf(entityType, wanted.get(unpadded(head.entityId))!, head), unseen: seen === null });
     }
 
-    // The rows of one INSERT … VALUES get consecutive ids under every auto-increment lock mode.
-    const ids = fences.map((_, index) => sql`SELECT ${firstId + BigInt(index) * BigInt(rows[0].step)} AS id`);
+    const ids = fences.map((_, index) => sql`SELECT ${fenceId(index)} AS id`);
     // A join, because for an IN list the server scans a small table, and locks all of it, whatever index is forced.
-    await db.query(sql`${UNCHECKED_DELETE} fence FROM (${join(ids, " UNION ALL ")}) ids
+    await db.defer(sql`${UNCHECKED_DELETE} fence FROM (${join(ids, " UNION ALL ")}) ids
       STRAIGHT_JOIN ${table.sql} fence FORCE INDEX (PRIMARY) ON fence.id = ids.id`);
   }
   return heads;
@@ -75,7 +116,7 @@ async function headsOfLockedTable(
   if (new Set(entityIds.map(unpadded)).size < entityIds.length) throw paddedKeys(entityType);
   const heads: Head[] = [];
   for (const id of entityIds) {
-    const rows = await db.rows<Head>(sql`SELECT ${headColumns(asText, quote)} FROM (
+    const rows = await db.rows<Head>(sql`SELECT ${HEAD_COLUMNS} FROM (
       SELECT * FROM ${table.sql} WHERE entity_type = ${entityType} AND entity_id = ${id} AND version IS NOT NULL
       ORDER BY version DESC LIMIT 1) v`);
     heads.push(...rows.map((head) => headOf(entityType, id, head)));
@@ -103,13 +144,17 @@ function paddedKeys(entityType: string): VersioningError {
   );
 }
 
-/** Returns the first one's id. IGNORE fills in the required columns that an application added to the table. */
-async function insertFences(db: Connection, table: VersionTable, fences: Sql[]): Promise<bigint> {
-  const result = await db.query(sql`INSERT IGNORE INTO ${table.sql}
-    (entity_type, entity_id, version, event, state, changeset_id, created_at) VALUES ${join(fences)}`);
-  const { insertId, affectedRows } = result.raw as { insertId: number | string; affectedRows: number };
-  if (affectedRows === fences.length) return BigInt(insertId);
-  throw new VersioningError(
+/**
+ * The rows of one INSERT … VALUES get consecutive ids under every auto-increment lock mode. After one that was sent at
+ * once, a query subscriber may have changed LAST_INSERT_ID().
+ */
+function idsOf(insert: QueryResult | undefined): (index: number) => Sql {
+  const first = insert ? BigInt((insert.raw as { insertId: number | string }).insertId) : "LAST_INSERT_ID()";
+  return (index) => raw(`${first} + ${index} * @@auto_increment_increment`);
+}
+
+function fencesRefused(table: VersionTable): VersioningError {
+  return new VersioningError(
     "SCHEMA_MISMATCH",
     `Cannot number versions in ${table.sql.text}: a column that was added to it is required and has a unique or ` +
       "foreign key. Make that column nullable.",
@@ -120,9 +165,9 @@ async function insertFences(db: Connection, table: VersionTable, fences: Sql[]):
  * Equalities are written as ranges: given `=`, the server may walk down from the end of the record's entries, which
  * is beyond the upper fence. The subquery is a plain read, so it tells whether the snapshot has this version.
  */
-function readHead(table: VersionTable, entityType: string, id: string, lowerFence: number): Sql {
+function readHead(table: VersionTable, entityType: string, id: string, lowerFence: number, fenced: Sql): Sql {
   return sql`(
-    SELECT ${headColumns(asText, quote)}, @@auto_increment_increment AS step,
+    SELECT ${HEAD_COLUMNS}, ${fenced} AS fenced,
       (SELECT seen.version FROM ${table.sql} seen WHERE seen.id = v.id) AS seen
     FROM ${table.sql} v FORCE INDEX (${table.index("record")})
     WHERE v.entity_type >= ${entityType} AND v.entity_type <= ${entityType}

@@ -1,5 +1,7 @@
 import type { TransactionOutcome, TransactionStatus } from "../../model/transaction-dialect";
 import { controlsAmong, statementSplitter } from "../shared/transaction-sql";
+import { bodyOf, START } from "./compound";
+import { SnapshotWatch } from "./snapshot-watch";
 
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
@@ -24,6 +26,7 @@ export class ServerStatus {
   /** The flags do not tell of `LOCK TABLES`, so this goes by the SQL, and errs towards yes. */
   tablesLocked = false;
   ended: TransactionOutcome | undefined;
+  readonly snapshot = new SnapshotWatch();
 
   #flags = 0;
   #sent = 1;
@@ -51,11 +54,14 @@ export class ServerStatus {
   #follow(command: any, callbackName: string): void {
     const number = ++this.#sent;
     const text: unknown = command.sql ?? command.statement?.query;
-    const statements = statementsOf(text);
+    const body = bodyOf(text);
+    const statements = body === undefined ? statementsOf(text) : controlsOfOwn(body);
+    for (const each of body === undefined ? statements : partsOfOwn(body)) this.snapshot.follow(each);
+    if (body === undefined && statements.length === 0 && typeof text === "string") this.snapshot.follow(text);
     if (statements.some((each) => /^(?:LOCK|FLUSH(?: \w+)?) TABLES?\b/i.test(each))) this.tablesLocked = true;
     const callback = command[callbackName];
     if (!callback) return;
-    const answered = this.#answered.bind(this, number, statements);
+    const answered = this.#answered.bind(this, number, statements, body !== undefined);
     command[callbackName] = function (this: unknown, ...answer: [any, any, any]): unknown {
       // Of the commands without SQL, one has flags to show: the ping that `mysql` sends before it lends a connection.
       if (text !== undefined || answer[1]?.serverStatus !== undefined) answered(...answer);
@@ -63,10 +69,20 @@ export class ServerStatus {
     };
   }
 
-  #answered(number: number, statements: string[], error: any, result: any, fields: unknown[] | undefined): void {
+  #answered(
+    number: number,
+    statements: string[],
+    isOwn: boolean,
+    error: any,
+    result: any,
+    fields: unknown[] | undefined,
+  ): void {
     if (error) {
       if (error.code === "ER_LOCK_DEADLOCK") this.ended ??= "rolledBack";
-      this.#mayHaveCommitted ||= !statements.every((each) => NEVER_COMMITS.test(each));
+      // A compound statement of the plugin's commits only at its end, so not if the server says that it failed.
+      const stoppedEarly = isOwn && error.sqlState !== undefined;
+      this.#mayHaveCommitted ||= !stoppedEarly && !statements.every((each) => NEVER_COMMITS.test(each));
+      this.snapshot.forget();
       return;
     }
     const wasKnown = this.#known === number - 1;
@@ -84,12 +100,23 @@ export class ServerStatus {
       if (this.#flags & IN_TRANSACTION && !(serverStatus & IN_TRANSACTION)) {
         this.ended ??= wasKnown && !statements.some((each) => OPAQUE.test(each)) ? "committed" : "unknown";
       }
+      if (!(serverStatus & IN_TRANSACTION)) this.snapshot.forget();
       this.#flags = serverStatus;
       this.#known = number;
       this.#mayHaveCommitted = false;
     }
     if (wasKnown) this.#known = number;
   }
+}
+
+/** Of the plugin's own compound statements, only one that commits can end a transaction. */
+function controlsOfOwn(body: string): string[] {
+  return body.endsWith("; COMMIT") ? ["COMMIT"] : [];
+}
+
+/** Its `START TRANSACTION`, if it has one, and the rest. */
+function partsOfOwn(body: string): string[] {
+  return body.startsWith(`${START}; `) ? [START, body.slice(START.length + 2)] : [body];
 }
 
 /** With `autocommit = 0` a write begins a transaction, which is the application's to end. */

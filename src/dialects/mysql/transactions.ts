@@ -1,17 +1,22 @@
 import type { DataSource } from "typeorm";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
-import { type Sql, sql } from "../../base/sql/sql";
+import { raw, type Sql, sql } from "../../base/sql/sql";
 import type {
   BeginRequest,
   OwnTransaction,
+  SnapshotState,
   TransactionDialect,
   TransactionOutcome,
   TransactionStatus,
   WatchedConnection,
 } from "../../model/transaction-dialect";
 import { controlsAmong } from "../shared/transaction-sql";
+import type { CombiningConnection } from "./combining-connection";
+import { START } from "./compound";
 import { ServerStatus, statementsOf, statusOf } from "./server-status";
+
+const CLIENT_MULTI_RESULTS = 0x20000;
 
 const watched = new WeakMap<object, WatchedMysql>();
 const underTableLocks = new WeakSet<Connection>();
@@ -48,9 +53,13 @@ class WatchedMysql implements WatchedConnection {
   /** The drivers count a statement's time from when they send it, so none is dropped. */
   readonly mayTimeOut = false;
   readonly #server: ServerStatus;
+  readonly #runsCompounds: boolean;
 
   constructor(private readonly connection: any) {
     this.#server = new ServerStatus(connection);
+    const greeting = connection._handshakePacket ?? connection._protocol?._handshakeInitializationPacket;
+    const takesSeveralResults = Boolean(connection.config?.clientFlags & CLIENT_MULTI_RESULTS);
+    this.#runsCompounds = takesSeveralResults && /MariaDB/.test(greeting?.serverVersion ?? "");
   }
 
   get status(): TransactionStatus | undefined {
@@ -71,34 +80,62 @@ class WatchedMysql implements WatchedConnection {
     return ended;
   }
 
-  async begin(db: Connection, { inTransaction, savepoint }: BeginRequest): Promise<OwnTransaction> {
+  get snapshot(): SnapshotState {
+    return this.#server.snapshot.state;
+  }
+
+  async begin(given: Connection, request: BeginRequest): Promise<OwnTransaction> {
+    const db = given as CombiningConnection;
     const { tablesLocked } = this.#server;
     if (tablesLocked) underTableLocks.add(db);
     else underTableLocks.delete(db);
 
-    if (inTransaction) {
-      await db.query(sql`SAVEPOINT ${savepoint}`);
-      // The next savepoint of this name replaces it, which saves a round trip to release it.
-      return { commit: () => Promise.resolve(), abort: () => db.query(sql`ROLLBACK TO SAVEPOINT ${savepoint}`) };
-    }
-    // START TRANSACTION would release table locks. Switching autocommit back on commits.
-    const autocommit = (): Promise<unknown> => db.query(sql`SET autocommit = 1`);
-    const own: OwnTransaction = tablesLocked
-      ? { commit: autocommit, abort: () => db.query(sql`ROLLBACK AND NO CHAIN`).finally(autocommit) }
-      : { commit: () => this.#end(db, sql`COMMIT`), abort: () => this.#end(db, sql`ROLLBACK`) };
+    const outer = db.combines;
+    const combines = this.#runsCompounds && !tablesLocked && !request.audible;
+    if (!combines) await db.sendDeferred();
+    db.combines = combines;
+    const restore = (): void => void (db.combines = outer);
     try {
-      await db.query(tablesLocked ? sql`SET autocommit = 0` : sql`START TRANSACTION`);
+      const own = await (request.inTransaction ? savepoint(db, request.savepoint) : this.#transaction(db));
+      return { commit: () => own.commit().finally(restore), abort: (error) => own.abort(error).finally(restore) };
     } catch (error) {
-      // After a timeout it may yet begin.
-      await own.abort(error).catch(() => undefined);
+      restore();
       throw error;
     }
-    return own;
   }
 
-  async #end(db: Connection, statement: Sql): Promise<void> {
-    await db.query(statement);
-    // With completion_type = CHAIN, that has begun another.
-    if (this.status === "open") await db.query(sql`ROLLBACK AND NO CHAIN`);
+  async #transaction(db: CombiningConnection): Promise<OwnTransaction> {
+    // START TRANSACTION would release table locks. Switching autocommit back on commits.
+    const { tablesLocked, snapshot } = this.#server;
+    const opening = raw(tablesLocked ? "SET autocommit = 0" : START);
+    const autocommit = (): Promise<unknown> => db.query(sql`SET autocommit = 1`);
+    const end = async (statement: Sql): Promise<void> => {
+      await db.close(statement);
+      // With completion_type = CHAIN, that has begun another.
+      if (this.status === "open") await db.query(sql`ROLLBACK AND NO CHAIN`);
+    };
+    const abort = (): Promise<unknown> => {
+      db.discard(opening);
+      return tablesLocked ? db.query(sql`ROLLBACK AND NO CHAIN`).finally(autocommit) : end(sql`ROLLBACK`);
+    };
+    try {
+      await db.open(opening);
+    } catch (error) {
+      // After a timeout it may yet begin.
+      await abort().catch(() => undefined);
+      throw error;
+    }
+    if (db.combines) snapshot.state = "none";
+    return { commit: tablesLocked ? autocommit : () => end(sql`COMMIT`), abort };
   }
+}
+
+/** The next savepoint of this name replaces it, which saves a round trip to release it. */
+async function savepoint(db: CombiningConnection, name: Sql): Promise<OwnTransaction> {
+  const opening = sql`SAVEPOINT ${name}`;
+  await db.open(opening);
+  return {
+    commit: () => db.close(),
+    abort: async () => db.discard(opening) || db.query(sql`ROLLBACK TO SAVEPOINT ${name}`),
+  };
 }

@@ -10,6 +10,7 @@ import type { Table } from "../../model/table";
 import { matchIncoming } from "../shared/incoming";
 import { type KeyEncoding, writeReturningKeys } from "../shared/returning";
 import { amongTuples } from "../shared/tuples";
+import type { CombiningConnection } from "./combining-connection";
 import { discountWarnings, incomingCount, notingConflicts } from "./conflicts";
 
 /** The returned rows are the application's, so they pass through its character set and its `typeCast`. */
@@ -33,7 +34,7 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   }
 
   if (overwrites || !statement.returning) {
-    await db.query(
+    await (db as CombiningConnection).open(
       sql`SET @versioning_met = SPACE(0), @versioning_id = LAST_INSERT_ID(), @versioning_0 = LAST_INSERT_ID(0)`,
     );
   }

@@ -9,6 +9,7 @@ import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { sqliteCodec } from "./codec";
 import { complaintOf, sendEvenly } from "./driver";
+import { linkList } from "./link-list";
 import { sqliteStateQueries } from "./state-queries";
 import { sqliteInspector } from "./table-inspector";
 import { quote, state } from "./syntax";
@@ -76,6 +77,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       const rows = tuples.map((tuple) => sql`(${join(tuple)})`);
       return sql`(${columnList(columns)}) IN (SELECT * FROM (VALUES ${join(rows)}))`;
     },
+    linkList,
     lock: () => "",
     deliver: sendEvenly,
     transactions: sqliteTransactions,

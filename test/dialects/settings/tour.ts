@@ -27,11 +27,17 @@ export async function tour({ dataSource, versions }: { dataSource: DataSource; v
   const started = Date.now();
   const record: [typeof Note, string] = [Note, "a"];
   const isRecent = (time: Date): boolean => Math.abs(time.getTime() - started) < 600_000;
-  const shown = ({ id, createdAt, trashedAt, changesetId, ...rest }: EntityVersion) => ({
+  const shown = (
+    { id, createdAt, trashedAt, changesetId, sourceId, ...rest }: EntityVersion,
+    _: number,
+    all: EntityVersion[],
+  ) => ({
     ...rest,
+    // On MySQL the ids depend on which writes needed fences.
+    source: sourceId && (all.find((each) => each.id === sourceId)?.version ?? "erased"),
     // An undo names a changeset, whose id differs from run to run.
     metadata: rest.metadata?.undoes ? "undo" : rest.metadata,
-    types: [typeof id, typeof changesetId],
+    types: [typeof id, typeof changesetId, typeof sourceId],
     isRecent: [createdAt, trashedAt ?? createdAt].every(isRecent),
   });
   const heard: string[] = [];
