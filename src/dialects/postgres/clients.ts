@@ -2,7 +2,7 @@ import type { DataSource, QueryRunner } from "typeorm";
 import { driverConnectionOf } from "../../base/typeorm/driver-connection";
 import type { Preparing } from "../../model/environment";
 import { type Pipeline, pipelineOf, type Step } from "./pipeline";
-import { type Parsing, PipelineSender } from "./pipeline-query";
+import { type Parsing, PipelineSender, unprepared } from "./pipeline-query";
 import { mayBeStale, PreparedStatements, type Surroundings } from "./prepared-statements";
 
 /** SQL for the `id` of an `Environment`. */
@@ -101,10 +101,10 @@ class Client {
     const { environmentId } = this;
     const { prepares, schemaChanges, signatures } = this.shared;
     const { steps, main, opening } = pipeline;
-    const unprepared = (): Promise<unknown> =>
-      this.#sender.send(pipeline, { shown: { text, values }, parsingOf: (step) => ({ name: "", text: step.text }) });
+    const sendUnprepared = (): Promise<unknown> =>
+      this.#sender.send(pipeline, { shown: { text, values }, parsingOf: unprepared });
     const mayPrepare = prepares === "always" || (prepares && this.#isDirect);
-    if (!mayPrepare || environmentId === undefined || !steps.some((step) => step.name)) return unprepared();
+    if (!mayPrepare || environmentId === undefined || !steps.some((step) => step.name)) return sendUnprepared();
 
     if (this.#seenSchemaChanges !== schemaChanges) this.#prepared.expire();
     this.#seenSchemaChanges = schemaChanges;
@@ -119,7 +119,7 @@ class Client {
       if (opening || !mayBeStale(error)) throw error;
       for (const answer of pipeline.answers) answer.length = 0;
       // In a transaction this fails too, and the first error is the one that says why.
-      return unprepared().catch((second) => {
+      return sendUnprepared().catch((second) => {
         throw second.code === "25P02" ? error : second;
       });
     }

@@ -6,15 +6,18 @@ import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Dialect, Head } from "../../model/dialect";
 import type { Table } from "../../model/table";
+import { adaptConnections } from "../shared/driver-connections";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
-import { amongTuples, columnList } from "../shared/tuples";
+import { columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
+import { among } from "./among";
 import { postgresCodec } from "./codec";
 import { postgresEnvironment } from "./environment";
 import { failureOf } from "./failures";
 import { postgresInline } from "./inline";
-import { mayBeMisread, useOwnParsers } from "./parsers";
+import { lockClause } from "./locking";
+import { type Client, mayBeMisread, useOwnParsers } from "./parsers";
 import { createPartitioned } from "./partitions";
 import { NOW } from "./recording";
 import { postgresStateQueries } from "./state-queries";
@@ -24,6 +27,7 @@ import { postgresTransactions } from "./transactions";
 import { CHANGESET } from "./triggers/settings";
 import { postgresTriggers } from "./triggers/trigger-dialect";
 import { postgresVersionAccess } from "./version-access";
+import { readPastWithoutJit } from "./without-jit";
 
 export const postgresColumnTypes: VersionColumnTypes = {
   id: { type: "bigint" },
@@ -40,7 +44,10 @@ const asText = (value: string): string => `${value}::text`;
 const instantText = (column: string): string => `(to_json(${column}) #>> '{}')`;
 
 export function postgresDialect(dataSource: DataSource): Dialect {
-  useOwnParsers(dataSource);
+  adaptConnections<Client>(dataSource, (client) => {
+    useOwnParsers(client);
+    readPastWithoutJit(client);
+  });
   return {
     numbersParameters: true,
     sharesConnection: false,
@@ -75,11 +82,11 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     versionAccess: postgresVersionAccess,
     // Given `=`, PostgreSQL would drop the actor from the order that names the index.
     actorIs: (id) => sql`v.actor_id IN (${id}, ${id})`,
-    among: amongTuples,
+    among,
     amongMany: (columns, rows) => sql`(${columnList(columns)}) IN (
       SELECT ${join(columns.map(({ codec }) => raw(codec.extract("versioning_key"))))}
       FROM jsonb_array_elements(${JSON.stringify(rows)}::jsonb) versioning_key)`,
-    lock: (lock) => (lock === "keys" ? " FOR UPDATE" : " FOR NO KEY UPDATE"),
+    lock: lockClause,
     transactions: postgresTransactions,
     driverResult: ({ records, affected }, { kind }) => ({
       command: kind.toUpperCase(),
@@ -148,9 +155,8 @@ export function postgresDialect(dataSource: DataSource): Dialect {
 async function rowsAmong(db: Connection, table: Table, keys: State[], condition: Sql): Promise<State[]> {
   const found: State[] = [];
   for (const page of pagesOf(keys)) {
-    const among = amongTuples(table.primary, table.tuples(page));
     const rows = await db.rows<{ key: string }>(
-      sql`SELECT ${raw(table.keySql)} AS key FROM ${table.sql} WHERE ${among} AND ${condition}`,
+      sql`SELECT ${raw(table.keySql)} AS key FROM ${table.sql} WHERE ${table.among(page)} AND ${condition}`,
     );
     found.push(...rows.map((row) => JSON.parse(row.key) as State));
   }

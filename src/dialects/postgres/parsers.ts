@@ -3,12 +3,11 @@ import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { isOwnRead } from "../../base/sql/connection";
 import { postgresParser } from "../../base/typeorm/metadata";
-import { adaptConnections } from "../shared/driver-connections";
 import { TYPE_IDS } from "./type-ids";
 
 type Parser = (text: string) => unknown;
 
-interface Client {
+export interface Client {
   query: (statement: unknown, ...rest: unknown[]) => unknown;
   getTypeParser(typeId: number, format?: string): Parser;
 }
@@ -25,16 +24,14 @@ const OWN_PARSERS = new Map<number, Parser>([
 ]);
 
 /** Keeps the application's type parsers, global or of the pool or a client, away from the plugin's own reads. */
-export function useOwnParsers(dataSource: DataSource): void {
-  adaptConnections<Client>(dataSource, (client) => {
-    const query = client.query.bind(client);
-    const getTypeParser: Client["getTypeParser"] = (typeId, format) =>
-      (format !== "binary" && OWN_PARSERS.get(typeId)) || client.getTypeParser(typeId, format);
-    client.query = (statement, ...rest) =>
-      typeof statement === "string" && isOwnRead(rest[0])
-        ? query({ text: statement, types: { getTypeParser } }, ...rest)
-        : query(statement, ...rest);
-  });
+export function useOwnParsers(client: Client): void {
+  const query = client.query.bind(client);
+  const getTypeParser: Client["getTypeParser"] = (typeId, format) =>
+    (format !== "binary" && OWN_PARSERS.get(typeId)) || client.getTypeParser(typeId, format);
+  client.query = (statement, ...rest) =>
+    typeof statement === "string" && isOwnRead(rest[0])
+      ? query({ text: statement, types: { getTypeParser } }, ...rest)
+      : query(statement, ...rest);
 }
 
 /** The names of the functions with which `pg` reads a version's columns by default. It exports none to compare with. */

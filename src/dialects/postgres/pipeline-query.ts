@@ -6,6 +6,10 @@ export interface Parsing {
   text?: string;
 }
 
+export function unprepared({ text }: Step): Parsing {
+  return { name: "", text };
+}
+
 export interface Sending {
   /** What tracing shows of the query. */
   shown: { name?: string; text: string; values: unknown[] };

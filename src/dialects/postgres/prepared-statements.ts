@@ -1,6 +1,6 @@
 import { digest } from "../../model/shape";
 import type { Step } from "./pipeline";
-import type { Parsing } from "./pipeline-query";
+import { type Parsing, unprepared } from "./pipeline-query";
 
 /** Each holds memory on the server for as long as its connection lasts. */
 const MOST_PREPARED = 100;
@@ -67,7 +67,7 @@ export class PreparedStatements {
     if (this.#expired) for (const id of this.#prepared.keys()) this.#closeAllOf(id);
     this.#expired = false;
     const entry = step.name === undefined ? undefined : this.#entryOf(step, surroundings);
-    if (!entry) return { name: "", text: step.text };
+    if (!entry) return unprepared(step);
     const { name } = entry;
     if (++entry.uses < entry.renewAt) return { name };
 

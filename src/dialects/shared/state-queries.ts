@@ -3,7 +3,9 @@ import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Column } from "../../model/column";
 import { keyText, type Table } from "../../model/table";
 
-export const materialized = (query: Sql): Sql => sql`WITH past_rows AS MATERIALIZED (${query}) SELECT * FROM past_rows`;
+export const MATERIALIZED = "WITH past_rows AS MATERIALIZED";
+
+export const materialized = (query: Sql): Sql => sql`${raw(MATERIALIZED)} (${query}) SELECT * FROM past_rows`;
 
 /** For a database whose default collation tells all texts apart. */
 export function comparesAsText({ isInteger, type, metadata }: Column): boolean {
