@@ -111,7 +111,9 @@ function recordsInline(executor: any, { session }: Access): boolean {
   const subjects: any[] = [...insertSubjects, ...changed];
   const tables = [...new Set(subjects.map(({ metadata }) => metadata))].map(session.runtime.catalog.tableOf);
   const context = currentContext();
-  if (!tables.every((table) => table && !table.metadata.treeType && mayInline(session, table, context))) return false;
+  const asSet = subjects.length === 1 && session.runtime.dialect.setRecorder !== undefined;
+  const recordsItself = (table: Table): boolean => asSet || mayInline(session, table, context);
+  if (!tables.every((table) => table && !table.metadata.treeType && recordsItself(table))) return false;
   // A reference to a row that is yet to be inserted may be set by a second statement.
   if (subjects.some(({ changeMaps }) => changeMaps.some(({ value }: any) => value instanceof Subject))) return false;
   if (changed.length === 0 || subjects.length === 1) return true;

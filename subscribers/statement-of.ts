@@ -57,7 +57,8 @@ export function statementOf(builder: any, kind: Statement["kind"], table: Table)
     statement.key = keyRow(table, table.primary, map.whereEntities[0]);
   }
   if (map.queryType === "update") statement.assigned = (column) => values.assigned(column);
-  return Object.assign(statement, { rendered: writeSql(statement).render(table.dialect.numbersParameters) });
+  const rendered = writeSql(statement).render(table.dialect.numbersParameters);
+  return Object.assign(table.dialect.reusable?.(statement) ?? statement, { rendered });
 }
 
 const RETURNING = " RETURNING ";

@@ -9,6 +9,7 @@ import type { Column } from "./column";
 import type { EnvironmentDialect } from "./environment";
 import type { InlineDialect } from "./inline-dialect";
 import type { Link } from "./link";
+import type { SetRecorder } from "./set-recorder";
 import type { StateQueries } from "./state-queries";
 import type { Statement } from "./statement";
 import type { Table } from "./table";
@@ -120,6 +121,7 @@ export interface Dialect {
   readonly transactions: TransactionDialect;
   readonly triggers?: TriggerDialect;
   readonly inline?: InlineDialect;
+  readonly setRecorder?: SetRecorder;
   readonly environment?: EnvironmentDialect;
   readonly createPartitioned?: (runner: QueryRunner, table: SchemaTable, partitions: number) => Promise<void>;
 
@@ -155,6 +157,8 @@ export interface Dialect {
   /** Follows a SELECT that must see the latest committed rows, all of which are locked already. */
   readonly currentRead: string;
 
+  /** Where TypeORM writes values into the text: the same statement in a form that the driver can prepare once. */
+  readonly reusable?: (statement: Statement) => Statement;
   /** Refuses, at set-up, a versioned table whose definition rules out a history. */
   checkTable?(table: Table): void;
   /** Runs before a statement is captured. It throws what must keep the statement from running. */

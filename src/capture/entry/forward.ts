@@ -4,6 +4,7 @@ import { currentContext } from "../../base/version-context";
 import { operate } from "../record/operate";
 import type { Operation } from "../record/operation";
 import type { ConnectionLock } from "../session/connection-lock";
+import { forgetSchema } from "../session/known-schema";
 import { beginsOrEnds, type Session } from "../session/session";
 import { CONTEXT_LEFT, hearsOfVersions, saysNothing, triggerContext } from "../session/trigger-coordinator";
 import { mendTriggers, surveyTriggers, versionTableExists } from "../session/trigger-migrations";
@@ -122,6 +123,7 @@ async function changeSchema(session: Session, text: string, pass: () => Promise<
   const { runtime } = session;
   const dialect = runtime.dialect.triggers;
   runtime.schemaChanged();
+  forgetSchema(session);
   if (dialect && session.migrating) await surveyTriggers(session, text);
   for (;;) {
     try {

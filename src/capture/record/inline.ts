@@ -16,6 +16,7 @@ import {
   setsTransformed,
   triggerContext,
 } from "../session/trigger-coordinator";
+import { runAsSet } from "./as-set";
 import { type Effect, rulesFor } from "./cascade-walker";
 import { explainFailure } from "./failure";
 import { operate } from "./operate";
@@ -48,7 +49,7 @@ export async function runAlone(
     if (done?.callbacks?.length || done?.unpruned?.length) await finish(session, within, statement.table.model!, done);
     if (done) return done.result;
   }
-  return operate(session, within, (operation) => operation.run(statement), { context });
+  return operate(session, within, (operation) => runAsSet(operation, statement), { context });
 }
 
 /** A write that has been recorded, and what is left to do once the connection is free. */

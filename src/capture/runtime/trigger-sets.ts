@@ -28,6 +28,7 @@ export class Triggers {
   found: boolean | undefined;
 
   #sets: TriggerSet[] | undefined;
+  readonly #problems = new WeakMap<readonly InstalledTrigger[], WeakMap<TriggerSet, string | undefined>>();
 
   constructor(
     private readonly dialect: Dialect,
@@ -62,6 +63,13 @@ export class Triggers {
 
   /** What is wrong with the installed triggers of a set that is wanted. */
   problemOf(set: TriggerSet, installed: readonly InstalledTrigger[]): string | undefined {
+    if (!this.#problems.has(installed)) this.#problems.set(installed, new WeakMap());
+    const known = this.#problems.get(installed)!;
+    if (!known.has(set)) known.set(set, this.#findProblem(set, installed));
+    return known.get(set);
+  }
+
+  #findProblem(set: TriggerSet, installed: readonly InstalledTrigger[]): string | undefined {
     const found = set.triggers.map(({ table, name }) => installed.find((t) => t.table === table && t.name === name));
     const subject = set.model
       ? `The triggers of ${set.model.entityName}`

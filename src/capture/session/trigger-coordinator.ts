@@ -9,6 +9,7 @@ import type { Table } from "../../model/table";
 import type { InstalledTrigger, TriggerContext } from "../../model/trigger-dialect";
 import type { Runtime } from "../runtime/runtime";
 import { outdatedTriggers } from "../runtime/trigger-sets";
+import { installedTriggers } from "./known-schema";
 import type { Session } from "./session";
 
 /** The key of a transaction's note that its connection may still hold a context. */
@@ -53,11 +54,11 @@ export class TriggerCoordinator {
     context: ActiveContext,
     purpose: Purpose,
   ): Promise<TriggerCoordinator | undefined> {
-    const { triggers, dialect, catalog, environments } = session.runtime;
+    const { triggers, dialect, environments } = session.runtime;
     if (!dialect.triggers) return undefined;
     // A trigger that was installed since that look-up is noticed by the changeset of the version it writes.
     if (!triggers.wanted && environments && !(await environments.of(session)).hasTriggers) return undefined;
-    const installed = await dialect.triggers.installed(session.db, catalog.tables);
+    const installed = await installedTriggers(session);
     const found = installed.some(({ table }) => table.model ?? table.link);
     // Another tenant's schema may have them.
     if (found || !environments) triggers.found = found;

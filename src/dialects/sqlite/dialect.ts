@@ -1,16 +1,19 @@
 import type { DataSource } from "typeorm";
 import type { VersionColumnTypes } from "../../../entities/version-schema";
-import type { Connection } from "../../base/sql/connection";
 import { join, NOTHING, raw, sql } from "../../base/sql/sql";
 import type { Dialect, Failure, Head } from "../../model/dialect";
 import { headColumns } from "../shared/head-columns";
 import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
+import { withBoundIntegers } from "./bound-integers";
 import { sqliteCodec } from "./codec";
 import { complaintOf, sendEvenly } from "./driver";
 import { linkList } from "./link-list";
 import { sqliteStateQueries } from "./state-queries";
+import { housekeeperOf } from "./housekeeping";
+import { INSERT_ID, keepingInsertId } from "./insert-id";
+import { sqliteSetRecorder } from "./set-recorder";
 import { sqliteInspector } from "./table-inspector";
 import { quote, state } from "./syntax";
 import { sqliteTransactions } from "./transactions";
@@ -41,6 +44,7 @@ const FAILURES: [RegExp, Failure][] = [
 const asText = (value: string): string => `CAST(${value} AS TEXT)`;
 
 export function sqliteDialect(dataSource: DataSource): Dialect {
+  const keep = housekeeperOf((dataSource.driver as { databaseConnection?: object }).databaseConnection);
   return {
     numbersParameters: false,
     sharesConnection: true,
@@ -60,6 +64,8 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     states: sqliteStateQueries,
     inspector: sqliteInspector,
     triggers: sqliteTriggers,
+    setRecorder: sqliteSetRecorder(keep),
+    reusable: withBoundIntegers,
 
     quote,
     state,
@@ -92,8 +98,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       // With the sqlite3 driver, TypeORM returns no rows for a statement that starts with its verb.
       const written = await writeReturningKeys(db, { ...statement, prefix: sql` ${statement.prefix ?? NOTHING}` });
       // For the application, so in the type that its settings give.
-      const [{ id }] = (await db.query(sql`SELECT last_insert_rowid() AS id`)).records as { id: unknown }[];
-      Object.assign(written.result, { raw: id, affected: written.keys.length });
+      Object.assign(written.result, { raw: await keep(db, INSERT_ID), affected: written.keys.length });
       return written;
     },
 
@@ -106,7 +111,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
           ORDER BY version DESC LIMIT 1
         )`),
 
-    keepingInsertId,
+    keepingInsertId: (db, work) => keepingInsertId(keep, db, work),
     clear: (_db, table, _cascade, record) => record([table], (db) => db.query(sql`DELETE FROM ${table.sql}`)),
     advanceGenerator: () => Promise.resolve(),
 
@@ -117,12 +122,4 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
       return FAILURES.find(([pattern]) => pattern.test(message))?.[1];
     },
   };
-}
-
-// TypeORM reads last_insert_rowid() even after an upsert that inserted nothing, and only an insert can set it.
-async function keepingInsertId(db: Connection, work: () => Promise<void>): Promise<void> {
-  const [{ id }] = await db.rows<{ id: string }>(sql`SELECT CAST(last_insert_rowid() AS TEXT) AS id`);
-  await work();
-  await db.query(sql`CREATE TEMPORARY TABLE IF NOT EXISTS versioning_last_insert (slot UNIQUE)`);
-  await db.query(sql`REPLACE INTO versioning_last_insert (rowid, slot) VALUES (${id}, 1)`);
 }

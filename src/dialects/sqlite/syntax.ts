@@ -1,3 +1,5 @@
+export const NOW = "strftime('%Y-%m-%d %H:%M:%f', 'now')";
+
 // Not double quotes: most builds of SQLite read those as a string where there is no such column.
 export function quote(identifier: string): string {
   return `\`${identifier.replaceAll("`", "``")}\``;

@@ -9,6 +9,7 @@ import type {
   WatchedConnection,
 } from "../../model/transaction-dialect";
 import { controlsAmong, statementSplitter } from "../shared/transaction-sql";
+import { type Housekeeper, housekeeperOf } from "./housekeeping";
 
 /** Fails inside a transaction. Outside one it does nothing, since the temporary database ignores this setting. */
 const PROBE = "PRAGMA temp.synchronous = OFF";
@@ -32,7 +33,10 @@ class WatchedDatabase implements WatchedConnection {
   #requested: TransactionOutcome | undefined;
   #ended: TransactionOutcome | undefined;
 
+  readonly #keep: Housekeeper;
+
   constructor(private readonly database: any) {
+    this.#keep = housekeeperOf(database);
     // The status alone would miss one transaction's end if the next begins at once.
     for (const method of ["exec", "run"].filter((name) => name in database)) {
       const original = database[method];
@@ -73,7 +77,7 @@ class WatchedDatabase implements WatchedConnection {
     await db.query(sql`SAVEPOINT ${savepoint}`);
     try {
       // Takes the write lock first: a transaction that has read already fails on a busy file instead of waiting.
-      await db.query(sql`DELETE FROM ${versionTable} WHERE 0`);
+      await this.#keep(db, sql`DELETE FROM ${versionTable} WHERE 0`);
     } catch (error) {
       await abort();
       throw error;

@@ -1,9 +1,20 @@
 import { BASE_EVERY, FORMAT } from "../../../../entities/version-schema";
 import type { Model } from "../../../model/model";
 import { automaticEvents, keysOf, type Shape, stemOf } from "../../../model/shape";
-import { literal } from "../syntax";
-import { CHANGESET, fromContext } from "./context-table";
-import { differing, hasKeysBeyond, keyTextOf, memberText, merged, rowState } from "./state-sql";
+import { changeEvent, copied, copyColumns, hasChanged, replacedValues } from "../copies";
+import { literal, NOW, state as stateOf } from "../syntax";
+import { CHANGESET, CONTEXT_TABLE, fromContext } from "./context-table";
+import {
+  differing,
+  hasKeysBeyond,
+  keyTextOf,
+  memberText,
+  merged,
+  ofHead,
+  presentList,
+  rowState,
+  sameValues,
+} from "./state-sql";
 
 // The recorder in SQL: what src/capture/record/recorder.ts does to an outcome. A trigger has no variables, so each
 // model has a scratch table, with a row for each record while that is being written.
@@ -11,13 +22,22 @@ import { differing, hasKeysBeyond, keyTextOf, memberText, merged, rowState } fro
 /** Values of the column `due`. Setting it writes the version of that row's record. */
 export const DUE = { row: 1, links: 2 };
 
+const ANNOTATIONS = ["actor_type", "actor_id", "comment", "metadata", "label"];
+
 export function scratchTable({ table }: Model): string {
   return `${stemOf(table)}_held`;
 }
 
-export function createScratchTable(model: Model): string {
+/** The columns of the scratch table that hold the lists of a record's links, as they were. */
+export function listColumns({ links }: Shape): string[] {
+  return links.map((_, place) => `list_${place}`);
+}
+
+export function createScratchTable(shape: Shape): string {
+  const { model } = shape;
   const keys = model.key.map((_, index) => `key_${index}`).join(", ");
   return `CREATE TABLE ${scratchTable(model)} (entity_id TEXT PRIMARY KEY, ${keys}, rival, due,
+    existed, ${[...copyColumns(shape), ...listColumns(shape)].join(", ")},
     old_state, new_state, old_values, new_event, folded, patch, base) WITHOUT ROWID`;
 }
 
@@ -34,14 +54,18 @@ export function recordingSteps(shape: Shape): string[] {
   const [scratch, versions, keys] = [scratchTable(model), model.store.sql.text, keysOf(shape)];
   const own = `${scratch}.entity_id = NEW.entity_id`;
   const ofRecord = `v.entity_type = ${literal(model.entityType)} AND v.entity_id = NEW.entity_id`;
-  const head = (value: string): string =>
-    `(SELECT ${value} FROM ${versions} v WHERE ${ofRecord} AND v.version > 0 ORDER BY v.version DESC LIMIT 1)`;
+  const head = (value: string): string => ofHead(model, "NEW.entity_id", value);
   const set = (assignments: string, where = "1"): string =>
     `UPDATE ${scratch} SET ${assignments} WHERE ${own} AND ${where}`;
 
   const byKey = model.key.map((column, index) => `r.${column.sql.text} = NEW.key_${index}`).join(" AND ");
   const present = `(SELECT ${rowState(shape, "r")} FROM ${model.table.sql.text} r
     WHERE ${byKey} AND ${keyTextOf(model.key, "r")} = NEW.entity_id AND ${covers(model, "r")})`;
+
+  const noted = stateOf([
+    ...shape.columns.map((column) => [column.name, column.codec.store(copied(shape, scratch, column))] as const),
+    ...listColumns(shape).map((list, place) => [shape.links[place].name, list] as const),
+  ]);
 
   // A version is written anew if it is of the same operation, or if a plain SQL client goes on to change links.
   const since = fromContext(`json_extract(since, '$.${stemOf(model.store)}')`);
@@ -52,23 +76,19 @@ export function recordingSteps(shape: Shape): string[] {
     FROM ${versions} v WHERE v.id = folded)`;
 
   const insert = (values: Record<string, string>, where: string): string => {
-    const now = "strftime('%Y-%m-%d %H:%M:%f', 'now')";
     const all = {
       entity_type: literal(model.entityType),
       entity_id: "NEW.entity_id",
       version: `coalesce(${head("v.version")}, 0) + 1`,
       changeset_id: CHANGESET,
-      created_at: `max(${now}, coalesce(${head("v.created_at")}, ''))`,
+      created_at: `max(${NOW}, coalesce(${head("v.created_at")}, ''))`,
       ...values,
     };
     return `INSERT INTO ${versions} (${Object.keys(all).join(", ")})
       SELECT ${Object.values(all).join(", ")} FROM ${scratch} WHERE ${own} AND new_event IS NOT NULL AND ${where}`;
   };
   const state = "coalesce(new_state, old_state)";
-  const annotations = ["actor_type", "actor_id", "comment", "metadata", "label"].map((name) => [
-    name,
-    fromContext(name),
-  ]);
+  const annotations = ANNOTATIONS.map((name) => [name, fromContext(name)]);
   const patching = [
     set(`(patch, base) = (SELECT ${differing(keys, state, "v.state")}, v.version FROM ${versions} v
       WHERE ${ofRecord} AND v.version = ${head("coalesce(v.base_version, v.version)")}
@@ -78,7 +98,9 @@ export function recordingSteps(shape: Shape): string[] {
 
   return [
     `SELECT RAISE(ABORT, 'This history has a later format. Upgrade typeorm-versioned.') WHERE ${head("v.format")} > ${FORMAT}`,
-    set(`new_state = ${present}, folded = ${head(`iif(${continues}, v.id, NULL)`)}`),
+    set(
+      `old_state = iif(existed, ${noted}, NULL), new_state = ${present}, folded = ${head(`iif(${continues}, v.id, NULL)`)}`,
+    ),
     set(`old_state = ${unfolded}`, "folded IS NOT NULL"),
     `DELETE FROM ${versions} WHERE id = ${folded}`,
     `DELETE FROM ${versions} WHERE ${folded} IS NOT NULL
@@ -100,6 +122,33 @@ export function recordingSteps(shape: Shape): string[] {
       },
       "1",
     ),
+  ];
+}
+
+/**
+ * The statements that record the usual update of the row `NEW` in one step, and take its note away: the record has a
+ * history, none of it in this changeset, and keeps its key and its links. Any other is left to `recordingSteps()`.
+ */
+export function usualUpdateSteps(shape: Shape, recording: string): string[] {
+  const { model } = shape;
+  if (model.options.storage === "diff" || !automaticEvents(model).includes("update")) return [];
+  const [scratch, versions, id] = [scratchTable(model), model.store.sql.text, keyTextOf(model.key, "NEW")];
+  const lists = listColumns(shape).map((name) => `b.${name}`);
+  const conditions = [
+    `b.entity_id = ${id} AND b.existed AND NOT b.rival AND ${keyTextOf(model.key, "r")} = b.entity_id`,
+    `${covers(model, "r")} AND ${changeEvent(shape, "b", "r")} = 'update' AND ${hasChanged(shape, "b", "r")}`,
+    ...shape.links.map((link, place) => `${lists[place]} = ${presentList(link, "r")}`),
+    `h.event <> 'delete' AND h.format <= ${FORMAT} AND h.changeset_id <> ${CHANGESET} AND ${recording}`,
+  ];
+  return [
+    `INSERT INTO ${versions} (entity_type, entity_id, version, event, state, previous, changeset_id, created_at,
+        ${ANNOTATIONS.join(", ")})
+      SELECT ${literal(model.entityType)}, b.entity_id, h.version + 1, 'update', ${rowState(shape, "r", lists)},
+        ${replacedValues(shape, "b", "r")}, ${CHANGESET}, max(${NOW}, h.created_at), ${ANNOTATIONS.map((name) => `c.${name}`).join(", ")}
+      FROM ${scratch} b CROSS JOIN ${model.table.sql.text} r ON ${sameValues("r", model.key, "NEW")}
+        CROSS JOIN ${versions} h ON h.id = ${ofHead(model, "b.entity_id", "v.id")} LEFT JOIN ${CONTEXT_TABLE} c
+      WHERE ${conditions.join(" AND ")}`,
+    `DELETE FROM ${scratch} WHERE entity_id = ${id} AND changes() > 0`,
   ];
 }
 

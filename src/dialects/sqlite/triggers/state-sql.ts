@@ -1,22 +1,38 @@
 import type { Column } from "../../../model/column";
 import type { Link } from "../../../model/link";
+import type { Model } from "../../../model/model";
 import type { Shape } from "../../../model/shape";
 import { concat, literal, state } from "../syntax";
 
 // Each function returns SQL. `row` is the alias of a row of the table, and a state is SQL for its JSON text.
 
-export function rowState({ columns, links }: Shape, row: string): string {
+/** `lists` are those of its links, where they are known. */
+export function rowState(
+  { columns, links }: Shape,
+  row: string,
+  lists = links.map((link) => presentList(link, row)),
+): string {
   return state([
     ...columns.map((column) => [column.name, stored(column, row)] as const),
-    ...links.map((link) => [link.name, presentList(link, row)] as const),
+    ...links.map((link, place) => [link.name, lists[place]] as const),
   ]);
 }
 
 /** A row's `entityId`, as `keyText()` spells it. */
 export function keyTextOf(columns: readonly Column[], row: string): string {
-  const parts = columns.map((column) => `CAST(json_extract(${stored(column, row)}, '$') AS TEXT)`);
+  const parts = columns.map((column) => {
+    const [value, viaJson] = [`${row}.${column.sql.text}`, `json_extract(${stored(column, row)}, '$')`];
+    return `CAST(${column.isInteger ? `CASE typeof(${value}) WHEN 'integer' THEN ${value} ELSE ${viaJson} END` : viaJson} AS TEXT)`;
+  });
   if (parts.length === 1) return parts[0];
   return `('[' || ${parts.map((part) => `json_quote(${part} || '')`).join(" || ',' || ")} || ']')`;
+}
+
+/** A value of the latest version `v` of a record. */
+export function ofHead({ store, entityType }: Model, entityId: string, value: string): string {
+  return `(SELECT ${value} FROM ${store.sql.text} v
+    WHERE v.entity_type = ${literal(entityType)} AND v.entity_id = ${entityId} AND v.version > 0
+    ORDER BY v.version DESC LIMIT 1)`;
 }
 
 export function sameValues(row: string, columns: readonly Column[], other: string, others = columns): string {
@@ -54,7 +70,7 @@ function stored(column: Column, row: string): string {
   return column.codec.store(`${row}.${column.sql.text}`);
 }
 
-function presentList({ junction, owner, target }: Link, row: string): string {
+export function presentList({ junction, owner, target }: Link, row: string): string {
   const parts = target.columns.map((column) => stored(column, "link"));
   const entry = parts.length === 1 ? parts[0] : `'[' || ${parts.join(" || ',' || ")} || ']'`;
   return `(SELECT '[' || coalesce(group_concat(entry, ','), '') || ']' FROM (

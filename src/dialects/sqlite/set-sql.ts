@@ -1,0 +1,115 @@
+import { FORMAT, MAX_KEY_LENGTH } from "../../../entities/version-schema";
+import { raw, Sql, sql } from "../../base/sql/sql";
+import type { Model } from "../../model/model";
+import type { VersionStamp } from "../../model/set-recorder";
+import { wholeShape } from "../../model/shape";
+import { MAX_STATE_LENGTH } from "../../model/version-store";
+import { changeEvent, copyColumns, hasChanged, replacedValues } from "./copies";
+import { literal, NOW } from "./syntax";
+import { keyTextOf, ofHead, rowState } from "./triggers/state-sql";
+
+// What src/capture/record/recorder.ts does to a new row, and to updated rows that have a history. `t` is a row as it is,
+// and `b` a copy of it from before the write.
+
+export interface SetSql {
+  /** Fails on NOT NULL where a key or a state is too long, or the history has a later format. */
+  recordInserted(rowid: string, stamp: VersionStamp): Sql;
+  createCopies: Sql;
+  /** Copies the rows that match, each with the number and the time of its latest version. */
+  copy(where: Sql): Sql;
+  /** The condition that a row was copied. It holds for none if one needs a baseline, or has a later format. */
+  isCopied: Sql;
+  /** Fails on NOT NULL where a state is too long. */
+  recordUpdated(stamp: VersionStamp): Sql;
+  clearCopies: Sql;
+}
+
+const COLUMNS = "entity_type, entity_id, version, event, state, previous, created_at";
+const STAMP = "changeset_id, actor_type, actor_id, comment, metadata, label";
+const STAMP_VALUES = "?, ?, ?, ?, ?, ?";
+/** Keeps a subquery from being merged into its query, which would build a state once for each use. */
+const ONCE = "LIMIT -1 OFFSET 0";
+
+const byModel = new WeakMap<Model, SetSql>();
+
+export function setSqlOf(model: Model): SetSql {
+  if (!byModel.has(model)) byModel.set(model, build(model));
+  return byModel.get(model)!;
+}
+
+function build(model: Model): SetSql {
+  const { columns, key } = model;
+  const table = model.table.sql.text;
+  // It stays, since creating or dropping a table has every statement compiled anew. Without a rowid of its own, filling
+  // it leaves last_insert_rowid() alone.
+  const copies = `temp.versioning_copies_${columns.length}`;
+  const names = copyColumns(wholeShape(model));
+  const values = columns.map((column, place) => `${column.sql.text} AS ${names[place]}`);
+  const beforeWhere = raw(`INSERT INTO ${copies}
+    SELECT m.place, m.entity, iif(h.event <> 'delete' AND h.format <= ${FORMAT}, h.version, NULL), h.created_at,
+      ${names.map((name) => `m.${name}`).join(", ")}
+    FROM (SELECT _rowid_ AS place, ${keyTextOf(key, table)} AS entity, ${values.join(", ")} FROM ${table} WHERE `);
+  const afterWhere = raw(
+    ` ${ONCE}) m LEFT JOIN ${model.store.sql.text} h ON h.id = ${ofHead(model, "m.entity", "v.id")}`,
+  );
+  const [inserted, updated] = [insertedText(model), updatedText(model, copies)];
+
+  return {
+    recordInserted: (rowid, stamp) => new Rendered(inserted, [rowid, rowid, rowid, rowid, ...valuesOf(stamp)]),
+    createCopies: raw(
+      `CREATE TABLE IF NOT EXISTS ${copies} (place INTEGER PRIMARY KEY, entity, number, time, ${names.join(", ")}) WITHOUT ROWID`,
+    ),
+    copy: (where) => sql`${beforeWhere}${where}${afterWhere}`,
+    isCopied: raw(
+      `_rowid_ IN (SELECT place FROM ${copies}) AND NOT EXISTS (SELECT 1 FROM ${copies} WHERE number IS NULL)`,
+    ),
+    recordUpdated: (stamp) => new Rendered(updated, valuesOf(stamp)),
+    clearCopies: raw(`DELETE FROM ${copies}`),
+  };
+}
+
+// VALUES, because an INSERT … SELECT that reads its own table is run through a temporary one.
+function insertedText(model: Model): string {
+  const id = keyTextOf(model.key, "t");
+  const ofRow = (value: string): string => `(SELECT ${value} FROM ${model.table.sql.text} t WHERE t._rowid_ = ?)`;
+  const within = (value: string, most: number): string =>
+    `(SELECT value FROM (SELECT ${ofRow(value)} AS value ${ONCE}) WHERE length(CAST(value AS BLOB)) <= ${most})`;
+  const number = `coalesce(${ofHead(model, id, "v.version")}, 0) + 1`;
+  const notBefore = ofHead(model, id, `iif(v.format > ${FORMAT}, 'later format', v.created_at)`);
+  const time = `max(${NOW}, nullif(coalesce(${notBefore}, ''), 'later format'))`;
+  return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP}) VALUES (${literal(model.entityType)},
+    ${within(id, MAX_KEY_LENGTH)}, ${ofRow(number)}, 'create', ${within(rowState(wholeShape(model), "t"), MAX_STATE_LENGTH)}, NULL,
+    ${ofRow(time)}, ${STAMP_VALUES})`;
+}
+
+function updatedText(model: Model, copies: string): string {
+  const shape = wholeShape(model);
+  return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP})
+    SELECT ${literal(model.entityType)}, entity, number + 1, event, iif(length(state) > ${MAX_STATE_LENGTH}, NULL, state),
+      previous, max(${NOW}, time), ${STAMP_VALUES}
+    FROM (
+      SELECT b.entity, b.number, b.time, ${changeEvent(shape, "b", "t")} AS event, ${rowState(shape, "t")} AS state,
+        ${replacedValues(shape, "b", "t")} AS previous
+      FROM ${copies} b CROSS JOIN ${model.table.sql.text} t ON t._rowid_ = b.place
+      WHERE ${hasChanged(shape, "b", "t")} ${ONCE})`;
+}
+
+function valuesOf({ changesetId, actor, comment, metadata, label }: VersionStamp): unknown[] {
+  return [changesetId, actor?.type, actor?.id, comment, metadata && JSON.stringify(metadata), label].map(
+    (value) => value ?? null,
+  );
+}
+
+/** Gives the same string each time. A new one of this length takes longer to find among prepared statements than to run. */
+class Rendered extends Sql {
+  constructor(
+    text: string,
+    private readonly values: unknown[],
+  ) {
+    super([text]);
+  }
+
+  override render(): [text: string, values: unknown[]] {
+    return [this.text, this.values];
+  }
+}
