@@ -82,6 +82,11 @@ export interface VersionedOptions<T = unknown, F extends string = FieldPath<T>> 
   onStore?: FieldHooks<T, F>;
   /** Alters a stored value before it is restored. Returning `undefined` leaves the field alone. */
   onRestore?: FieldHooks<T, F>;
+  /**
+   * Fields whose history gets an index, such as a child's reference to its parent. `synchronize` or a migration makes it.
+   * Timelines, reverts with children, `search()` and joins in `asOf()` then read only the records that they need.
+   */
+  indexed?: readonly F[];
   /** The former column names and types of fields, by which their older versions are read. */
   formerly?: { [P in F]?: string | FormerColumn | readonly (string | FormerColumn)[] };
 }

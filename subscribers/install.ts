@@ -5,6 +5,7 @@ import { findRuntime, Runtime, type Settings } from "../src/capture/runtime/runt
 import { databaseFor } from "../src/dialects/dialect-for";
 import { locateHistory } from "../src/write/migrations/locate-history";
 import { interceptBuilders } from "./builders";
+import { synchronizeFieldIndexes } from "./field-indexes";
 import { keepExistingIndexNames, nameIndexesAfterTable } from "./index-names";
 import { rememberRemovedKeys } from "./removed-keys";
 import { interceptRunners } from "./runners";
@@ -61,6 +62,7 @@ export function install(): void {
   interceptSaves();
   rememberRemovedKeys();
   keepExistingIndexNames();
+  synchronizeFieldIndexes();
 }
 
 /** Options whose lists were both replaced still ask for history if any entity is versioned, and then fail to start. */

@@ -1,4 +1,4 @@
-import type { Driver } from "typeorm";
+import type { Driver, Table } from "typeorm";
 import { AbstractSqliteQueryRunner } from "typeorm/driver/sqlite-abstract/AbstractSqliteQueryRunner";
 import { BaseQueryRunner } from "typeorm/query-runner/BaseQueryRunner";
 import { withCallerStack } from "../src/base/caller-stack";
@@ -18,6 +18,7 @@ import { captureClear } from "../src/capture/record/capture-clear";
 import { findRuntime } from "../src/capture/runtime/runtime";
 import { mendTriggers } from "../src/capture/session/trigger-migrations";
 import { dropHistoryOfDatabase } from "../src/write/migrations/version-table";
+import { hideFieldIndexes } from "./field-indexes";
 
 const BASES: unknown[] = [BaseQueryRunner.prototype, AbstractSqliteQueryRunner.prototype];
 
@@ -27,7 +28,7 @@ export function interceptRunners(driver: Driver): void {
   // TypeORM's own class, should the application have extended it.
   while (!BASES.includes(Object.getPrototypeOf(prototype))) prototype = Object.getPrototypeOf(prototype);
   if (prototype[SEND]) return;
-  const { query: send, clearTable, clearDatabase, beforeMigration, afterMigration } = prototype;
+  const { query: send, clearTable, clearDatabase, loadTables, beforeMigration, afterMigration } = prototype;
   prototype[SEND] = send;
 
   prototype.query = function (text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
@@ -59,6 +60,11 @@ export function interceptRunners(driver: Driver): void {
   prototype.clearDatabase = async function (database?: string): Promise<void> {
     await clearDatabase.call(this, database);
     if (database && findRuntime(dataSourceOf(this))) await dropHistoryOfDatabase(this, database);
+  };
+  prototype.loadTables = async function (names?: string[]): Promise<Table[]> {
+    const tables: Table[] = await loadTables.call(this, names);
+    if (findRuntime(dataSourceOf(this))) tables.forEach(hideFieldIndexes);
+    return tables;
   };
   prototype.beforeMigration = function (): Promise<void> {
     if (findRuntime(dataSourceOf(this))) accessOf(this).session.migrating = true;

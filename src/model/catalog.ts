@@ -160,7 +160,7 @@ export class Catalog {
 /** A subclass in the same table adds to the field lists of its hierarchy. */
 function combine(base: VersionedOptions, own: VersionedOptions): VersionedOptions {
   const combined = { ...own, ...base };
-  for (const list of ["only", "except", "minor", "include"] as const) {
+  for (const list of ["only", "except", "minor", "include", "indexed"] as const) {
     if (base[list] && own[list]) combined[list] = [...base[list], ...own[list]];
   }
   return combined;

@@ -4,7 +4,18 @@ import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOptio
 import type { VersioningOptions } from "./versioning-options";
 
 export const POLICY_OPTIONS = ["auto", "when", "storage", "keep", "labels", "capture", "beforeVersion"] as const;
-const ENTITY_OPTIONS = ["name", "only", "except", "minor", "include", "key", "onStore", "onRestore", "formerly"];
+const ENTITY_OPTIONS = [
+  "name",
+  "only",
+  "except",
+  "minor",
+  "include",
+  "key",
+  "onStore",
+  "onRestore",
+  "formerly",
+  "indexed",
+];
 const GLOBAL_OPTIONS = [
   "actor",
   "enabled",

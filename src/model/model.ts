@@ -7,6 +7,7 @@ import { VersioningError } from "../base/errors";
 import type { Column } from "./column";
 import { type Field, pickFields } from "./field";
 import { chooseFields, chooseKey } from "./field-choice";
+import { type FieldIndex, fieldIndexes } from "./field-index";
 import { type Formerly, formerlyOf, upgraded } from "./formerly";
 import { keyOfRow } from "./hydrate";
 import type { Link } from "./link";
@@ -33,6 +34,8 @@ export class Model {
   readonly deleteDate: Column | undefined;
   /** Keys whose older values pass through a `convert` function, which SQL cannot follow. */
   readonly converted: Set<string>;
+  /** What the option `indexed` asks for. The version table need not have them. */
+  readonly indexes: FieldIndex[];
 
   readonly #formerly: Formerly[];
   /** Keys of the fields that are not stored today, and those of them that not even a snapshot may hold. */
@@ -66,6 +69,7 @@ export class Model {
     for (const hooks of ["onStore", "onRestore"] as const) this.pick(Object.keys(options[hooks] ?? {}), hooks);
     this.#formerly = formerlyOf(table, allFields, options.formerly);
     this.converted = new Set(this.#formerly.filter((each) => each.convert).map((each) => each.key));
+    this.indexes = fieldIndexes(this);
     const unselected = allFields.filter(({ columns }) => columns.some(({ metadata }) => !metadata.isSelect));
     const includable = chooseFields(table, allFields, this.key, {
       ...options,

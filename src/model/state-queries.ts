@@ -1,6 +1,7 @@
 import type { State } from "../../entities/state";
 import type { Sql } from "../base/sql/sql";
 import type { Column } from "./column";
+import type { LookupDialect } from "./lookup-dialect";
 import type { Table } from "./table";
 import type { ValueType } from "./value-type";
 
@@ -22,6 +23,7 @@ export interface StateQueries {
    * mean one value: "5", "005" and "5.00", or "a" and "A ". Indexes are built on it, so it must never fail.
    */
   looseText(text: string): string;
+  readonly lookups: LookupDialect;
   /** A time of the version table as whole milliseconds since 1970. */
   milliseconds(column: string): string;
   /** An item of a JSON array, as JSON. */

@@ -1,6 +1,7 @@
 import { raw, sql } from "../../base/sql/sql";
 import { LOOSE_LENGTH, type StateQueries } from "../../model/state-queries";
 import { amongAsText } from "../shared/state-queries";
+import { mysqlLookups } from "./lookups";
 import { memberJson, path, state as stateOf } from "./syntax";
 import { mysqlValueType } from "./value-types";
 
@@ -10,7 +11,8 @@ export const mysqlStateQueries: StateQueries = {
   member: memberJson,
   memberText: (state, key) => `JSON_UNQUOTE(JSON_EXTRACT(${state}, ${path(key)}))`,
   looseText: (text) =>
-    `REGEXP_REPLACE(LEFT(CONVERT(${text} USING utf8mb4), ${LOOSE_LENGTH}) COLLATE utf8mb4_general_ci, '^0+|[.]0*$', '')`,
+    `REGEXP_REPLACE(LEFT(CONVERT(${text} USING utf8mb4), ${LOOSE_LENGTH}) COLLATE utf8mb4_general_ci, '^0+|[.]0*$', SPACE(0))`,
+  lookups: mysqlLookups,
   milliseconds: (column) => `TIMESTAMPDIFF(MICROSECOND, '1970-01-01', ${column}) DIV 1000`,
   item: (json, index) => `JSON_EXTRACT(${json}, '$[${index}]')`,
   wrap: (key, json) => stateOf([[key, json]]),

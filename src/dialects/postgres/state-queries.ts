@@ -1,6 +1,7 @@
 import { join, sql } from "../../base/sql/sql";
 import { LOOSE_LENGTH, type StateQueries } from "../../model/state-queries";
 import { amongAsText, comparesAsText, materialized } from "../shared/state-queries";
+import { postgresLookups } from "./lookups";
 import { literal } from "./syntax";
 import { postgresValueType } from "./value-types";
 
@@ -13,6 +14,7 @@ export const postgresStateQueries: StateQueries = {
   memberText: (state, key) => `(${state} ->> ${literal(key)})`,
   looseText: (text) =>
     `regexp_replace(lower(left(CAST(${text} AS text) COLLATE "C", ${LOOSE_LENGTH})), '^0+|[.]0*$| +$', '', 'g')`,
+  lookups: postgresLookups,
   milliseconds: (column) => `CAST(extract(epoch FROM ${column}) * 1000 AS bigint)`,
   item: (json, index) => `(${json} -> ${index})`,
   wrap: (key, json) => `jsonb_build_object(${literal(key)}, ${json})`,

@@ -1,5 +1,6 @@
 import { LOOSE_LENGTH, type StateQueries } from "../../model/state-queries";
 import { comparesAsText, materialized } from "../shared/state-queries";
+import { sqliteLookups } from "./lookups";
 import { literal, member, state as stateOf } from "./syntax";
 import { sqliteValueType } from "./value-types";
 
@@ -15,6 +16,7 @@ export const sqliteStateQueries: StateQueries = {
     const short = `lower(substr(${text}, 1, ${LOOSE_LENGTH}))`;
     return `ltrim(CASE WHEN instr(${text}, '.') THEN rtrim(rtrim(${short}, '0'), '.') ELSE rtrim(${short}) END, '0')`;
   },
+  lookups: sqliteLookups,
   milliseconds: (column) => `CAST(round((julianday(${column}) - 2440587.5) * 86400000) AS INTEGER)`,
   item: (json, index) => `(${json} -> ${index})`,
   wrap: (key, json) => stateOf([[key, json]]),

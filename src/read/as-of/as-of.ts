@@ -1,12 +1,14 @@
 import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import { checkChoice, checkOptionNames } from "../../base/options-check";
-import { join, raw, type Sql, sql } from "../../base/sql/sql";
+import { join, raw, Sql, sql } from "../../base/sql/sql";
 import { type BuiltQuery, redirectedBuilder, type TableUse } from "../../base/typeorm/redirected-builder";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { Runtime } from "../../capture/runtime/runtime";
 import { type Column, NULL } from "../../model/column";
+import type { FieldIndex } from "../../model/field-index";
 import type { Model } from "../../model/model";
-import type { Table } from "../../model/table";
+import { rowOfKeyText, type Table } from "../../model/table";
+import { findIndexes, holders, indexOn, loosely, soughtTexts } from "../../store/value-lookup";
 import { explainRefusal } from "../history/visibility";
 import { checkPoint, pointOf } from "../history/when";
 import { type Cut, lastVersions, type Records } from "./in-force";
@@ -55,6 +57,9 @@ export function asOf(
     async send(runner, query) {
       if (!checked) await reading({ runtime, manager: runner.manager }, (db) => checkPoint(db, runtime, point));
       checked = true;
+      if (catalog.models.some(({ indexes }) => indexes.length > 0)) {
+        await reading({ runtime, manager: runner.manager }, (db) => findIndexes(db, catalog.models));
+      }
       return explained(scope, query());
     },
     explain: (error) => explainRefusal(scope, error),
@@ -105,6 +110,8 @@ class PastTables {
     const table = catalog.tableAt(path);
     const named = table?.model && filteredIds(table.model, use, this.query);
     const model = table?.model ?? table?.link?.owner.parent.model;
+    const indexed = !named && table?.model && this.#indexedRecords(table.model, use);
+    if (indexed) return indexed;
     if (named || !model || via?.own.length !== 1 || model.key.length > 1) return named;
 
     const from = catalog.tableAt(via.from.path)!;
@@ -114,6 +121,39 @@ class PastTables {
     if (!joinedFrom || own !== model.key[0] || !dialect.states.comparesAsText(own)) return undefined;
     const theirs = from.column(via.theirs[0].databaseName)!;
     return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM (${this.#rows(from, joinedFrom, [theirs])}) past_from`;
+  }
+
+  /** Those that an index has under the values that the filter names, or under the keys of the parents that are joined. */
+  #indexedRecords(model: Model, use: TableUse): Sql | undefined {
+    const withValues = (index: FieldIndex, columns: Column[], ids: readonly string[], key = columns): Sql => {
+      const values = ids.map((id) => rowOfKeyText(key, id)).map((row) => key.map(({ name }) => row[name]));
+      return holders(model, index, "state", soughtTexts(model, index.columns, columns, values));
+    };
+    for (const index of model.indexes.filter((each) => indexOn(model, each.columns) === each)) {
+      const named = filteredIds(model, use, this.query, index.columns);
+      if (named) return withValues(index, index.columns, named);
+    }
+
+    const { via } = use;
+    const own = via && model.table.named(via.own);
+    const index = own && indexOn(model, own);
+    const parents = index && this.#records(via.from);
+    if (!parents) return undefined;
+    const from = this.runtime.catalog.tableAt(via.from.path)!;
+    const theirs = from.named(via.theirs);
+    const key = from.model?.key;
+    if (!(parents instanceof Sql) && key?.length === theirs.length && key.every((column) => theirs.includes(column))) {
+      return withValues(
+        index,
+        key.map((column) => own[theirs.indexOf(column)]),
+        parents,
+        key,
+      );
+    }
+    const { dialect } = this.runtime;
+    if (own.length > 1 || !dialect.states.comparesAsText(own[0])) return undefined;
+    const text = loosely(model, raw(dialect.asText(`past_from.${theirs[0].sql.text}`)));
+    return holders(model, index, "state", sql`SELECT ${text} FROM (${this.#rows(from, parents, theirs)}) past_from`);
   }
 
   /** The versioned entity whose many-to-many a junction table holds. */

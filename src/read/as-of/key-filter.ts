@@ -17,13 +17,17 @@ const TOKEN = /(?:"(?:[^"]|"")*"|`(?:[^`]|``)*`|[\w.])+|'(?:[^']|'')*'|:(?:\.\.\
 /** What changes how a condition is cut into tokens, or binds less tightly than AND. */
 const UNSUPPORTED_SYNTAX = /--|\/\*|[#\\$[]|\|\||\bXOR\b/i;
 
-/** The only records that can meet the query's filter under this alias; `undefined` if the filter does not tell. */
+/**
+ * The only keys, as texts, that rows can have which meet the query's filter under this alias; `undefined` if the filter
+ * does not tell. `key` may be any columns.
+ */
 export function filteredIds(
   model: Model,
   use: TableUse,
   { where: condition, parameters }: BuiltQuery,
+  key = model.key,
 ): string[] | undefined {
-  const { key, table } = model;
+  const { table } = model;
   if (UNSUPPORTED_SYNTAX.test(condition) || !key.every(table.dialect.states.comparesAsText)) return undefined;
 
   const valuesOf = (term: Term): unknown[] => {

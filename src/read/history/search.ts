@@ -3,15 +3,17 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { checkChoice, checkCount, checkDate, checkOptionNames, invalidOption } from "../../base/options-check";
 import { sql } from "../../base/sql/sql";
 import type { Actor } from "../../base/version-context";
-import type { CallScope } from "../../capture/entry/scope";
-import { pickFields } from "../../model/field";
+import { type CallScope, reading } from "../../capture/entry/scope";
+import { type Field, pickFields } from "../../model/field";
 import { shownFields } from "../../model/hydrate";
+import type { Model } from "../../model/model";
 import { keptAmong } from "../../store/kept";
+import { fewRecordsHolding } from "../../store/value-lookup";
 import { holdsAny } from "./field-conditions";
 import { madeBy } from "./made-by";
 import type { Subject } from "./record";
 import { versionPages } from "./stream";
-import { valueFilter } from "./value-filter";
+import { type ValueFilter, valueFilter } from "./value-filter";
 import { andWhere, subjectQuery } from "./version-query";
 
 /** A value as the entity holds it, a related entity or its key, or a test of the value that `changes` shows. */
@@ -59,15 +61,38 @@ export async function search(scope: CallScope, subject: Subject, options: Search
   if (from) andWhere(query, sql`v.created_at >= ${dialect.instant(from)}`);
   if (to) andWhere(query, sql`v.created_at <= ${dialect.instant(to)}`);
 
+  const records = subject.entityId === undefined ? await fewRecords(scope, model, fields[0], filters) : undefined;
+  if (records?.length === 0) return [];
+  if (records) query.andWhere("v.entityId IN (:...records)", { records });
+
   const matches = ({ changes }: EntityVersion): boolean =>
     fields.some(({ path }) => changes[path] && filters.every(({ accepts }) => accepts(changes[path]!)));
   const found: EntityVersion[] = [];
   if (before !== undefined) andWhere(query, sql`v.id < ${typeof before === "object" ? before.id : before}`);
-  for await (const page of versionPages(scope, model.store, query, { descending: true, expected: take })) {
+  const hint = records && model.store.access.byRecord;
+  for await (const page of versionPages(scope, model.store, query, { descending: true, expected: take, hint })) {
     found.push(...page.filter(matches));
     if (found.length >= take) break;
   }
   return found.slice(0, take);
+}
+
+/** A value that more versions hold is left to a scan from the newest, which can stop at the first page. */
+const MOST_HOLDERS = 10_000;
+
+/** The only records that can have made the changes sought, if an index tells. */
+async function fewRecords(
+  scope: CallScope,
+  model: Model,
+  field: Field,
+  filters: readonly ValueFilter[],
+): Promise<string[] | undefined> {
+  for (const { stored } of model.indexes.length > 0 ? filters : []) {
+    const found =
+      stored && (await reading(scope, (db) => fewRecordsHolding(db, model, field.columns, stored, MOST_HOLDERS)));
+    if (found) return found;
+  }
+  return undefined;
 }
 
 function checkOptions(options: SearchOptions): void {

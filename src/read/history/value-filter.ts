@@ -3,8 +3,9 @@ import type { StoredValue } from "../../../entities/state";
 import { invalidOption } from "../../base/options-check";
 import { sameValue } from "../../base/same-value";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
-import { dataSourceOf } from "../../base/typeorm/metadata";
+import type { Column } from "../../model/column";
 import type { Field } from "../../model/field";
+import { hasPlainText, isBoolean } from "../../model/field-index";
 import { fieldRow } from "../../model/field-row";
 import { fieldValue } from "../../model/hydrate";
 import type { Model } from "../../model/model";
@@ -16,11 +17,9 @@ export interface ValueFilter {
   /** Holds for every version under the alias `v` that `accepts` takes, and perhaps for more. */
   condition: Sql;
   accepts: (change: Change) => boolean;
+  /** What the field's columns hold in every such change, where an index can find that. */
+  stored?: StoredValue[];
 }
-
-/** Types whose values have one stored text each. */
-const PLAIN_TYPE =
-  /^(n?(var)?char|character( varying)?|(tiny|medium|long|ci)?text|(tiny|small|medium|big)?int(eger)?|uuid|enum)$/;
 
 /** Finds the changes of a field that have `sought` on one side. */
 export function valueFilter(model: Model, field: Field, side: Side, sought: unknown): ValueFilter {
@@ -43,7 +42,12 @@ export function valueFilter(model: Model, field: Field, side: Side, sought: unkn
       sameValue(held, value) && (!isValueObject || column.storesAlike(held, value));
     // Text that today's type cannot hold is lost by encoding it.
     const isShownAsStored = (held: unknown): boolean => typeof held === "string" && held === sought;
-    return { condition, accepts: (change) => isSought(change[side]) || isShownAsStored(change[side]) };
+    const stored = field.keys.map((key) => row[key]);
+    const canLookUp = field.columns.every(
+      (each, at) => isPlain(model, each, stored[at]) || (isBoolean(each) && stored[at] !== null),
+    );
+    const accepts = (change: Change): boolean => isSought(change[side]) || isShownAsStored(change[side]);
+    return { condition, accepts, stored: canLookUp ? stored : undefined };
   }
 
   const wanted = value as unknown[];
@@ -57,13 +61,17 @@ export function valueFilter(model: Model, field: Field, side: Side, sought: unkn
   };
 }
 
+function isPlain(model: Model, column: Column, stored: StoredValue): boolean {
+  return (
+    hasPlainText(model, column) && (typeof stored === "string" ? !stored.includes("\0") : Number.isSafeInteger(stored))
+  );
+}
+
 function storedAs(model: Model, field: Field, side: Side, stored: StoredValue): Sql {
-  const [{ name, metadata, isInteger }] = field.columns;
-  const isPlain =
-    PLAIN_TYPE.test(dataSourceOf(model.metadata).driver.normalizeType(metadata)) &&
-    !(field.kind === "json" || metadata.isArray || metadata.transformer || model.converted.has(name)) &&
-    (typeof stored === "string" ? !stored.includes("\0") : Number.isSafeInteger(stored));
-  if (!isPlain) return ALL_ROWS;
+  const [column] = field.columns;
+  const { name, isInteger } = column;
+  // Of a composite key, a patch and `previous` may hold any part.
+  if (field.columns.length > 1 || !isPlain(model, column, stored)) return ALL_ROWS;
 
   const text = `${stored as string}`;
   // Before its column was retyped, an integer may have been "5.00", "005" or true.

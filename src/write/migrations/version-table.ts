@@ -3,8 +3,12 @@ import { sql } from "../../base/sql/sql";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import { transact } from "../../capture/entry/scope";
 import { runtimeOf } from "../../capture/runtime/runtime";
+import { indexChanges } from "./field-indexes";
 
-/** Creates the version tables that do not exist yet, as `migration:generate` would. For hand-written migrations. */
+/**
+ * Creates the version tables that do not exist yet, and gives each the indexes that `indexed` asks for, as
+ * `migration:generate` would. For hand-written migrations.
+ */
 export async function createVersionTable(queryRunner: QueryRunner): Promise<void> {
   const dataSource = dataSourceOf(queryRunner);
   const { stores, dialect, options } = runtimeOf(dataSource);
@@ -13,6 +17,9 @@ export async function createVersionTable(queryRunner: QueryRunner): Promise<void
     const table = Table.create(metadata, dataSource.driver);
     if (await hasOwnTable(queryRunner, metadata)) continue;
     await (partitions ? dialect.createPartitioned!(queryRunner, table, partitions) : queryRunner.createTable(table));
+  }
+  for (const store of stores) {
+    for (const statement of (await indexChanges(queryRunner, store)).up) await queryRunner.query(statement);
   }
 }
 

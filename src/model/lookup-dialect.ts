@@ -1,0 +1,28 @@
+import type { Connection } from "../base/sql/connection";
+import type { VersionStore } from "./version-store";
+
+/** Starts the name of each index on a field's history, and of the column that a database may need for it. */
+export const LOOKUP_PREFIX = "versioning_lookup_";
+
+/** An index on an expression, which gives a text of up to `length` characters. */
+export interface Lookup {
+  name: string;
+  expression: string;
+  length: number;
+}
+
+/** How a database indexes an expression over a version table. All strings but names are SQL. */
+export interface LookupDialect {
+  /** A string constant. */
+  literal(text: string): string;
+  concat(texts: readonly string[]): string;
+  /** How a query names what an index holds, for the index to be used. */
+  reference(index: Lookup): string;
+  /** The names with `LOOKUP_PREFIX` of the indexes that a table has. It need not exist. */
+  list(db: Connection, store: VersionStore): Promise<string[]>;
+  /** The statements that make one or more indexes. */
+  create(store: VersionStore, indexes: readonly Lookup[]): string[];
+  drop(store: VersionStore, name: string): string;
+  /** The statement that would make an existing index again. */
+  definition(db: Connection, store: VersionStore, name: string): Promise<string>;
+}
