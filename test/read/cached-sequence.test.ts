@@ -53,6 +53,26 @@ describeEachCapture(
       ]);
     });
 
+    it("replays and merges in the order of history although its sequence has a cache", async () => {
+      const { dataSource, versions } = await db.open(entities);
+      await dataSource.query("ALTER SEQUENCE entity_version_id_seq CACHE 50");
+      const runners = [dataSource.createQueryRunner(), dataSource.createQueryRunner()];
+      const [low, high] = runners.map(({ manager }) => manager);
+      const ann = await low.save(low.create(Patient, { name: "Ann" }));
+      await high.update(Patient, ann.id, { name: "Ann A" });
+      await low.update(Patient, ann.id, { name: "Ann B" });
+      await versions.replay(Patient, { at: (await versions.get(ann, 2))!.changesetId, overwrite: true });
+      expect(await low.findOneBy(Patient, { id: ann.id })).toMatchObject({ name: "Ann A" });
+
+      await high.update(Patient, ann.id, { name: "Ann C" });
+      const branch = await new VersionRepository(high).branch(ann, "latest");
+      for (const name of ["Ann D", "Ann C"]) {
+        await low.update(Patient, branch.id, { name });
+        expect(await new VersionRepository(low).merge(branch, ann)).toMatchObject({ ok: true, entity: { name } });
+      }
+      await Promise.all(runners.map((runner) => runner.release()));
+    });
+
     it("is never erased from a snapshot, which may lack a draft", async () => {
       const extra = { options: "-c default_transaction_isolation=serializable" };
       const { dataSource, versions } = await db.open(entities, {}, { extra });

@@ -31,6 +31,8 @@ describeEachDatabase("large states", (db) => {
   let dataSource: DataSource;
   let versions: VersionRepository;
   let changeset: string;
+  /** The changeset of all edits of the first record. */
+  let edits: string;
   /** The most bodies that one statement has returned. */
   let most = 0;
   const watcher = {
@@ -53,7 +55,10 @@ describeEachDatabase("large states", (db) => {
     await dataSource.transaction(async (manager) => {
       for (let id = 1; id <= COUNT; id++) await manager.insert(Doc, { title: "0", body: "x".repeat(BODY) });
     });
-    for (let step = 1; step < COUNT; step++) await dataSource.manager.update(Doc, 1, { title: String(step) });
+    await dataSource.transaction(async (manager) => {
+      for (let step = 1; step < COUNT; step++) await manager.update(Doc, 1, { title: String(step) });
+    });
+    edits = (await versions.get([Doc, 1], 2))!.changesetId;
     changeset = (await versions.get([Doc, 1], 1))!.changesetId;
     dataSource.subscribers.push(watcher);
   });
@@ -90,6 +95,12 @@ describeEachDatabase("large states", (db) => {
       COUNT,
     ],
     ["the viewer's changeset", async () => /skip=(\d+)/.exec(await viewed(`view=changeset&id=${changeset}`))?.[1], "8"],
+    [
+      "show",
+      async () => (await run(`show ${edits} --skip 1 -n 17`)).out.match(/(?<=, version )\d+/g),
+      range(3, 17).map(String),
+    ],
+    ["undo()", () => versions.undo(edits, { dryRun: true }), { ok: true, changesetId: null, conflicts: [] }],
     ["verify()", async () => (await versions.verify(Doc)).checked, COUNT],
     ["backfill()", () => versions.backfill(Doc), { recorded: 0 }],
     ["replay()", () => versions.replay([Doc], { overwrite: true }), { written: 0 }],

@@ -160,6 +160,20 @@ describeEachDatabase("erasure", (db) => {
       ["branch", async (record) => () => versions.branch(record, 1, { values: { email: "branch" } })],
       ["revert", async (record) => () => versions.revert(record, 1)],
       [
+        "forced undo",
+        async (record) => {
+          const { changesetId } = (await versions.get(record, 2))!;
+          return () => versions.undo(changesetId, { force: true });
+        },
+      ],
+      [
+        "replay",
+        async (record) => {
+          const { changesetId } = (await versions.get(record, 1))!;
+          return () => versions.replay(Member, { at: changesetId, overwrite: true });
+        },
+      ],
+      [
         "publish",
         async ({ id }) => {
           const draft = await versions.draft(manager.create(Member, { id, email: "raced-3" }));
@@ -178,6 +192,26 @@ describeEachDatabase("erasure", (db) => {
       await racing;
       expect(await stored()).not.toContain("raced-");
     });
+
+    it.each(["redact", "purge"].flatMap((erasure) => ["undo", "revert", "fork"].map((call) => [erasure, call])))(
+      "keeps what a %s takes from a deleted record from a racing %s",
+      async (erasure, call) => {
+        const record = await member(`late-${erasure}-${call}`);
+        await manager.delete(Member, record.id);
+        const { changesetId } = (await versions.get(record, "latest"))!;
+        const run = (): Promise<unknown> =>
+          call === "undo" ? versions.undo(changesetId) : versions[call as "fork"](record, 1);
+        let racing: Promise<unknown> | undefined;
+        await dataSource.transaction(async (inner) => {
+          const own = new VersionRepository(inner);
+          await (erasure === "purge" ? own.purge(record) : own.redact(record, ["email"]));
+          racing = run().catch((error) => expect(error.name).toBe("VersioningError"));
+          await Promise.race([racing, sleep(150)]);
+        });
+        await racing;
+        expect(await stored()).not.toContain(`late-${erasure}-${call}`);
+      },
+    );
   });
 
   describe("purge()", () => {

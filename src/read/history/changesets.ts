@@ -113,10 +113,14 @@ export async function* changesetPages(
   scope: CallScope,
   given: string,
   expected: number,
+  skip = 0,
 ): AsyncGenerator<EntityVersion[]> {
   const id = changesetIdOf("changeset()", given);
-  for (const store of UUID.test(id) ? scope.runtime.stores : []) {
-    yield* versionPages(scope, store, andWhere(changesIn(scope, store, id), isShown(scope, store)), { expected });
+  const { stores } = scope.runtime;
+  for (const store of UUID.test(id) ? stores : []) {
+    const query = andWhere(changesIn(scope, store, id), isShown(scope, store));
+    yield* versionPages(scope, store, query, { expected, skip });
+    if (skip > 0 && store !== stores.at(-1)) skip = Math.max(0, skip - (await query.getCount()));
   }
 }
 

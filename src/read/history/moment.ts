@@ -10,7 +10,7 @@ import { isPartial } from "../../store/partial-changesets";
 import type { ResolvedRecord } from "./record";
 import type { VersionSelector } from "./selector";
 import { andWhere, fetchVersions, listedQuery, tableQuery } from "./version-query";
-import { changesetOf, noSuchChangeset, type Point } from "./when";
+import { changesetOf, noSuchChangeset, type Point, reachedInTable } from "./when";
 
 /** What history tells of a record at a moment. */
 export interface PastState {
@@ -57,7 +57,11 @@ export class Moment {
     const time = dialect.instant(latestOf([...ends.values()]).createdAt);
     return new Moment({
       // Ids order the versions of one table. For a table that the changeset did not write to, there is only the time.
-      reached: (store) => (ends.has(store) ? sql`v.id <= ${placeOf(ends.get(store)!)}` : sql`v.created_at <= ${time}`),
+      reached: (store) => {
+        const end = ends.get(store);
+        if (!end) return sql`v.created_at <= ${time}`;
+        return reachedInTable(store, point, raw("v"), { id: placeOf(end), time: dialect.instant(end.createdAt) });
+      },
       own: await ownChangeset(scope, point),
     });
   }

@@ -43,11 +43,8 @@ export function reached({ dialect, stores }: Runtime, store: VersionStore, point
   if (typeof point !== "string") return sql`${version}.created_at <= ${dialect.instant(point)}`;
   // `+ 0` keeps the planner from scanning the primary key in search of the changeset.
   const lastId = sql`(SELECT MAX(id + 0) FROM ${rowsOfChangeset(store, point)})`;
-  const { idsOutOfOrder } = store.access;
-  const byId = sql`${version}.id <= ${lastId}`;
-  const inOwnTable = idsOutOfOrder
-    ? sql`CASE WHEN ${idsOutOfOrder} THEN ${reachedByTime(store, point, version)} ELSE ${byId} END`
-    : byId;
+  const lastTime = sql`(SELECT MAX(created_at) FROM ${rowsOfChangeset(store, point)})`;
+  const inOwnTable = reachedInTable(store, point, version, { id: lastId, time: lastTime });
   if (stores.length === 1) return inOwnTable;
   // Ids order the versions of one table. For a table that the changeset did not write to, there is only the time.
   const times = stores.map((each) => sql`SELECT MAX(created_at) AS ended FROM ${rowsOfChangeset(each, point)}`);
@@ -55,14 +52,24 @@ export function reached({ dialect, stores }: Runtime, store: VersionStore, point
   return sql`COALESCE(${inOwnTable}, ${version}.created_at <= ${ended})`;
 }
 
-/** The changeset's own records are placed by their numbers, and others to the millisecond. */
-function reachedByTime(store: VersionStore, changesetId: string, version: Sql): Sql {
-  const own = rowsOfChangeset(store, changesetId);
-  const ended = sql`(SELECT MAX(created_at) FROM ${own})`;
+/**
+ * `reached` in a table where the changeset's last version has this id and time. Where ids are out of order, the
+ * changeset's own records are placed by their numbers, and others to the millisecond.
+ */
+export function reachedInTable(
+  store: VersionStore,
+  changesetId: string,
+  version: Sql,
+  end: { id: Sql; time: Sql },
+): Sql {
+  const { idsOutOfOrder } = store.access;
+  const byId = sql`${version}.id <= ${end.id}`;
+  if (!idsOutOfOrder) return byId;
   const last = sql`(SELECT MAX(version) FROM ${store.sql} past_own WHERE changeset_id = ${changesetId}
     AND entity_type = ${version}.entity_type AND entity_id = ${version}.entity_id)`;
-  return sql`CASE WHEN ${version}.created_at = ${ended} THEN COALESCE(${version}.version <= ${last}, TRUE)
-    ELSE ${version}.created_at < ${ended} END`;
+  return sql`CASE WHEN NOT ${idsOutOfOrder} THEN ${byId}
+    WHEN ${version}.created_at = ${end.time} THEN COALESCE(${version}.version <= ${last}, TRUE)
+    ELSE ${version}.created_at < ${end.time} END`;
 }
 
 /**

@@ -123,7 +123,7 @@ export async function publish(
     if (!live) throw noRow(record, "publish a draft of");
     const action = `publish a draft of ${model.describe(entityId)}`;
     if ((await recordOfVersion(work, stored)).superseded) throw keyTaken(record, action);
-    await checkNotRedactedSince(work.db, model, stored);
+    await checkNotRedactedSince(work.db, model, [stored]);
     const fields = fieldsChangedBy(record, stored);
     const conflicts = await conflictsOf(work, model, stored, fields, masked(model, model.stateOf(live)));
     const ok = conflicts.length === 0 || options.force === true;

@@ -25,7 +25,7 @@ export async function versionToRestore(
   { withChildren = false } = {},
 ): Promise<EntityVersion> {
   const listed = await needVersion(scope, record, selector);
-  if ("db" in scope) await checkNotRedactedSince(scope.db, record.model, listed);
+  if ("db" in scope) await checkNotRedactedSince(scope.db, record.model, [listed]);
   if (!types.isDate(selector) || listed.inherited || listed.event === "delete") return listed;
   const next = withChildren ? null : await findVersion(scope, record, listed.version! + 1, true);
   if (next && next.createdAt > selector) return listed;
@@ -59,6 +59,13 @@ export async function childVersions(
       const ids = join(page.map((id) => sql`${id}`));
       await checkVisible(scope, { models: [model], versions: sql`v.entity_id IN (${ids})` });
     }
-    return moment.versions(scope, model, entityIds, action);
+    const versions = await moment.versions(scope, model, entityIds, action);
+    if ("db" in scope)
+      await checkNotRedactedSince(
+        scope.db,
+        model,
+        [...versions.values()].filter((each) => each !== null),
+      );
+    return versions;
   };
 }

@@ -1,11 +1,11 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
-import { PAGE_SIZE } from "../../base/sql/pages";
 import { sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { changesIn } from "../../read/history/changesets";
 import { modelOfVersion } from "../../read/history/loaded-versions";
+import { versionPages } from "../../read/history/stream";
 import { andWhere } from "../../read/history/version-query";
 
 /** A record before and after a whole changeset; `null` where it had no row. */
@@ -34,19 +34,13 @@ interface Fold {
 export async function netChanges(work: WriteScope, changesetId: string): Promise<NetChange[]> {
   const folds = new Map<string, Fold>();
   for (const store of work.runtime.stores) {
-    for (let after = "0", more = true; more;) {
-      // A snapshot changed no row.
-      const next = sql`v.event <> 'snapshot' AND v.id > ${after}`;
-      const page = await andWhere(changesIn(work, store, changesetId), next)
-        .limit(PAGE_SIZE)
-        .cache(false)
-        .getMany();
+    // A snapshot changed no row.
+    const changes = andWhere(changesIn(work, store, changesetId), sql`v.event <> 'snapshot'`);
+    for await (const page of versionPages(work, store, changes)) {
       for (const version of page) {
         const record = JSON.stringify([version.entityType, version.entityId]);
         folds.set(record, fold(folds.get(record), version));
-        after = version.id;
       }
-      more = page.length === PAGE_SIZE;
     }
   }
   return [...folds.values()].map(({ first, last, earliest }) => ({

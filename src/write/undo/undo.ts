@@ -10,6 +10,7 @@ import { changesetIdOf } from "../../read/history/changesets";
 import { keyTaken, type ResolvedRecord } from "../../read/history/record";
 import { checkPoint, noSuchChangeset, UUID } from "../../read/history/when";
 import { isPartial } from "../../store/partial-changesets";
+import { checkNotRedactedSince } from "../../store/redacted-since";
 import { supersededAmong } from "../../store/reuses";
 import { type Consequences, consequencesOf, entityIdOf } from "../rows/consequences";
 import { LiveRows } from "../rows/live-rows";
@@ -130,7 +131,13 @@ async function plan(work: WriteScope, id: string, action: string): Promise<UndoP
       model,
       group.filter(({ last }) => !superseded.has(last)),
     );
-    for (const { rewrite, conflicts: fields, first } of await reversalsOf(work, model, own, action)) {
+    const reversals = await reversalsOf(work, model, own, action);
+    await checkNotRedactedSince(
+      work.db,
+      model,
+      group.flatMap(({ before, last }) => (before ? [last] : [])),
+    );
+    for (const { rewrite, conflicts: fields, first } of reversals) {
       if (!rewrite) continue;
       restored.push({ model, version: first, values: rewrite.wanted ?? {} });
       rewrites.push(rewrite);

@@ -9,6 +9,7 @@ import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
 import { loadLastVersions } from "../../read/as-of/in-force";
 import type { Moment, PastState } from "../../read/history/moment";
+import { checkNotRedactedSince } from "../../store/redacted-since";
 import { readByKeys } from "../../store/table-rows";
 import { agree, departures } from "../rows/agreement";
 import { checkFit } from "../rows/check-fit";
@@ -76,6 +77,10 @@ export async function recordsAtPoint(
       records.push({ entityId, live: live.get(entityId), version: then, isRemoved: kind === "removed" });
     }
   }
+  const differing = records.flatMap(({ live, version }) =>
+    version && (!live || departures(model, version, live).length > 0) ? [version] : [],
+  );
+  await checkNotRedactedSince(work.db, model, differing);
   return records;
 }
 

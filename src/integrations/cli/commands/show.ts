@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { EntityVersion } from "../../../../entities/entity-version";
 import { VersioningError } from "../../../base/errors";
 import { toJsonValue } from "../../../read/diff/json-value";
+import { changesetPages } from "../../../read/history/changesets";
 import { actorText } from "../../presentation/actor-text";
 import type { ShownRecord } from "../../presentation/directory";
 import { changeDiff, valuesOf } from "../../presentation/version-diffs";
@@ -61,26 +62,37 @@ async function showVersion(cli: CommandContext, record: ShownRecord, selector: s
   });
 }
 
+/** Its versions may not fit in memory together, so each is printed or reduced to its changes as it comes. */
 async function showChangeset(cli: CommandContext, id: string, { limit, skip }: ShowOptions): Promise<void> {
-  const found = await changesetPage(cli, id, { take: limit + 1, skip });
-  await cli.directory.noteEarlier(found);
-  const [items, more] = [found.slice(0, limit), found.length > limit];
-  await cli.report({ id, items: items.map(versionJson), more }, (screen) => {
-    const [first] = items;
-    screen.line(styled("bold", `Changeset ${id}`));
-    printFacts(screen, { Time: timeText(first.createdAt), Actor: actorText(first), Comment: first.comment });
-    for (const version of items) {
-      screen.line();
-      screen.line(
-        styled("bold", `${cli.directory.nameOf(version)}, version ${version.version}`),
-        "  ",
-        eventSpan(version),
-      );
-      if (cli.directory.modelOf(version))
-        screen.write(changeDiff(cli.directory, version).toText({ color: screen.color }));
+  const { directory, out } = cli;
+  const [first] = await changesetPage(cli, id, { take: 1, skip });
+  if (!cli.options.json) {
+    out.line(styled("bold", `Changeset ${id}`));
+    printFacts(out, { Time: timeText(first.createdAt), Actor: actorText(first), Comment: first.comment });
+  }
+  const scope = { runtime: directory.runtime, manager: cli.dataSource.manager };
+  const items: object[] = [];
+  let found = 0;
+  for await (const page of changesetPages(scope, id, limit + 1, skip)) {
+    const shown = page.slice(0, limit - found);
+    await directory.noteEarlier(shown);
+    for (const version of shown) {
+      if (cli.options.json) items.push(versionJson(version));
+      else printChange(cli, version);
     }
+    found += page.length;
+    if (found > limit) break;
+  }
+  const more = found > limit;
+  await cli.report({ id, items, more }, () => {
     if (more) cli.notes.line(styled("dim", `For the next ones, add --skip ${skip + limit}`));
   });
+}
+
+function printChange({ directory, out }: CommandContext, version: EntityVersion): void {
+  out.line();
+  out.line(styled("bold", `${directory.nameOf(version)}, version ${version.version}`), "  ", eventSpan(version));
+  if (directory.modelOf(version)) out.write(changeDiff(directory, version).toText({ color: out.color }));
 }
 
 /** Some versions of a changeset, which has to exist. */
