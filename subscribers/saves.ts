@@ -36,6 +36,8 @@ interface Save {
   open?: OpenOperation;
 }
 
+const FEWEST_READ_AHEAD = 20;
+
 const SAVE = Symbol("save");
 const BEGINS_TRANSACTION = Symbol("beginsTransaction");
 
@@ -159,7 +161,8 @@ function leavesEarlierWrites({ runtime, transaction }: Operation, error: unknown
 
 /** Locks and reads all rows that a `save([...])` will update at once, which spares each statement its own read. */
 async function readAhead(operation: Operation, subjects: any[]): Promise<void> {
-  if (subjects.length < 2) return;
+  // A read that travels with its statement takes no round trip, so it takes many to make this worth one.
+  if (subjects.length < (operation.pipelined ? FEWEST_READ_AHEAD : 2)) return;
   const byTable = new Map<Table, any[]>();
   for (const { metadata, identifier, mustBeInserted } of subjects) {
     const table = operation.runtime.catalog.tableOf(metadata);

@@ -30,6 +30,8 @@ export interface Control {
 
 /** A transaction or savepoint that the plugin opened. */
 export interface OwnTransaction {
+  /** Set if the statement that begins it is still to be sent, so that it can share a round trip with the first one. */
+  opening?: Sql;
   commit(): Promise<unknown>;
   abort(error: unknown): Promise<unknown>;
 }

@@ -21,7 +21,15 @@ import { type Effect, rulesFor } from "./cascade-walker";
 import { explainFailure } from "./failure";
 import { operate } from "./operate";
 import type { Operation } from "./operation";
-import { announceRecorded, isRecordedInSql, mayRecord, pruneRest, recordRequest, seesAllLinks } from "./recorded";
+import {
+  announceRecorded,
+  isRecordedInSql,
+  mayRecord,
+  pruneRest,
+  prunesOnWrite,
+  recordRequest,
+  seesAllLinks,
+} from "./recorded";
 
 /** Runs a statement that is an operation by itself: where the database can, in a single round trip. */
 export async function runAlone(
@@ -117,6 +125,8 @@ async function withVersions(
 
   const connection = await session.refresh();
   const inTransaction = session.transaction !== undefined;
+  // Removing the base of patches takes JavaScript, which belongs in the write's transaction.
+  if (!inTransaction && model.options.storage === "diff" && prunesOnWrite(model)) return undefined;
   const transaction = session.transaction ?? new Transaction();
   const request = Object.assign(recordRequest(session, context, transaction.changesetId), {
     inTransaction,

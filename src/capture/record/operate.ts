@@ -5,6 +5,7 @@ import type { Session } from "../session/session";
 import { type Purpose, TriggerCoordinator } from "../session/trigger-coordinator";
 import { explainFailure } from "./failure";
 import { Operation } from "./operation";
+import { Pipelined } from "./pipelined";
 
 export interface OperationOptions {
   context?: ActiveContext;
@@ -31,6 +32,8 @@ export async function operate<T>(
           const coordinator = await TriggerCoordinator.open(session, context, purpose);
           const operation = new Operation(session, lock, context, coordinator);
           if (purpose !== "write" || context.amend) forgetVersions(operation);
+          const { inline } = runtime.dialect;
+          if (inline && purpose === "write" && !coordinator) operation.pipelined = new Pipelined(operation, inline);
           try {
             const result = await work(operation);
             await operation.flush();

@@ -21,6 +21,7 @@ import { setsTransformed, type TriggerCoordinator } from "../session/trigger-coo
 import { captureChange } from "./capture-change";
 import { captureInsert } from "./capture-insert";
 import { outcomesOf } from "./outcomes";
+import type { Pipelined } from "./pipelined";
 import { writeVersions } from "./recorder";
 import { checkLinksVisible } from "./row-security";
 import type { Stage } from "./selection";
@@ -52,6 +53,8 @@ export class Operation implements Stage {
   defaultIntent: Intent | undefined;
   /** Whether TypeORM began the transaction for this one `save()`. */
   endsTransaction = false;
+  /** Set for one of TypeORM's own writes, where the database can take its steps in fewer round trips. */
+  pipelined: Pipelined | undefined;
 
   #touched = new Map<Model, Touched>();
   #intents = new Map<Model, Map<string, Intent>>();
@@ -99,6 +102,8 @@ export class Operation implements Stage {
     if (this.#failure) throw this.#failure.error;
     await this.runtime.dialect.admit?.(this.db, this.session.runner, statement);
     if (!this.#assign(statement)) return this.db.query(writeSql(statement));
+    const result = this.pipelined && (await this.pipelined.run(statement));
+    if (result) return result;
     return statement.kind === "insert" ? (await captureInsert(this, statement)).result : captureChange(this, statement);
   }
 
@@ -140,7 +145,7 @@ export class Operation implements Stage {
     const touched = [...this.#touched.values()].filter(({ model }) => this.coordinator?.owns(model) ?? true);
     this.#touched = new Map();
     const recordAll = async (): Promise<void> => {
-      for (const each of touched) {
+      for (const each of this.pipelined ? await this.pipelined.record(touched) : touched) {
         for await (const { outcomes, heads } of outcomesOf(this.db, each)) {
           await checkLinksVisible(this, each.model, outcomes);
           await writeVersions(this, each.model, outcomes, { heads, beforeSnapshot: each.beforeSnapshot });

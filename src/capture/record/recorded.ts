@@ -68,7 +68,7 @@ export async function pruneRest(operation: Operation, model: Model, entityIds: r
   }
 }
 
-function prunesOnWrite(model: Model): boolean {
+export function prunesOnWrite(model: Model): boolean {
   const { keep } = model.options;
   return Boolean(keep && keep.onWrite !== false && hasLimits(model));
 }

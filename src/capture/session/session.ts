@@ -28,6 +28,8 @@ export class Session {
   #tracker: TransactionTracker | undefined;
   #openOperations = 0;
   #nestedBegins = 0;
+  /** Begins the transaction of the operation that is running, and goes ahead of its first statement. */
+  #opening: Sql | undefined;
   /** Whether the plugin's statements are kept from query subscribers. */
   #silent = false;
 
@@ -55,8 +57,9 @@ export class Session {
   /** For the plugin's own statements. The caller holds the connection's lock. */
   get db(): Connection {
     if (this.#db) return this.#db;
-    const { combining, deliver, numbersParameters } = this.runtime.dialect;
+    const { combining, deliver, inline, numbersParameters } = this.runtime.dialect;
     const direct = (statement: Sql): Promise<QueryResult> => {
+      if (this.#opening && inline?.sendAhead(this.#opening, statement)) this.#opening = undefined;
       const [text, values] = statement.render(numbersParameters);
       return this.#send(text, values, true, this.#silent) as Promise<QueryResult>;
     };
@@ -100,6 +103,7 @@ export class Session {
     const request = { inTransaction, recoverable, audible, savepoint: raw(name), versionTable };
     // A subscriber that wrote in answer to these would not know on which side of them it is.
     const own = await this.#silenced(true, () => connection.begin(this.db, request));
+    this.#opening ??= own.opening;
     const transaction = tracker.transaction ?? tracker.beginOwn();
     transaction.savepoint(name);
     this.#openOperations++;
@@ -114,6 +118,7 @@ export class Session {
       // A COMMIT that the server has not answered may still succeed.
       const unanswered = committing && !connection.status && connection.mayTimeOut;
       if (inTransaction) transaction.rollbackTo(name);
+      else this.#opening = undefined;
       // If even this fails, the connection is lost or the database has rolled back by itself.
       await this.#silenced(true, () => own.abort(error)).catch(() => undefined);
       if (!inTransaction) tracker.end(unanswered ? undefined : "rolledBack");
@@ -185,6 +190,15 @@ export class Session {
   }
 
   async #send(text: string, parameters?: unknown[], structured?: boolean, silent = false): Promise<unknown> {
+    const opening = this.#opening;
+    if (opening) {
+      this.#opening = undefined;
+      await this.#send(opening.text, [], false, true).catch((error: unknown) => {
+        // Nothing of the operation may run outside its transaction.
+        this.#opening = opening;
+        throw error;
+      });
+    }
     const { transaction } = this.#tracker ?? (await this.#connect());
     const send = (runner: QueryRunner): Promise<unknown> => this.send.call(runner, text, parameters, structured);
     try {

@@ -91,14 +91,18 @@ class WatchedClient implements WatchedConnection {
   async begin(db: Connection, { inTransaction, recoverable, savepoint }: BeginRequest): Promise<OwnTransaction> {
     if (!inTransaction) {
       const abort = (): Promise<unknown> => this.#cleanUp(db, "ROLLBACK");
+      const commit = (): Promise<unknown> => db.query(sql`COMMIT`);
+      const opening = sql`START TRANSACTION`;
+      // The application's code, which a call or a hook may run, could reach the connection past the plugin.
+      if (!recoverable) return { opening, commit, abort };
       try {
-        await db.query(sql`START TRANSACTION`);
+        await db.query(opening);
       } catch (error) {
         // After a timeout it may yet begin.
         await abort().catch(() => undefined);
         throw error;
       }
-      return { commit: () => db.query(sql`COMMIT`), abort };
+      return { commit, abort };
     }
     // Savepoints are dear here, and mostly needless: the database's own errors abort the transaction anyway.
     const hasSavepoint = recoverable || this.mayTimeOut;
