@@ -11,7 +11,11 @@ export interface Lookup {
   length: number;
 }
 
-/** How a database indexes an expression over a version table. All strings but names are SQL. */
+/**
+ * How a database indexes an expression over a version table. All strings but names are SQL. A statement that makes or
+ * drops an index does nothing if that is done already: on a new database, `createVersionTable()` in an early migration
+ * follows today's options, and the generated ones run after it.
+ */
 export interface LookupDialect {
   /** A string constant. */
   literal(text: string): string;
@@ -22,7 +26,7 @@ export interface LookupDialect {
   list(db: Connection, store: VersionStore): Promise<string[]>;
   /** The statements that make one or more indexes. */
   create(store: VersionStore, indexes: readonly Lookup[]): string[];
-  drop(store: VersionStore, name: string): string;
-  /** The statement that would make an existing index again. */
-  definition(db: Connection, store: VersionStore, name: string): Promise<string>;
+  drop(store: VersionStore, name: string): string[];
+  /** The statements that would make an existing index again. */
+  definition(db: Connection, store: VersionStore, name: string): Promise<string[]>;
 }

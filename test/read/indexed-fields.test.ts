@@ -98,7 +98,9 @@ describeEachDatabase("the indexes of indexed fields", (db) => {
     return { up: own(upQueries), down: own(downQueries).reverse() };
   }
   async function run(dataSource: DataSource, statements: string[]) {
-    for (const statement of statements) await dataSource.query(statement);
+    await dataSource.transaction(async (manager) => {
+      for (const statement of statements) await manager.query(statement);
+    });
   }
 
   it("come and go by migrations, each of which is generated once and can be reversed", async () => {
@@ -117,6 +119,8 @@ describeEachDatabase("the indexes of indexed fields", (db) => {
     expect(adding.up.filter((statement) => statement.includes("versioning_lookup_"))).toHaveLength(2);
     await works();
     await run(dataSource, adding.up);
+    // As on a new database, where createVersionTable() has made them.
+    await run(dataSource, adding.up);
     expect((await pending(dataSource)).up).toEqual([]);
     await works();
 
@@ -127,7 +131,7 @@ describeEachDatabase("the indexes of indexed fields", (db) => {
     await run(plain.dataSource, dropping.down);
     expect((await pending(dataSource)).up).toEqual([]);
     await works();
-    await run(dataSource, adding.down);
+    await run(dataSource, [...adding.down, ...adding.down]);
     expect(await pending(dataSource)).toEqual(adding);
   });
 

@@ -1,4 +1,4 @@
-import { sql } from "../../base/sql/sql";
+import { raw, sql } from "../../base/sql/sql";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import { LOOKUP_PREFIX, type LookupDialect } from "../../model/lookup-dialect";
 import type { VersionStore } from "../../model/version-store";
@@ -10,22 +10,25 @@ export const mysqlLookups: LookupDialect = {
   concat: (texts) => `CONCAT(${texts.join(", ")})`,
   reference: ({ name }) => quote(name),
 
-  async list(db, { metadata }) {
-    const rows = await db.rows<{ name: string }>(sql`
-      SELECT INDEX_NAME AS name FROM information_schema.STATISTICS
-      WHERE TABLE_SCHEMA = ${metadata.database ? sql`${metadata.database}` : sql`DATABASE()`}
-        AND TABLE_NAME = ${metadata.tableName}`);
+  async list(db, store) {
+    const rows = await db.rows<{ name: string }>(raw(indexNames(store)));
     return rows.map(({ name }) => name).filter((name) => name.startsWith(LOOKUP_PREFIX));
   },
 
   create: (store, indexes) => [
     metadataTable(store),
-    ...indexes.map(({ name, expression, length }) => {
+    ...indexes.flatMap(({ name, expression, length }) => {
       const type = `varchar(${length}) CHARACTER SET utf8mb4 COLLATE utf8mb4_general_ci`;
       return adding(store, name, `${type} AS (${expression}) VIRTUAL INVISIBLE`);
     }),
   ],
-  drop: (store, name) => `ALTER TABLE ${store.sql.text} DROP INDEX ${quote(name)}, DROP COLUMN ${quote(name)}`,
+  drop: (store, name) =>
+    onlyIf(
+      "EXISTS",
+      store,
+      name,
+      `ALTER TABLE ${store.sql.text} DROP INDEX ${quote(name)}, DROP COLUMN ${quote(name)}`,
+    ),
 
   // MySQL's information_schema gives the expression with its quotes escaped.
   async definition(db, store, name) {
@@ -42,9 +45,31 @@ export const mysqlLookups: LookupDialect = {
   },
 };
 
-function adding(store: VersionStore, name: string, definition: string): string {
+function adding(store: VersionStore, name: string, definition: string): string[] {
   const own = quote(name);
-  return `ALTER TABLE ${store.sql.text} ADD COLUMN ${own} ${definition}, ADD INDEX ${own} (${own})`;
+  return onlyIf(
+    "NOT EXISTS",
+    store,
+    name,
+    `ALTER TABLE ${store.sql.text} ADD COLUMN ${own} ${definition}, ADD INDEX ${own} (${own})`,
+  );
+}
+
+function indexNames({ metadata: { database, tableName } }: VersionStore): string {
+  return (
+    `SELECT INDEX_NAME AS name FROM information_schema.STATISTICS ` +
+    `WHERE TABLE_SCHEMA = ${database ? literal(database) : "DATABASE()"} AND TABLE_NAME = ${literal(tableName)}`
+  );
+}
+
+/** MySQL has no IF EXISTS for columns and indexes. */
+function onlyIf(test: "EXISTS" | "NOT EXISTS", store: VersionStore, name: string, statement: string): string[] {
+  const text = statement.includes("\\") ? literal(statement) : `'${statement.replaceAll("'", "''")}'`;
+  return [
+    `SET @versioning_ddl = IF(${test} (${indexNames(store)} AND INDEX_NAME = ${literal(name)}), ${text}, 'DO 0')`,
+    "PREPARE versioning_ddl FROM @versioning_ddl",
+    "EXECUTE versioning_ddl",
+  ];
 }
 
 /** TypeORM looks up each generated column that it finds in this table of its own, and fails without it. */

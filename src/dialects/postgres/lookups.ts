@@ -17,16 +17,20 @@ export const postgresLookups: LookupDialect = {
 
   // Not a partial index: the planner has no statistics for those, and would expect 0.5% of all rows for each value.
   create: (store, indexes) => [
-    ...indexes.map(({ name, expression }) => `CREATE INDEX ${quote(name)} ON ${store.sql.text} ((${expression}))`),
+    ...indexes.map(
+      ({ name, expression }) => `CREATE INDEX IF NOT EXISTS ${quote(name)} ON ${store.sql.text} ((${expression}))`,
+    ),
     `ANALYZE ${store.sql.text}`,
   ],
-  drop: (store, name) => `DROP INDEX ${inSchemaOf(store, name)}`,
+  drop: (store, name) => [`DROP INDEX IF EXISTS ${inSchemaOf(store, name)}`],
 
   async definition(db, store, name) {
     const [{ text }] = await db.rows<{ text: string }>(
       sql`SELECT pg_get_indexdef(to_regclass(${inSchemaOf(store, name)})) AS text`,
     );
-    return `CREATE INDEX ${quote(name)} ON ${store.sql.text}${text.slice(text.indexOf(" USING btree "))}`;
+    return [
+      `CREATE INDEX IF NOT EXISTS ${quote(name)} ON ${store.sql.text}${text.slice(text.indexOf(" USING btree "))}`,
+    ];
   },
 };
 

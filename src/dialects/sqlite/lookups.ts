@@ -15,13 +15,12 @@ export const sqliteLookups: LookupDialect = {
   create: (store, indexes) =>
     indexes.map(
       ({ name, expression }) =>
-        `CREATE INDEX ${quote(name)} ON ${store.sql.text} (${expression}) WHERE ${expression} IS NOT NULL`,
+        `CREATE INDEX IF NOT EXISTS ${quote(name)} ON ${store.sql.text} (${expression}) WHERE ${expression} IS NOT NULL`,
     ),
-  // TypeORM changes a table by making it anew, without the indexes that it does not know.
-  drop: (_store, name) => `DROP INDEX IF EXISTS ${quote(name)}`,
+  drop: (_store, name) => [`DROP INDEX IF EXISTS ${quote(name)}`],
 
   async definition(db, _store, name) {
     const [{ text }] = await db.rows<{ text: string }>(sql`SELECT sql AS text FROM sqlite_master WHERE name = ${name}`);
-    return text;
+    return [text.replace("CREATE INDEX", "$& IF NOT EXISTS")];
   },
 };

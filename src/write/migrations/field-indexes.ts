@@ -28,13 +28,13 @@ export function indexChanges(runner: QueryRunner, store: VersionStore, isNew = f
     );
     const missing = wanted.filter(({ name }) => !existing.includes(name));
     const definitions: string[] = [];
-    for (const name of unwanted) definitions.push(await lookups.definition(db, store, name));
+    for (const name of unwanted) definitions.push(...(await lookups.definition(db, store, name)));
     return {
       up: [
-        ...unwanted.map((name) => lookups.drop(store, name)),
+        ...unwanted.flatMap((name) => lookups.drop(store, name)),
         ...(missing.length > 0 ? lookups.create(store, missing) : []),
       ],
-      down: [...definitions, ...missing.map(({ name }) => lookups.drop(store, name))],
+      down: [...missing.flatMap(({ name }) => lookups.drop(store, name)), ...definitions].reverse(),
     };
   });
 }
