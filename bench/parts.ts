@@ -1,6 +1,7 @@
 import type { DatabaseKind } from "../test/support/database-kinds";
 import { measureClone, measureMove } from "./copy";
 import { measureGrowth } from "./growth/measure";
+import { measureIndexedHistory } from "./indexed-history";
 import { measureLookups } from "./lookups";
 import { measureMillion } from "./million-rows";
 import { measureRepair } from "./repair";
@@ -12,6 +13,7 @@ export const PARTS: Record<string, (kind: DatabaseKind, size?: number, rounds?: 
     if (kind === "postgres") await measureGrowth(size, rounds);
   },
   lookups: measureLookups,
+  indexed: measureIndexedHistory,
   storage: measureStorage,
   million: measureMillion,
   clone: measureClone,
