@@ -16,6 +16,17 @@ export async function raiseRockPrices({ dataSource, versions }: Store): Promise<
   console.log(`One update() changed ${affected} tracks and made ${recorded} versions.`);
 }
 
+export async function editInvoiceLine({ dataSource: { manager } }: Store): Promise<void> {
+  const line = await manager.findOneOrFail(InvoiceLine, {
+    where: { invoice: { id: INVOICE_ID } },
+    order: { id: "ASC" },
+  });
+  await withVersionContext({ actor: "support", comment: "A second copy" }, () =>
+    manager.update(InvoiceLine, line.id, { quantity: 2 }),
+  );
+  console.log(`Changed line ${line.id} of invoice ${INVOICE_ID}, and not the invoice itself.`);
+}
+
 export async function deleteInvoice({ dataSource }: Store): Promise<void> {
   await withVersionContext({ actor: "accounts", comment: "Cancelled" }, () =>
     dataSource.transaction(async (manager) => {

@@ -4,18 +4,21 @@ import { existsSync } from "node:fs";
 import { addHistory } from "./add-history";
 import { archiveFirstYear, cloneArtist } from "./clone-and-move";
 import { proveChanged, proveRestored } from "./compare";
-import { deleteInvoice, raiseRockPrices } from "./edit";
+import { deleteInvoice, editInvoiceLine, raiseRockPrices } from "./edit";
 import { showPastRevenue } from "./revenue";
 import { revertEverything } from "./revert";
 import { showHistory } from "./show-history";
+import { showTimeline } from "./show-timeline";
 import { type Store, withStore } from "./store";
 
 const steps: [title: string, run: (store: Store) => Promise<void>][] = [
   ["Add the version table and backfill", addHistory],
   ["Raise the price of rock", raiseRockPrices],
-  ["Delete an invoice", deleteInvoice],
+  ["Edit a line of an invoice", editInvoiceLine],
+  ["Delete that invoice", deleteInvoice],
   ["Compare with the original", proveChanged],
   ["Show history and diffs", showHistory],
+  ["Show the invoice's timeline", showTimeline],
   ["Ask for the revenue as it was", showPastRevenue],
   ["Revert it all", revertEverything],
   ["Compare with the original again", proveRestored],

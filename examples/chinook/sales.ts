@@ -59,7 +59,7 @@ export class Invoice {
 }
 
 @Entity("InvoiceLine")
-@Versioned()
+@Versioned({ indexed: ["invoice"] })
 export class InvoiceLine {
   @PrimaryGeneratedColumn({ name: "InvoiceLineId" }) id!: number;
   @Column("numeric", { name: "UnitPrice" }) unitPrice!: number;
