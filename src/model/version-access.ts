@@ -4,8 +4,8 @@ import type { Sql } from "../base/sql/sql";
 /** A version table, as a dialect needs to know it. */
 export interface VersionTable {
   sql: Sql;
-  /** The quoted name of its unique index on entity type, key and number, or of its index on actors. */
-  index(on: "record" | "actor"): Sql;
+  /** The quoted name of an index. That on records is the unique one on entity type, key and number. */
+  index(on: "record" | "actor" | "changeset" | "source"): Sql;
   /** Whether a prefix or a naming strategy has changed its name. */
   readonly isRenamed: boolean;
 }
@@ -21,6 +21,12 @@ export interface ById {
 /** How to find rows of one version table without scanning, or locking, others. */
 export interface VersionAccess {
   byId(ids: readonly string[]): ById;
+  /** Where it saves a round trip: `byId().lock()` for the versions whose `id` a plain read selects. */
+  lockFound?(found: Sql, columns: Sql): Sql;
+  /** Where the planner may pass over the index: what follows the table's alias in a look-up by `source_id`. */
+  readonly bySource?: Sql;
+  /** The same for `changeset_id`. */
+  readonly byChangeset?: Sql;
   /** Follows the table's alias in a read of a range of one record's versions. */
   readonly byRecord: Sql;
   /**

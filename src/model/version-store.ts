@@ -85,7 +85,7 @@ export class VersionStore implements VersionTable {
     return this.metadata.tableName !== this.metadata.givenTableName;
   }
 
-  index(on: "record" | "actor"): Sql {
+  index(on: Parameters<VersionTable["index"]>[0]): Sql {
     return raw(this.dialect.quote(this.metadata.indices.find(({ name }) => name.endsWith(`_${on}`))!.name));
   }
 

@@ -1,4 +1,4 @@
-import { join, NO_ROWS, raw, type Sql, sql } from "../base/sql/sql";
+import { join, NO_ROWS, NOTHING, raw, type Sql, sql } from "../base/sql/sql";
 import type { Catalog } from "../model/catalog";
 import type { ForeignKey } from "../model/table";
 import type { VersionStore } from "../model/version-store";
@@ -27,6 +27,6 @@ export function joinsRecords(alias: string): Sql {
 
 /** The condition that a row refers to the version under `alias`, or that a branch, fork or merge came from it. */
 export function reliedOn(catalog: Catalog, store: VersionStore, alias: string): Sql {
-  return sql`(${referredTo(referrersOf(catalog, store), alias)} OR EXISTS (SELECT 1 FROM ${store.sql} derived
+  return sql`(${referredTo(referrersOf(catalog, store), alias)} OR EXISTS (SELECT 1 FROM ${store.sql} derived${store.access.bySource ?? NOTHING}
     WHERE derived.source_id = ${raw(alias)}.id AND ${joinsRecords("derived")}${ONE_LOOKUP}))`;
 }

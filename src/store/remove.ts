@@ -11,15 +11,16 @@ import { deleteVersions, type LockedVersion } from "./version-rows";
 
 /**
  * Deletes locked versions of locked records, given in the order of their numbers, and keeps the others readable.
- * `heads` has the records' latest numbers where the operation has just written them.
+ * `heads` has the records' latest numbers where the operation has just written them, and `unpatched` promises that no
+ * version is a patch on these.
  */
 export async function removeVersions(
   db: Connection,
   model: Model,
   versions: readonly LockedVersion[],
-  heads?: ReadonlyMap<string, number>,
+  { heads, unpatched }: { heads?: ReadonlyMap<string, number>; unpatched?: boolean } = {},
 ): Promise<void> {
-  await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
+  if (!unpatched) await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
   await markMovesBack(db, model, versions);
   await deleteVersions(db, model.store, await keepReusesAsNotes(db, model, versions));
   await dropUnneededNotes(db, model, versions);

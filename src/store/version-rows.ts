@@ -1,6 +1,7 @@
 import type { Connection } from "../base/sql/connection";
 import { pagesOf } from "../base/sql/pages";
-import { raw, type Sql } from "../base/sql/sql";
+import { join, raw, type Sql } from "../base/sql/sql";
+import { readAll, READS_PER_QUERY, unionOf } from "../base/sql/union";
 import type { VersionStore } from "../model/version-store";
 
 /** The columns that are needed to mark or remove a version, read after it was locked. */
@@ -17,33 +18,69 @@ export interface LockedVersion {
   trashed: boolean;
 }
 
+type Row = Record<string, unknown>;
+
 /** Locks versions, and returns those that still exist, by number. */
 export async function lockVersions(
   db: Connection,
   store: VersionStore,
   ids: readonly string[],
 ): Promise<LockedVersion[]> {
-  const columns = raw(
-    `${store.dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.event, v.pinned, ` +
+  return (await lockRows(db, store, ids, lockedColumns(store))).map(lockedVersion).sort(byNumber);
+}
+
+/** The same for the versions whose `id` some queries select. Each comes with its `row`, which has the columns `more`. */
+export async function lockFound(
+  db: Connection,
+  store: VersionStore,
+  queries: readonly Sql[],
+  more: readonly Sql[],
+): Promise<(LockedVersion & { row: Row })[]> {
+  const { access } = store;
+  const columns = join([lockedColumns(store), ...more]);
+  const pages: Row[][] = [];
+  if (access.lockFound) {
+    for (const page of pagesOf(queries, READS_PER_QUERY))
+      pages.push(await db.rows(access.lockFound(unionOf(page), columns)));
+  } else {
+    const ids = (await readAll<{ id: string }>(db, queries)).map(({ id }) => id);
+    pages.push(await lockRows(db, store, ids, columns));
+  }
+  return pages
+    .flat()
+    .map((row) => ({ ...lockedVersion(row), row }))
+    .sort(byNumber);
+}
+
+async function lockRows(db: Connection, store: VersionStore, ids: readonly string[], columns: Sql): Promise<Row[]> {
+  const pages: Row[][] = [];
+  for (const page of pagesOf(new Set(ids))) pages.push(await db.rows(store.access.byId(page).lock(columns)));
+  return pages.flat();
+}
+
+function lockedColumns({ dialect }: VersionStore): Sql {
+  return raw(
+    `${dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.event, v.pinned, ` +
       `v.changeset_id, v.inherited, v.trashed_at IS NOT NULL AS trashed`,
   );
-  const locked: LockedVersion[] = [];
-  for (const page of pagesOf(new Set(ids))) {
-    for (const row of await db.rows<Record<string, unknown>>(store.access.byId(page).lock(columns))) {
-      locked.push({
-        id: row.id as string,
-        entityId: row.entity_id as string,
-        version: Number(row.version),
-        baseVersion: row.base_version === null ? null : Number(row.base_version),
-        event: row.event as string,
-        changesetId: row.changeset_id as string,
-        inherited: Number(row.inherited) === 1,
-        pinned: Number(row.pinned) === 1,
-        trashed: Number(row.trashed) === 1,
-      });
-    }
-  }
-  return locked.sort((first, second) => first.version - second.version);
+}
+
+function lockedVersion(row: Row): LockedVersion {
+  return {
+    id: row.id as string,
+    entityId: row.entity_id as string,
+    version: Number(row.version),
+    baseVersion: row.base_version === null ? null : Number(row.base_version),
+    event: row.event as string,
+    changesetId: row.changeset_id as string,
+    inherited: Number(row.inherited) === 1,
+    pinned: Number(row.pinned) === 1,
+    trashed: Number(row.trashed) === 1,
+  };
+}
+
+function byNumber(first: LockedVersion, second: LockedVersion): number {
+  return first.version - second.version;
 }
 
 export async function updateVersions(
@@ -61,5 +98,5 @@ export async function deleteVersions(
   store: VersionStore,
   versions: readonly { id: string }[],
 ): Promise<void> {
-  for (const page of pagesOf(versions.map(({ id }) => id))) await db.query(store.access.byId(page).delete());
+  for (const page of pagesOf(versions.map(({ id }) => id))) await db.defer(store.access.byId(page).delete());
 }

@@ -1,17 +1,21 @@
+import { BASE_EVERY } from "../../../entities/version-schema";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE } from "../../base/sql/pages";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import { readAll } from "../../base/sql/union";
 import type { Model } from "../../model/model";
 import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
-import { versionsOf } from "../../store/numbers";
-import { noteRemoval } from "../../store/partial-changesets";
+import { MAX_VERSION, versionsOf } from "../../store/numbers";
+import { changesetColumns, noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
 import { hasGeneratedKey, wasReused } from "../../store/reuses";
-import { lockVersions } from "../../store/version-rows";
+import { type LockedVersion, lockFound, lockVersions } from "../../store/version-rows";
 import type { Runtime } from "../runtime/runtime";
 import { announceRemoved } from "../session/announce";
 import type { Operation } from "./operation";
+import { STALE_SNAPSHOT } from "./stale-links";
+
+const FEW = 20;
 
 /** The numbers of a record, both excluded, between which its versions may be past a limit. */
 export interface VersionRange {
@@ -41,9 +45,29 @@ export async function pruneOnWrite(
   const heads = new Map(
     written.filter((each) => each.version! > harmless).map((each) => [each.entityId, each.version!]),
   );
-  const ranges = await rangesOf(db, model, [...heads.keys()]);
+  const { count } = keep;
+  // A count bounds the numbers by itself. For many records, a first look finds those that need the costly second one.
+  const ranges =
+    keep.age || heads.size > FEW
+      ? await rangesOf(db, model, [...heads.keys()])
+      : [...heads].map(([entityId, head]) => ({ entityId, after: 0, before: head - count! + 1, reused: true }));
+  if (ranges.length === 0) return;
   const reads = ranges.map((range) => expiredIn(runtime, model, range, PAGE_SIZE));
-  await removeExpired(operation, model, await readAll<Expired>(db, reads), heads);
+  const trustsSnapshot = !operation.transaction.notes.has(STALE_SNAPSHOT);
+  const [locked, unpatched] = await db.together(
+    () => lockFound(db, model.store, reads, changesetColumns(runtime.catalog, model.store)),
+    async () => model.options.storage !== "diff" && trustsSnapshot && !(await hasPatches(db, model, ranges)),
+  );
+  await removeLocked(operation, model, locked, { heads, unpatched });
+}
+
+/** Whether a version may be a patch on one in these ranges, from when the entity had diff storage. */
+async function hasPatches(db: Connection, model: Model, ranges: readonly VersionRange[]): Promise<boolean> {
+  const reads = ranges.map(({ entityId, before }) => {
+    const numbers = sql`k.version > 0 AND k.version < ${Math.min(before + BASE_EVERY, MAX_VERSION)}`;
+    return sql`SELECT 1 AS one ${versionsOf(model, sql`${entityId}`, numbers)} AND k.base_version IS NOT NULL LIMIT 1`;
+  });
+  return (await readAll(db, reads)).length > 0;
 }
 
 /** Found first, so that looking for expired versions need not pass all the others. */
@@ -87,18 +111,21 @@ export function expiredIn(
 }
 
 /** Removes expired versions of locked records, unless they were pinned or referred to meanwhile. Returns how many. */
-export async function removeExpired(
+export async function removeExpired(operation: Operation, model: Model, expired: readonly Expired[]): Promise<number> {
+  const ids = expired.map(({ id }) => id);
+  return removeLocked(operation, model, await lockVersions(operation.db, model.store, ids));
+}
+
+async function removeLocked(
   operation: Operation,
   model: Model,
-  expired: readonly Expired[],
-  heads?: ReadonlyMap<string, number>,
+  locked: readonly LockedVersion[],
+  known?: Parameters<typeof removeVersions>[3],
 ): Promise<number> {
-  const ids = expired.map(({ id }) => id);
-  const locked = await lockVersions(operation.db, model.store, ids);
   const references = await referencesTo(operation.db, operation.runtime.catalog, model, locked);
   const leaving = locked.filter(({ id, pinned }) => !pinned && !references.has(id));
   await noteRemoval(operation.db, operation.runtime.catalog, model.store, leaving);
-  await removeVersions(operation.db, model, leaving, heads);
+  await removeVersions(operation.db, model, leaving, known);
   announceRemoved(operation, "pruned", model.entityType, leaving);
   return leaving.length;
 }

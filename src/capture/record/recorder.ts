@@ -10,7 +10,7 @@ import { metNewTriggers } from "./failure";
 import type { Intent, Operation } from "./operation";
 import type { Outcome } from "./outcomes";
 import { applyHooks, eventOf, isRealChange, isWanted, masked } from "./policy";
-import { mendStaleLinks } from "./stale-links";
+import { mendStaleLinks, STALE_SNAPSHOT } from "./stale-links";
 
 interface WriteOptions {
   /** Whether `keep` is applied afterwards. */
@@ -52,6 +52,7 @@ export async function writeVersions(
   // No spreading here: for many rows, it would take longer than the database does.
   for (const { entityId, event, state, previous, before, intent } of changes) {
     const head = heads.get(entityId);
+    if (head?.unseen) operation.transaction.notes.set(STALE_SNAPSHOT, true);
     const notBefore = head?.createdAt;
     const version: NewVersion = {
       entityType,

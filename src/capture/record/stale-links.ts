@@ -9,6 +9,9 @@ import { readRows } from "../../store/table-rows";
 import type { Operation } from "./operation";
 import type { Outcome } from "./outcomes";
 
+/** A note of a transaction that has met a version which its snapshot lacks. */
+export const STALE_SNAPSHOT = Symbol("stale snapshot");
+
 /**
  * On MySQL links are read from the transaction's snapshot, because a locking read would block the links of other
  * records. A latest version that the snapshot lacks shows that they are stale. Then that version tells what they were, and

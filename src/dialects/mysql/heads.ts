@@ -9,7 +9,7 @@ import type { Head } from "../../model/dialect";
 import type { VersionTable } from "../../model/version-access";
 import { headColumns } from "../shared/head-columns";
 import { asText, quote } from "./syntax";
-import { hasTableLocks } from "./transactions";
+import { hasTableLocks, isSerializable } from "./transactions";
 
 const ABOVE_ALL_VERSIONS = 2 ** 30;
 const RECORDS_PER_READ = 100;
@@ -21,8 +21,6 @@ const UNCHECKED_DELETE = raw(
   "/*M! SET STATEMENT foreign_key_checks = 0, sql_safe_updates = 0 FOR */ DELETE /*+ SET_VAR(foreign_key_checks = OFF) */",
 );
 
-/** MySQL reads the first comment and MariaDB the second. */
-const IS_SERIALIZABLE = raw("(/*!80000 @@transaction_isolation */ /*M! @@tx_isolation */ = 'SERIALIZABLE')");
 const HEAD_COLUMNS = headColumns(asText, quote);
 
 interface FencedRow extends Head {
@@ -41,23 +39,26 @@ export async function headsInSnapshot(
   entityIds: readonly string[],
 ): Promise<Head[]> {
   if (await hasTableLocks(db, table.sql)) return headsOfLockedTable(db, table, entityType, entityIds);
-  if (new Set(entityIds.map(unpadded)).size < entityIds.length) throw paddedKeys(entityType);
-  const [first, ...others] = entityIds;
-  const ids = [
-    sql`SELECT CONVERT(${first} USING utf8mb4) COLLATE utf8mb4_bin AS entity_id`,
-    ...others.map((id) => sql`SELECT ${id}`),
-  ];
-  const rows = await db.rows<Head & { fences: number | string }>(sql`
-    SELECT ${HEAD_COLUMNS}, ${IS_SERIALIZABLE} AS fences FROM (${join(ids, " UNION ALL ")}) ids
-    LEFT JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = IF(${IS_SERIALIZABLE}, NULL, (
-      SELECT k.id FROM ${table.sql} k FORCE INDEX (${table.index("record")})
-      WHERE k.entity_type = ${entityType} AND k.entity_id = ids.entity_id
-      ORDER BY k.entity_type DESC, k.entity_id DESC, k.version DESC LIMIT 1))`);
-  if (Number(rows[0].fences)) return fencedHeads(db, table, entityType, entityIds);
+  if (await isSerializable(db)) return fencedHeads(db, table, entityType, entityIds);
   const wanted = new Map(entityIds.map((id) => [unpadded(id), id]));
+  if (wanted.size < entityIds.length) throw paddedKeys(entityType);
+  // One read for each record: in a dependent subquery, MariaDB may pass all of a record's versions.
+  const from = sql`FROM ${table.sql} v FORCE INDEX (${table.index("record")}) WHERE entity_type = ${entityType}`;
+  const last = (columns: Sql, id: string): Sql =>
+    sql`(SELECT ${columns} ${from} AND entity_id = ${id} ORDER BY version DESC LIMIT 1)`;
+  const ids = (): Sql =>
+    join(
+      entityIds.map((id) => last(raw("id"), id)),
+      " UNION ALL ",
+    );
+  const rows = await db.rows<Head>(
+    entityIds.length === 1
+      ? last(HEAD_COLUMNS, entityIds[0])
+      : sql`SELECT ${HEAD_COLUMNS} FROM (${ids()}) ids STRAIGHT_JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = ids.id`,
+  );
   return rows
     .filter(({ version }) => version > 0)
-    .map(({ fences: _, ...head }) => headOf(entityType, wanted.get(unpadded(head.entityId))!, head));
+    .map((head) => headOf(entityType, wanted.get(unpadded(head.entityId))!, head));
 }
 
 /**

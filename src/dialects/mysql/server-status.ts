@@ -25,6 +25,8 @@ const OPAQUE = /^(?:CALL|EXECUTE|BEGIN NOT ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR|
 export class ServerStatus {
   /** The flags do not tell of `LOCK TABLES`, so this goes by the SQL, and errs towards yes. */
   tablesLocked = false;
+  /** The session's isolation level, where it is known. */
+  isSerializable: boolean | undefined;
   ended: TransactionOutcome | undefined;
   readonly snapshot = new SnapshotWatch();
 
@@ -59,6 +61,8 @@ export class ServerStatus {
     for (const each of body === undefined ? statements : partsOfOwn(body)) this.snapshot.follow(each);
     if (body === undefined && statements.length === 0 && typeof text === "string") this.snapshot.follow(text);
     if (statements.some((each) => /^(?:LOCK|FLUSH(?: \w+)?) TABLES?\b/i.test(each))) this.tablesLocked = true;
+    if (statements.some((each) => /^SET .*(?:SESSION.*ISOLATION|_isolation)/i.test(each)))
+      this.isSerializable = undefined;
     const callback = command[callbackName];
     if (!callback) return;
     const answered = this.#answered.bind(this, number, statements, body !== undefined);

@@ -19,7 +19,8 @@ import { ServerStatus, statementsOf, statusOf } from "./server-status";
 const CLIENT_MULTI_RESULTS = 0x20000;
 
 const watched = new WeakMap<object, WatchedMysql>();
-const underTableLocks = new WeakSet<Connection>();
+/** Of the connection on which each has last begun an operation. */
+const servers = new WeakMap<Connection, ServerStatus>();
 
 export function mysqlTransactions({ driver }: DataSource): TransactionDialect {
   // From its first use, since a table lock cannot be asked about later.
@@ -34,7 +35,7 @@ export function mysqlTransactions({ driver }: DataSource): TransactionDialect {
 
 /** Whether the operation that uses `db` runs under `LOCK TABLES`, where an alias that was not locked is an error. */
 export async function hasTableLocks(db: Connection, anyTable: Sql): Promise<boolean> {
-  if (!underTableLocks.has(db)) return false;
+  if (!servers.get(db)?.tablesLocked) return false;
   try {
     await db.query(sql`SELECT 1 FROM ${anyTable} versioning_unlocked LIMIT 0`);
     return false;
@@ -42,6 +43,16 @@ export async function hasTableLocks(db: Connection, anyTable: Sql): Promise<bool
     if (driverError(error)?.code === "ER_TABLE_NOT_LOCKED") return true;
     throw error;
   }
+}
+
+/** Whether that is the session's isolation level. It is asked once. */
+export async function isSerializable(db: Connection): Promise<boolean> {
+  const server = servers.get(db)!;
+  // MySQL reads the first comment and MariaDB the second.
+  server.isSerializable ??= await db
+    .rows(sql`SELECT 1 FROM DUAL WHERE /*!80000 @@transaction_isolation */ /*M! @@tx_isolation */ = 'SERIALIZABLE'`)
+    .then((rows) => rows.length > 0);
+  return server.isSerializable!;
 }
 
 function watch(connection: object): WatchedMysql {
@@ -87,8 +98,7 @@ class WatchedMysql implements WatchedConnection {
   async begin(given: Connection, request: BeginRequest): Promise<OwnTransaction> {
     const db = given as CombiningConnection;
     const { tablesLocked } = this.#server;
-    if (tablesLocked) underTableLocks.add(db);
-    else underTableLocks.delete(db);
+    servers.set(db, this.#server);
 
     const outer = db.combines;
     const combines = this.#runsCompounds && !tablesLocked && !request.audible;

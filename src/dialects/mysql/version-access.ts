@@ -16,6 +16,11 @@ export function mysqlVersionAccess(table: VersionTable): VersionAccess {
         delete: () => sql`${UNGUARDED}DELETE v FROM ${joined}`,
       };
     },
+    lockFound: (found, columns) => sql`SELECT ${columns} FROM (${found}) ids
+      STRAIGHT_JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = CAST(ids.id AS SIGNED) FOR UPDATE`,
+    // Nearly all sources are NULL, and a changeset may be most of the table. Then a scan looks as cheap as the index.
+    bySource: sql` FORCE INDEX (${table.index("source")})`,
+    byChangeset: sql` FORCE INDEX (${table.index("changeset")})`,
     // Left to choose, MariaDB takes the same index but reads from one end of the record's entries, whatever the range.
     byRecord: sql` FORCE INDEX (${table.index("record")})`,
     entityTypes: sql`SELECT DISTINCT entity_type AS name FROM ${table.sql}`,
