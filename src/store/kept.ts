@@ -1,11 +1,12 @@
 import type { KeepOptions } from "../../decorators/options";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../base/sql/sql";
+import { RARELY_REACHED } from "../dialects/shared/state-queries";
 import type { Catalog } from "../model/catalog";
 import { ageInMilliseconds } from "../model/check-options";
 import type { Model } from "../model/model";
 import { MAX_VERSION, versionsOf } from "./numbers";
 import { joinsRecords, reliedOn } from "./references";
-import { hasGeneratedKey, inSameRecord, inSpan, positionOf, type Span, wasReused } from "./reuses";
+import { hasGeneratedKey, inSpan, positionOf, reusedBetween, type Span } from "./reuses";
 
 // The one statement of what `keep` means. Listing shows the versions that it keeps, and pruning removes the others.
 
@@ -45,10 +46,29 @@ export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span)
 
   const known = inSpan(span, positionOf(model.store, "k"));
   if (span || !hasGeneratedKey(model)) return sql`(${isWithinLimits(known)} OR ${spared("v")} OR ${isKeptEnd(known)})`;
+  const lacks = (side: "later" | "earlier", condition = ALL_ROWS, wanted = 1): Sql =>
+    recordLacks(model, entityId, side, condition, wanted);
+  const limits = [
+    ...(count ? [lacks("later", raw("NOT k.pinned"), count)] : []),
+    ...(age ? [sql`v.created_at >= ${ago(model, age)}`] : []),
+  ];
+  const isEnd = first
+    ? sql`${lacks("earlier")} OR ${lacks("later")}`
+    : sql`${lacks("later")} AND (v.event <> 'delete' OR NOT ${lacks("earlier", sql`(${spared("k")})`)})`;
   // What is within the limits of the whole key is within those of its record, and is quicker to tell.
-  const same = inSameRecord(model, entityId, positionOf(model.store, "k"), positionOf(model.store, "v"));
-  return sql`(${isWithinLimits(ALL_ROWS)} OR ${spared("v")} OR CASE WHEN ${wasReused(model, entityId)}
-    THEN ${isWithinLimits(same)} OR ${isKeptEnd(same)} ELSE ${isKeptEnd(ALL_ROWS)} END)`;
+  return sql`(${isWithinLimits(ALL_ROWS)} OR ${spared("v")}
+    OR ${raw(RARELY_REACHED)} ${join(limits, " AND ")} OR ${isEnd})`;
+}
+
+/**
+ * The condition that the record of `v` has fewer than `wanted` versions `k` on one side of it that meet a condition.
+ * It reads only as far as those, and not the key's whole history for each version.
+ */
+function recordLacks(model: Model, entityId: Sql, side: "later" | "earlier", condition: Sql, wanted: number): Sql {
+  const [low, high, order] = side === "later" ? ["v", "k", "ASC"] : ["k", "v", "DESC"];
+  return sql`COALESCE((SELECT ${reusedBetween(model, entityId, low, high)} ${versionsOf(model, entityId)}
+    AND ${raw(`${low}.version < ${high}.version`)} AND ${condition}
+    ORDER BY k.version ${raw(order)} LIMIT 1 OFFSET ${raw(String(wanted - 1))}), TRUE)`;
 }
 
 /** `kept` for a version `v` of any record of these models. */

@@ -69,7 +69,8 @@ export async function dropUnneededNotes(
   };
   for (const page of pagesOf(new Set(ended.map(({ entityId }) => entityId)))) {
     for (const [entityId, reuses] of grouped(await reusesAmong(db, model, page), (reuse) => reuse.entity_id)) {
-      for (const [at, { id, position }] of reuses.sort(byPosition).entries()) {
+      for (const [at, { id, position, version }] of reuses.sort(byPosition).entries()) {
+        if (version !== null) continue;
         // The last note stays while the key has any version: it separates future versions from the earlier records.
         const span = at + 1 < reuses.length ? { from: position, until: reuses[at + 1].position } : {};
         if (!(await hasRows(entityId, span))) await deleteVersions(db, store, [{ id }]);

@@ -48,6 +48,17 @@ export function wasReused(model: Model, entityId: Sql, last?: Sql): Sql {
     : exists(ALL_ROWS);
 }
 
+/** The condition that the numbered versions of a key under the aliases `low` and `high` are of different records. */
+export function reusedBetween(model: Model, entityId: Sql, low: string, high: string): Sql {
+  const { store, entityType } = model;
+  const exists = (between: Sql): Sql => sql`EXISTS (SELECT 1 FROM ${store.sql} reuse${store.access.byRecord}
+    WHERE reuse.entity_type = ${entityType} AND reuse.entity_id = ${entityId} AND ${between}
+      AND ${isReuse(model, "reuse")} LIMIT 1 OFFSET 0)`;
+  const [from, note, to] = [low, "reuse", high].map((alias) => positionOf(store, alias));
+  return sql`(${exists(raw(`reuse.version > ${low}.version AND reuse.version <= ${high}.version`))}
+    OR ${exists(sql`reuse.version IS NULL AND ${note} > ${from} AND ${note} < ${to}`)})`;
+}
+
 /** The position of the row under `alias`. `+ 0` keeps the planner from scanning the primary key. */
 export function positionOf({ access }: VersionStore, alias: string): Sql {
   return access.position?.(alias) ?? raw(`${alias}.id + 0`);

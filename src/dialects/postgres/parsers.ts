@@ -23,14 +23,21 @@ const OWN_PARSERS = new Map<number, Parser>([
   [NAME, String],
 ]);
 
+/** The `types` of a query that is one of the plugin's own reads. */
+export function ownTypes(client: Client): Pick<Client, "getTypeParser"> {
+  return {
+    getTypeParser: (typeId, format) =>
+      (format !== "binary" && OWN_PARSERS.get(typeId)) || client.getTypeParser(typeId, format),
+  };
+}
+
 /** Keeps the application's type parsers, global or of the pool or a client, away from the plugin's own reads. */
 export function useOwnParsers(client: Client): void {
   const query = client.query.bind(client);
-  const getTypeParser: Client["getTypeParser"] = (typeId, format) =>
-    (format !== "binary" && OWN_PARSERS.get(typeId)) || client.getTypeParser(typeId, format);
+  const types = ownTypes(client);
   client.query = (statement, ...rest) =>
     typeof statement === "string" && isOwnRead(rest[0])
-      ? query({ text: statement, types: { getTypeParser } }, ...rest)
+      ? query({ text: statement, types }, ...rest)
       : query(statement, ...rest);
 }
 

@@ -13,6 +13,8 @@ export function unprepared({ text }: Step): Parsing {
 export interface Sending {
   /** What tracing shows of the query. */
   shown: { name?: string; text: string; values: unknown[] };
+  /** Parsers for the main step's rows, in place of the client's. */
+  types?: object;
   /** Called when it is the pipeline's turn on the connection. */
   parsingOf: (step: Step) => Parsing;
 }
@@ -35,15 +37,17 @@ export class PipelineSender {
     return this.#toWire !== undefined;
   }
 
-  send(pipeline: Pipeline, { shown, parsingOf }: Sending): Promise<unknown> {
+  send(pipeline: Pipeline, { shown, types, parsingOf }: Sending): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { opening, answers } = pipeline;
       const steps = opening ? [opening, ...pipeline.steps] : pipeline.steps;
       // Before anything is sent, as a value may refuse to become text.
       const values = steps.map((step) => step.values.map((value) => this.#toWire!(value)));
       const main = pipeline.steps[pipeline.main];
-      const query = new this.#Query(shown.text, shown.values, (error: Error | null, result: unknown) =>
-        error ? reject(error) : resolve(result),
+      const query = new this.#Query(
+        { text: shown.text, types },
+        shown.values,
+        (error: Error | null, result: unknown) => (error ? reject(error) : resolve(result)),
       );
       query.name = shown.name;
 

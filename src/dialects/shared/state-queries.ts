@@ -5,6 +5,9 @@ import { keyText, type Table } from "../../model/table";
 
 export const MATERIALIZED = "WITH past_rows AS MATERIALIZED";
 
+/** Marks a condition with subqueries that a planner counts for each row, although few rows reach them. */
+export const RARELY_REACHED = "/* rarely reached */";
+
 export const materialized = (query: Sql): Sql => sql`${raw(MATERIALIZED)} (${query}) SELECT * FROM past_rows`;
 
 /** For a database whose default collation tells all texts apart. */
