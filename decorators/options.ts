@@ -87,6 +87,10 @@ export interface VersionedOptions<T = unknown, F extends string = FieldPath<T>> 
    * Timelines, reverts with children, `search()` and joins in `asOf()` then read only the records that they need.
    */
   indexed?: readonly F[];
+  /** What people call a record: a column, or a function of the entity. Default: a field such as `title` or `name`. */
+  title?: F | ((entity: T) => string | null | undefined);
+  /** What people call its fields. Default: their names in words, such as `Unit price`. */
+  captions?: { [P in F]?: string };
   /** The former column names and types of fields, by which their older versions are read. */
   formerly?: { [P in F]?: string | FormerColumn | readonly (string | FormerColumn)[] };
 }

@@ -61,4 +61,10 @@ export class EntityVersion<T = unknown> {
   get changes(): Changes<T> {
     return readerOf(this).changes() as Changes<T>;
   }
+
+  /** What `JSON.stringify()` writes: its columns, and `changes`. For a response, prefer `describe()`. */
+  toJSON(): object {
+    const changes = readerOf(this).changesAsJson?.();
+    return changes === undefined ? { ...this } : { ...this, changes };
+  }
 }

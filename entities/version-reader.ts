@@ -2,6 +2,8 @@
 export interface VersionReader {
   toEntity(): unknown;
   changes(): unknown;
+  /** `changes` as JSON holds them; `undefined` where they cannot be read. */
+  changesAsJson?(): unknown;
 }
 
 const readers = new WeakMap<object, VersionReader>();

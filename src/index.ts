@@ -44,6 +44,8 @@ export type { RecordCopied, VersionEvents, VersionListener, VersionsRemoved } fr
 export type { ByActorOptions } from "./read/history/actors";
 export type { CompareOptions, DiffTarget, RecordDiffOptions } from "./read/history/compare";
 export type { DraftConflict, DraftOptions, PublishOptions, PublishResult } from "./write/manual/drafts";
+export type { DeletedOptions, DeletedPage } from "./read/history/deleted";
+export type { ChangeDescription, VersionDescription } from "./read/history/describing/describe";
 export type { HistoryOptions } from "./read/history/history";
 export type { RecordKey, RecordRef } from "./read/history/record";
 export type { TimelineItem, TimelineOptions, TimelinePage } from "./read/history/related/timeline";

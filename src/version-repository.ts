@@ -22,6 +22,8 @@ import {
   type ChangesetsOptions,
 } from "./read/history/changesets";
 import { compare, type CompareOptions, diff, type DiffTarget, type RecordDiffOptions } from "./read/history/compare";
+import { deleted, type DeletedOptions, type DeletedPage } from "./read/history/deleted";
+import { describe, type VersionDescription } from "./read/history/describing/describe";
 import { count, history, type HistoryOptions, iterate } from "./read/history/history";
 import { loadRecord } from "./read/history/live-record";
 import { offshoots, origin } from "./read/history/origin";
@@ -122,6 +124,35 @@ export class VersionRepository {
    */
   async timeline<T>(record: RecordRef<T>, options?: TimelineOptions<NoInfer<T>>): Promise<TimelinePage> {
     return timeline(this.scope, await this.resolve(record), options);
+  }
+
+  /**
+   * Versions for people to read, as plain JSON in the order given: a summary, captions, and the titles that their
+   * records, actors and related records had at the time.
+   *
+   * @example
+   * ```ts
+   * const [entry] = await versions.describe(await versions.history(post, { order: "DESC", take: 20 }));
+   * entry.summary; // Ada changed Status of Post "Hello" from draft to live
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a list of versions, and `NOT_SUPPORTED` if row security hides one.
+   */
+  async describe(versions: readonly EntityVersion[]): Promise<VersionDescription[]> {
+    return describe(this.scope, versions);
+  }
+
+  /**
+   * A page of an entity's recycle bin: the last version of each deleted or soft-deleted record, newest first.
+   *
+   * @example
+   * ```ts
+   * const { items, cursor } = await versions.deleted(Post, { take: 20 });
+   * await versions.revert(items[0], items[0]);
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `INVALID_OPTION` for a malformed option.
+   */
+  async deleted<T>(entity: EntityTarget<T>, options?: DeletedOptions): Promise<DeletedPage<T>> {
+    return (await deleted(this.scope, entity, options)) as DeletedPage<T>;
   }
 
   /** One version, or `null`. */

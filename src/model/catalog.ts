@@ -9,6 +9,7 @@ import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
 import type { Link } from "./link";
 import { Model } from "./model";
+import { checkWording } from "./record-title";
 import { addMapping, type Mapping } from "./shared-table";
 import { Table } from "./table";
 import type { VersionStore } from "./version-store";
@@ -143,6 +144,7 @@ export class Catalog {
     }
     const twin = this.#byType.get(entityType);
     if (twin) throw invalidOption(entityName, `${twin.entityName} has the name "${entityType}" too. Give it another`);
+    checkWording(model);
     table.model = model;
     for (const link of model.links) link.junction.link = link;
     this.models.push(model);
@@ -163,5 +165,6 @@ function combine(base: VersionedOptions, own: VersionedOptions): VersionedOption
   for (const list of ["only", "except", "minor", "include", "indexed"] as const) {
     if (base[list] && own[list]) combined[list] = [...base[list], ...own[list]];
   }
+  if (base.captions && own.captions) combined.captions = { ...own.captions, ...base.captions };
   return combined;
 }

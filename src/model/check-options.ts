@@ -14,6 +14,8 @@ const ENTITY_OPTIONS = [
   "onStore",
   "onRestore",
   "formerly",
+  "title",
+  "captions",
   "indexed",
 ];
 const GLOBAL_OPTIONS = [

@@ -71,5 +71,7 @@ function override(base: VersionedOptions, own: VersionedOptions): VersionedOptio
   const given = Object.entries(own).filter(([, value]) => value !== undefined);
   const hooks = [base.beforeVersion ?? [], own.beforeVersion ?? []].flat();
   const except = base.except && own.except && { except: [...base.except, ...own.except] };
-  return { ...base, ...Object.fromEntries(given), ...except, beforeVersion: hooks.length > 0 ? hooks : undefined };
+  const captions = base.captions && own.captions && { captions: { ...base.captions, ...own.captions } };
+  const beforeVersion = hooks.length > 0 ? hooks : undefined;
+  return { ...base, ...Object.fromEntries(given), ...except, ...captions, beforeVersion };
 }

@@ -68,8 +68,17 @@ export interface RowSecurityDialect {
   restrictedModels(db: Connection, models: readonly Model[]): Promise<RestrictedModel[]>;
   /** A condition that is true, or fails with the `refusal` of a restricted model whose history has no policies. */
   unrestricted(models: readonly Model[], refusal: (model: Model) => string): Sql;
-  /** Whether a version `v` that meets `versions` is of a hidden row, or holds a state that the policies would hide. */
-  hidesVersion(db: Connection, model: Model, policies: Policies, versions: Sql): Promise<boolean>;
+  /**
+   * The ids of the versions `v` that meet `versions` and are of a hidden row, or hold a state that the policies would
+   * hide. Where `firstOnly` is set, one of them.
+   */
+  hiddenVersions(
+    db: Connection,
+    model: Model,
+    policies: Policies,
+    versions: Sql,
+    firstOnly?: boolean,
+  ): Promise<string[]>;
 }
 
 /** Those of a table's column names that a condition may read, going by its text. */

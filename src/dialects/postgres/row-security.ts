@@ -109,7 +109,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
       WHERE ${hidesRows("to_regclass(name)")} AND NOT row_security_active(to_regclass(store)))`);
   },
 
-  async hidesVersion(db, model, policies, versions) {
+  async hiddenVersions(db, model, policies, versions, firstOnly) {
     const { table, store } = model;
     const stored = (name: string): string => `jsonb_exists(versioning_state, ${literal(name)})`;
     // A state that lacks a column, as it does one that is ignored or not mapped, is judged by the column's present value.
@@ -131,8 +131,8 @@ export const postgresRowSecurity: RowSecurityDialect = {
     // Not a cast of NULL: as the name of a type, that of a table such as "line" or "path" means a built-in one.
     const noRow = sql`(SELECT versioning_row FROM ${table.sql} versioning_row LIMIT 0)`;
     // A version also shows the state before it, by its previous values.
-    const hidden = await db.rows(sql`
-      SELECT 1 FROM ${store.sql} v, LATERAL (
+    const hidden = await db.rows<{ id: string }>(sql`
+      SELECT v.id::text AS id FROM ${store.sql} v, LATERAL (
         SELECT ${raw(completeState(model, "v"))} || replaced AS versioning_state,
           ${liveRow(model, policies.selectColumns)} AS versioning_live
         FROM (VALUES ('{}'::jsonb), (v.previous)) states(replaced) WHERE replaced IS NOT NULL OFFSET 0
@@ -142,8 +142,8 @@ export const postgresRowSecurity: RowSecurityDialect = {
           THEN versioning_live IS NOT NULL OR ${raw(isDeleted)}
           ELSE versioning_live IS NOT NULL AND v.id NOT IN (${ofDeletedRows}) END
         AND (SELECT ${raw(policies.select)} FROM jsonb_populate_record(${noRow}, ${raw(pastRow)}) ${aliasOf(table)})
-      ) IS NOT TRUE LIMIT 1`);
-    return hidden.length > 0;
+      ) IS NOT TRUE${raw(firstOnly ? " LIMIT 1" : "")}`);
+    return hidden.map(({ id }) => id);
   },
 };
 

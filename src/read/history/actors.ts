@@ -4,9 +4,8 @@ import { checkCount, checkOptionNames, invalidOption } from "../../base/options-
 import { ALL_ROWS, NOTHING, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
 import type { CallScope } from "../../capture/entry/scope";
-import { suitsColumns } from "../../model/given-key";
-import { rowOfKeyText } from "../../model/table";
 import { keptAmong } from "../../store/kept";
+import { actorMention } from "./describing/mentions";
 import { loadEntity } from "./live-record";
 import { madeBy, whileActorHadKey } from "./made-by";
 import { andWhere, fetchVersions, tableQuery } from "./version-query";
@@ -71,17 +70,9 @@ export async function byActor(
 
 /** The entity that made a version; `null` if the actor was no entity, or no longer exists. */
 export async function loadActor(scope: CallScope, version: EntityVersion): Promise<ObjectLiteral | null> {
-  const { actorType, actorId } = version;
-  if (!actorType || actorId === null) return null;
-  const { catalog } = scope.runtime;
-  const table = catalog.modelOfType(actorType)?.table ?? catalog.tables.find((t) => t.metadata.tablePath === actorType);
-  if (!table) return null;
-  if (await isOfEarlierActor(scope, version)) return null;
-  const key = table.recordKey;
-  const row = rowOfKeyText(key, actorId);
-  // An id such as "1abc" would find row 1.
-  if (!suitsColumns(key, row)) return null;
-  return loadEntity(scope, table, row, key);
+  const actor = actorMention(scope.runtime.catalog, version);
+  if (!actor || (await isOfEarlierActor(scope, version))) return null;
+  return loadEntity(scope, actor.table, actor.key, actor.by);
 }
 
 /** Whether the key of a version's actor has since gone to another record. */

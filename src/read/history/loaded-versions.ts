@@ -15,6 +15,7 @@ import { completePatches } from "../../store/patches";
 import { reread } from "../../store/reread";
 import { wasReturned } from "../../store/returned";
 import { without } from "../../store/rewrite";
+import { toJsonValue } from "../diff/json-value";
 
 interface Batch {
   versions: EntityVersion[];
@@ -48,6 +49,15 @@ export function prepareLoaded(
     changes() {
       const { state, previous } = readable(version, ["previous", "event"]);
       return changesOf(modelOfVersion(runtime, version), state, previous, version.event === "delete");
+    },
+    changesAsJson() {
+      try {
+        return toJsonValue(this.changes());
+      } catch (error) {
+        // It was loaded in part, or its entity is no longer versioned. Its columns are still worth having.
+        if (error instanceof VersioningError) return undefined;
+        throw error;
+      }
     },
   });
   const model = runtime.catalog.modelOfType(version.entityType);

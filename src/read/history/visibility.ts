@@ -37,12 +37,33 @@ export async function checkVisible(scope: CallScope, { models, versions, allRows
       for (const { model, policies, historyHasPolicies } of await rowSecurity.restrictedModels(db, models)) {
         if (historyHasPolicies && !allRows) continue;
         const condition = typeof versions === "function" ? versions(model) : versions;
-        if (condition && !(await rowSecurity.hidesVersion(db, model, policies, condition))) continue;
+        if (condition && (await rowSecurity.hiddenVersions(db, model, policies, condition, true)).length === 0)
+          continue;
         throw new VersioningError("NOT_SUPPORTED", refusal(model, allRows));
       }
     },
     mode,
   );
+}
+
+/** Those of at most a page of versions that the role may be given, for a call that can leave the others out. */
+export async function visibleAmong(
+  scope: CallScope,
+  model: Model,
+  versions: readonly EntityVersion[],
+): Promise<readonly EntityVersion[]> {
+  const rowSecurity = scope.runtime.dialect.environment?.rowSecurity;
+  if (!rowSecurity || versions.length === 0) return versions;
+  return reading(scope, async (db) => {
+    const [restricted] = await rowSecurity.restrictedModels(db, [model]);
+    if (!restricted || restricted.historyHasPolicies) return versions;
+    const hidden = new Set(await rowSecurity.hiddenVersions(db, model, restricted.policies, isAmong(versions)));
+    return versions.filter(({ id }) => !hidden.has(id));
+  });
+}
+
+function isAmong(versions: readonly EntityVersion[]): Sql {
+  return sql`v.id IN (${join(versions.map(({ id }) => sql`${id}`))})`;
 }
 
 function refusal({ entityName, metadata, store }: Model, allRows = false): string {
@@ -72,8 +93,7 @@ export function wantedOfChangeset({ runtime }: CallScope, call: string, given: u
 
 /** For versions of one entity that a call has found by way of another record. */
 export function wantedOfVersions(model: Model, found: readonly EntityVersion[]): Wanted {
-  const ids = found.map(({ id }) => sql`${id}`);
-  return { models: ids.length > 0 ? [model] : [], versions: sql`v.id IN (${join(ids)})` };
+  return { models: found.length > 0 ? [model] : [], versions: isAmong(found) };
 }
 
 /**

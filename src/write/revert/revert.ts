@@ -3,7 +3,7 @@ import type { FieldPath } from "../../../decorators/field-path";
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { DataLossError } from "../../base/data-loss";
-import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
+import { checkChoice, checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
 import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
@@ -23,6 +23,7 @@ import { Planner } from "../../model/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
 import { checkSameTargets } from "../rows/reused-keys";
 import type { Rewrite } from "../rows/vacate";
+import { checkLatest } from "./if-version";
 import { checkPastPlan } from "./past-rows";
 import { entityAfter } from "./preview-related";
 import { familyChanges, type FamilyRevert, revertFamily } from "./revert-children";
@@ -45,6 +46,8 @@ export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
   record?: boolean;
   /** Erases the record's versions after the one reverted to. */
   discardLater?: boolean;
+  /** Fails with `CONFLICT` unless the record's latest version has this number. */
+  ifVersion?: number;
 }
 
 type Options = Omit<RevertOptions, "fields"> & { fields?: readonly string[] };
@@ -63,7 +66,9 @@ export async function revert(
     "record",
     "discardLater",
     "force",
+    "ifVersion",
   ]);
+  checkCount("revert()", "ifVersion", options.ifVersion, 1);
   for (const name of ["record", "discardLater", "force"] as const)
     checkChoice("revert()", name, options[name], [true, false]);
   const { model, entityId } = record;
@@ -73,6 +78,9 @@ export async function revert(
     scope,
     async (work) => {
       const { record: locked, live } = await lockRecord(work, record);
+      if (options.ifVersion !== undefined && !locked.superseded) {
+        await checkLatest(work, locked, options.ifVersion, live !== undefined);
+      }
       const withChildren = plan.steps.length > 0;
       const version = await versionToRestore(work, record, selector, { withChildren });
       const action = actionOf(record, version);
