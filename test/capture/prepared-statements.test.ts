@@ -1,5 +1,6 @@
 import { type DataSource, EntitySchema } from "typeorm";
 import { describeEachDatabase } from "../support/databases";
+import { pgBouncerPrepares, startPgBouncer } from "../support/pgbouncer";
 
 const Reading = new EntitySchema<any>({
   name: "reading",
@@ -119,6 +120,50 @@ describeEachDatabase(
       await expect(readings.save({ id: 1, level: PRECISE })).rejects.toThrow("cached plan must not change result type");
       await readings.save({ id: 1, level: PRECISE });
       expect(await elsewhere.query("SELECT level FROM reading")).toEqual([{ level: PRECISE }]);
+    });
+
+    it("are sent again after a failure that kept the server from parsing them", async () => {
+      const { readings, versions, elsewhere } = await open();
+      await readings.query("SET lock_timeout = 5");
+      await elsewhere.transaction(async (manager) => {
+        await manager.query("SELECT FROM reading FOR UPDATE");
+        await expect(readings.delete(1)).rejects.toMatchObject({ code: "55P03" });
+      });
+      await readings.delete(1);
+      expect(await versions.count([Reading, 1])).toBe(3);
+    });
+
+    (pgBouncerPrepares() ? it : it.skip)("serve behind a pooler that supports them, if asked to", async () => {
+      const { versions, elsewhere } = await open();
+      const bouncer = await startPgBouncer(db.options(), 2);
+      const behind = async (preparedStatements: true | "always", work: (on: DataSource) => Promise<unknown>) => {
+        const address = { host: "127.0.0.1", port: bouncer.port };
+        const { dataSource } = await db.connect([Reading], { entities: "all", preparedStatements }, address);
+        await work(dataSource).finally(() => dataSource.destroy());
+      };
+      const countUp = (on: DataSource) =>
+        Promise.all(Array.from({ length: 80 }, () => on.manager.increment(Reading, { id: 1 }, "amount", 1)));
+      try {
+        await behind(true, async (on) => {
+          await countUp(on);
+          expect(await prepared(on)).toBe(0);
+        });
+        await behind("always", async (on) => {
+          await countUp(on);
+          expect(await prepared(on)).toBeGreaterThan(0);
+          await Promise.all([2, 3, 4, 5].map((level) => on.manager.save(Reading, { id: 1, level })));
+        });
+        // The pooler's connections still hold the statements that were prepared for the former type.
+        await elsewhere.query("ALTER TABLE reading ALTER level TYPE double precision");
+        await behind("always", (on) => on.manager.save(Reading, { id: 1, level: PRECISE }));
+      } finally {
+        await bouncer.stop();
+      }
+      expect((await versions.get([Reading, 1], 2 + 160 + 4 + 1))!.state).toEqual({
+        id: 1,
+        level: PRECISE,
+        amount: 161,
+      });
     });
 
     it("leave the database's own errors as they are", async () => {

@@ -1,10 +1,17 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chownSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { DataSourceOptions } from "typeorm";
 import { freePort, unprivilegedAccount } from "./temporary-postgres";
+
+/** Whether the PgBouncer that TEST_PGBOUNCER names supports prepared statements, as it does from 1.21 on. */
+export function pgBouncerPrepares(): boolean {
+  const program = process.env.TEST_PGBOUNCER;
+  const version = program && /(\d+)\.(\d+)/.exec(execFileSync(program, ["--version"], { encoding: "utf8" }));
+  return Boolean(version && Number(version[1]) * 1000 + Number(version[2]) >= 1021);
+}
 
 /** Puts the PgBouncer that TEST_PGBOUNCER names before a database, on loopback and in transaction mode. */
 export async function startPgBouncer(options: DataSourceOptions, connections: number) {
@@ -22,6 +29,7 @@ export async function startPgBouncer(options: DataSourceOptions, connections: nu
     "auth_type = any",
     "pool_mode = transaction",
     `default_pool_size = ${connections}`,
+    ...(pgBouncerPrepares() ? ["max_prepared_statements = 200"] : []),
   ];
   writeFileSync(settings, `${lines.join("\n")}\n`);
   if (account) chownSync(folder, account.uid, account.gid);

@@ -7,8 +7,10 @@ export type Callback = (runner?: QueryRunner) => unknown;
 
 /** A UUID of version 7: being ordered by time keeps the index on it compact. */
 export function newChangesetId(): string {
-  const time = Date.now().toString(16).padStart(12, "0");
-  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
+  const now = Date.now();
+  // In two parts, since a number beyond 32 bits is slow to spell.
+  const [high, low] = [Math.floor(now / 0x10000), now & 0xffff];
+  return `${high.toString(16).padStart(8, "0")}-${low.toString(16).padStart(4, "0")}-7${randomUUID().slice(15)}`;
 }
 
 /** One outermost transaction, and what is to happen when it ends. */

@@ -100,7 +100,7 @@ class Client {
   async #send(pipeline: Pipeline, text: string, values: unknown[]): Promise<unknown> {
     const { environmentId } = this;
     const { prepares, schemaChanges, signatures } = this.shared;
-    const { steps, main, opening } = pipeline;
+    const { steps, opening } = pipeline;
     const sendUnprepared = (): Promise<unknown> =>
       this.#sender.send(pipeline, { shown: { text, values }, parsingOf: unprepared });
     const mayPrepare = prepares === "always" || (prepares && this.#isDirect);
@@ -109,13 +109,18 @@ class Client {
     if (this.#seenSchemaChanges !== schemaChanges) this.#prepared.expire();
     this.#seenSchemaChanges = schemaChanges;
     const surroundings = { environmentId, signature: signatures.get(environmentId) ?? "" };
-    const chief = steps[main] ?? steps[0];
+    const chief = steps[pipeline.chief];
     const name = chief.name && this.#prepared.nameOf(chief, surroundings);
+    const parsed: Step[] = [];
+    const parsingOf = (step: Step): Parsing => {
+      const parsing = this.#prepared.parsingOf(step, surroundings);
+      if (parsing.text !== undefined) parsed.push(step);
+      return parsing;
+    };
     try {
-      const parsingOf = (step: Step): Parsing => this.#prepared.parsingOf(step, surroundings);
       return await this.#sender.send(pipeline, { shown: { name, text, values }, parsingOf });
     } catch (error) {
-      this.#prepared.failed(steps, surroundings, error);
+      this.#prepared.failed(parsed, surroundings, error);
       if (opening || !mayBeStale(error)) throw error;
       for (const answer of pipeline.answers) answer.length = 0;
       // In a transaction this fails too, and the first error is the one that says why.

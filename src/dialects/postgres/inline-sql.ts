@@ -10,7 +10,7 @@ import { lockedPlaces, lockingQuery, PLACE } from "./locking";
 import type { Step } from "./pipeline";
 import { eventOf, type Recording, type Stamp } from "./recording";
 import { isReusable, typeGuards } from "./reusable";
-import { columnsState, formerValues, keyTextOf, presentList } from "./state-sql";
+import { columnsState, formerValues, keyTextOf, presentList, textArray } from "./state-sql";
 import { literal, state } from "./syntax";
 import { UNRECORDED } from "./transactions";
 import { stampOf, stampValues, versionsMade, withoutTriggers } from "./versions-made";
@@ -123,13 +123,18 @@ function writeReturningStates({ kind, table }: Statement, parts: Parts, returned
  * version it then cannot see. Outside a transaction the statement fails on that, and nothing is written.
  */
 function unrecordedStates({ shape: { model }, outcomes, only }: Recording, oneRow: boolean): string {
+  const made = "FROM versioning_made WHERE event <> 'baseline'";
+  const noted = (states: string): string => `set_config(${literal(UNRECORDED)}, ${states}::text, true)`;
+  if (oneRow) {
+    // Every expression costs time on each run, so whether `auto` wants the version is left to whoever records it.
+    const changed = only === "change" ? ` AND versioning_previous - ${textArray(model.minor)} <> '{}'` : "";
+    const known = only === "change" ? `${ROW} || versioning_previous` : ROW;
+    return `CASE WHEN NOT EXISTS (SELECT ${made})${changed} THEN ${noted(`jsonb_build_array(${known})`)} END`;
+  }
   const wanted = `FROM (SELECT *${only ? "" : ", NULL::jsonb AS previous"} FROM ${outcomes} o) o
     WHERE ${eventOf(model, only)} IS NOT NULL`;
-  const made = "FROM versioning_made WHERE event <> 'baseline'";
-  const skipped = oneRow ? `NOT EXISTS (SELECT ${made})` : `entity_id NOT IN (SELECT entity_id ${made})`;
-  const list = `(SELECT CASE WHEN count(*) > 0
-    THEN set_config(${literal(UNRECORDED)}, jsonb_agg(coalesce(before, after))::text, true) END ${wanted} AND ${skipped})`;
-  return oneRow ? list : `CASE WHEN (SELECT count(*) ${wanted}) > (SELECT count(*) ${made}) THEN ${list} END`;
+  return `CASE WHEN (SELECT count(*) ${wanted}) > (SELECT count(*) ${made}) THEN (
+    SELECT ${noted("jsonb_agg(coalesce(before, after))")} ${wanted} AND entity_id NOT IN (SELECT entity_id ${made})) END`;
 }
 
 /**

@@ -40,7 +40,9 @@ export const postgresInline: InlineDialect = {
 
     const pruning = pruningSteps(model, request.retentionOf(model));
     const writing = recordingWrite(statement, request, pruning.length > 0);
-    const pipeline = new Pipeline([...writing, ...pruning], writing.length - 1);
+    const write = writing.length - 1;
+    // A result that holds nothing for the caller is not described, nor made into objects.
+    const pipeline = new Pipeline([...writing, ...pruning], returning ? write : -1, write);
     let result: QueryResult;
     try {
       result = await db.query(pipeline);
@@ -53,9 +55,10 @@ export const postgresInline: InlineDialect = {
     const hasTooManyRows = kind !== "insert" && pipeline.answers[0][0] === "t";
     if (hasTooManyRows) return undefined;
 
-    const report = (result.records as Record<string, string | null>[])[0]?.[EXTRA];
+    const answer = pipeline.answers[write];
+    const report = returning ? (result.records as Record<string, string | null>[])[0]?.[EXTRA] : answer[0];
     const [count, unrecorded, versions] = report ? (JSON.parse(report) as Report) : [null, null, []];
-    if (count !== null) result.affected = count;
+    if (!returning) result.affected = count ?? answer.length;
     return {
       result: inDriverShape(withoutColumn(result, EXTRA, statement), statement),
       unrecorded: unrecorded ? (JSON.parse(unrecorded) as State[]) : [],

@@ -68,7 +68,7 @@ export class PipelineSender {
       const { handleDataRow, handleCommandComplete } = query;
       query.handleDataRow = (message: { fields: (string | null)[] }): void => {
         if (isMain()) handleDataRow.call(query, message);
-        else answers[running].push(message.fields[0]);
+        else answers[running].push(message.fields.at(-1)!);
       };
       query.handleCommandComplete = (message: unknown): void => {
         if (isMain()) handleCommandComplete.call(query, message, this.client.connection);

@@ -15,14 +15,15 @@ const byValues = new WeakMap<object, Pipeline>();
  * sees what was committed while the one before it waited for a lock. After a failure the server skips the rest.
  */
 export class Pipeline extends Sql {
-  /** Once it has run, for each step but `main`: the first column of each of its rows, as text. */
+  /** Once it has run, for each step but `main`: the last column of each of its rows, as text. */
   readonly answers: (string | null)[][];
   #opening: Step | undefined;
 
-  /** The result of the step `main`, if there is one, is the result of the query. */
+  /** The result of the step `main`, if there is one, is the result of the query. Tracing shows the name of `chief`. */
   constructor(
     readonly steps: readonly Step[],
     readonly main = -1,
+    readonly chief = Math.max(main, 0),
   ) {
     super([]);
     this.answers = steps.map(() => []);

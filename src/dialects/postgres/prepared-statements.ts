@@ -44,7 +44,7 @@ export class PreparedStatements {
     this.#expired = true;
   }
 
-  /** After a failure it is unknown which of a pipeline's statements the server has parsed. */
+  /** After a failure it is unknown whether the server has parsed the `steps` that were sent with their text. */
   failed(steps: readonly Step[], { environmentId }: Surroundings, error: unknown): void {
     if (mayBeStale(error)) this.expire();
     if (/^(0A|42)/.test((error as { code?: string }).code ?? "")) this.#refusals++;

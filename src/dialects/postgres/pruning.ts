@@ -32,8 +32,8 @@ export function pruningSteps(model: Model, retention: Retention | undefined): St
 /** From the answers to `pruningSteps`. */
 export function prunedIn([left, gone]: readonly (string | null)[][]): Pick<Recorded, "pruned" | "unpruned"> {
   return {
-    unpruned: JSON.parse(left?.[0] ?? "[]") as string[],
-    pruned: JSON.parse(gone?.[0] ?? "[]") as Recorded["pruned"],
+    unpruned: left?.[0] ? (JSON.parse(left[0]) as string[]) : [],
+    pruned: gone?.[0] ? (JSON.parse(gone[0]) as Recorded["pruned"]) : [],
   };
 }
 
@@ -49,10 +49,10 @@ function lockExpired({ store, entityType }: Model, { limit, reused, kept, entang
           WHERE NOT r.reused AND v.entity_type = ${entityType} AND v.entity_id = r.entity_id
             AND v.version > 0 AND v.version < r.below AND NOT ${kept}
           ORDER BY v.version LIMIT ${raw(String(PAGE_SIZE))} FOR UPDATE OF v) locked) e
-    ) SELECT (SELECT json_agg(entity_id) FROM versioning_expired WHERE left_over),
-      set_config(${raw(literal(EXPIRED))},
+    ) SELECT set_config(${raw(literal(EXPIRED))},
         ARRAY(SELECT unnest(ids) FROM versioning_expired WHERE NOT left_over)::text, true) IS NULL,
-      set_config(${raw(literal(UNPRUNED))}, '', true)`;
+      set_config(${raw(literal(UNPRUNED))}, '', true),
+      (SELECT json_agg(entity_id) FROM versioning_expired WHERE left_over)`;
 }
 
 function deleteExpired({ store }: Model, { referredTo, changedRow, notes }: Retention): Sql {
