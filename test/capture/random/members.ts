@@ -64,6 +64,8 @@ export interface Person {
 /** The people in a database, and what can happen to them. A roll chooses among the possibilities. */
 export class Club {
   readonly people: Person[] = [];
+  /** The comments of all actors, purged ones too. Each goes with the version that it is on. */
+  readonly comments: string[] = [];
   private markers = 0;
 
   constructor(
@@ -132,6 +134,7 @@ export class Club {
   async act(person: Person, roll: number): Promise<void> {
     if (person.row!.table === ColdMember) return;
     const context = { actor: this.actorOf(person), comment: this.mark(person.comments) };
+    this.comments.push(context.comment);
     const other = this.living(roll)!;
     await withVersionContext(context, () =>
       roll % 2 === 0 ? this.manager.insert(Notice, { day: roll }).then(() => {}) : this.edit(other, 1),
