@@ -62,6 +62,14 @@ export async function visibleAmong(
   });
 }
 
+/** Whether the role may be given every version that the version tables show it. */
+export async function seesAllHistory(scope: CallScope): Promise<boolean> {
+  const { dialect, catalog } = scope.runtime;
+  const rowSecurity = dialect.environment?.rowSecurity;
+  const restricted = rowSecurity ? await reading(scope, (db) => rowSecurity.restrictedModels(db, catalog.models)) : [];
+  return restricted.every(({ historyHasPolicies }) => historyHasPolicies);
+}
+
 function isAmong(versions: readonly EntityVersion[]): Sql {
   return sql`v.id IN (${join(versions.map(({ id }) => sql`${id}`))})`;
 }

@@ -3,12 +3,11 @@ import type { EntityVersion } from "../../../../entities/entity-version";
 import { grouped } from "../../../base/grouped";
 import { checkCount, checkOptionNames } from "../../../base/options-check";
 import { pagesOf } from "../../../base/sql/pages";
-import { sql } from "../../../base/sql/sql";
-import { type CallScope, reading } from "../../../capture/entry/scope";
+import type { CallScope } from "../../../capture/entry/scope";
 import { type Changeset, changesetsById } from "../changesets";
 import type { ResolvedRecord } from "../record";
 import { loadByIds } from "../stream";
-import { checkVisible, onlyIfVisible, wantedOfVersions } from "../visibility";
+import { checkVisible, seesAllHistory, wantedOfVersions } from "../visibility";
 import { versionsConcerning } from "./concerning";
 import { joinsOf } from "./joins";
 import type { Outline } from "./outlines";
@@ -56,7 +55,8 @@ export async function timeline(
     .map((entry) => entry.flatMap((each) => loaded.get(each) ?? []))
     .filter(({ length }) => length > 0);
   const ids = lists.map(([{ changesetId }]) => changesetId);
-  const whole = (await seesAll(scope)) ? await changesetsById(scope, ids) : undefined;
+  // A role that row security restricts is told nothing of the rest of a changeset.
+  const whole = (await seesAllHistory(scope)) ? await changesetsById(scope, ids) : undefined;
   return { items: lists.map((versions, at) => ({ ...(whole?.get(ids[at]) ?? summary(versions)), versions })), cursor };
 }
 
@@ -71,12 +71,6 @@ async function load(scope: CallScope, outlines: readonly Outline[]): Promise<Map
     }
   }
   return loaded;
-}
-
-/** A role that row security restricts is told nothing of the rest of a changeset. */
-async function seesAll(scope: CallScope): Promise<boolean> {
-  const condition = onlyIfVisible(scope.runtime.catalog.models);
-  return !condition || (await reading(scope, (db) => db.rows(sql`SELECT 1 AS one WHERE ${condition}`))).length > 0;
 }
 
 function summary(versions: readonly EntityVersion[]): Changeset {
