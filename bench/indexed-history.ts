@@ -1,6 +1,6 @@
 import { DataSource } from "typeorm";
 import { VersionRepository, withVersioning } from "../src";
-import { addOtherVersions, analyze, Bill, callsOnBill, Entry, writeBill } from "../test/fixtures/busy-ledger";
+import { Bill, callsOnBill, Entry, writeLedger } from "../test/fixtures/busy-ledger";
 import type { DatabaseKind } from "../test/support/database-kinds";
 import { plansOf } from "../test/support/plans";
 import { inBenchDatabase } from "./databases";
@@ -18,14 +18,14 @@ interface Ledger {
 /** Runs `work` on one bill among `others` versions, with an index that `synchronize` built over them. */
 function withLedger(kind: DatabaseKind, others: number, work: (ledger: Ledger) => Promise<void>): Promise<void> {
   return inBenchDatabase(kind, [Bill, Entry], async (plain) => {
-    const changesets = await writeBill(plain, new VersionRepository(plain));
-    const filling = await timed(() => addOtherVersions(plain, others));
+    const started = performance.now();
+    const changesets = await writeLedger(plain, new VersionRepository(plain), others);
+    const filling = performance.now() - started;
     const options = { ...plain.options, entities: [Bill, Entry], subscribers: [], synchronize: false };
     const dataSource = new DataSource(withVersioning(options, { entities: [Bill, [Entry, { indexed: ["bill"] }]] }));
     await dataSource.initialize();
     try {
       const indexing = await timed(() => dataSource.synchronize());
-      await analyze(dataSource);
       console.log(`${kind}, ${others} other versions: written in ${seconds(filling)}, indexed in ${seconds(indexing)}`);
       await work({ dataSource, calls: callsOnBill(dataSource, new VersionRepository(dataSource), changesets) });
     } finally {

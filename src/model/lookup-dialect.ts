@@ -1,4 +1,5 @@
 import type { Connection } from "../base/sql/connection";
+import type { Sql } from "../base/sql/sql";
 import type { VersionStore } from "./version-store";
 
 /** Starts the name of each index on a field's history, and of the column that a database may need for it. */
@@ -22,6 +23,8 @@ export interface LookupDialect {
   concat(texts: readonly string[]): string;
   /** How a query names what an index holds, for the index to be used. */
   reference(index: Lookup): string;
+  /** For `IN (…)`, where the planner must be told: a query of one column as one that gives few rows, to look each up. */
+  few?(query: Sql): Sql;
   /** The names with `LOOKUP_PREFIX` of the indexes that a table has. It need not exist. */
   list(db: Connection, store: VersionStore): Promise<string[]>;
   /** The statements that make one or more indexes. */

@@ -14,7 +14,7 @@ class Recorder extends AbstractLogger {
   readonly statements = new Map<string, unknown[] | undefined>();
 
   override logQuery(query: string, parameters?: unknown[]): void {
-    if (/^\s*(SELECT|WITH)\b[^]*FROM [^]*entity_version/.test(query)) this.statements.set(query, parameters);
+    if (/^\s*(SELECT|WITH)\b[^]*(FROM|JOIN) [`"]entity_version/.test(query)) this.statements.set(query, parameters);
   }
 
   protected writeLog(): void {}

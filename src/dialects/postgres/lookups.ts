@@ -7,6 +7,8 @@ export const postgresLookups: LookupDialect = {
   literal,
   concat: (texts) => `(${texts.join(" || ")})`,
   reference: ({ expression }) => expression,
+  // It counts the cost of a subquery once for each expected row, and from some hundreds on would rather scan.
+  few: (query) => sql`SELECT unnest(ARRAY(${query}))`,
 
   async list(db, store) {
     const rows = await db.rows<{ name: string }>(sql`

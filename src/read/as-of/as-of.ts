@@ -111,7 +111,7 @@ class PastTables {
     const named = table?.model && filteredIds(table.model, use, this.query);
     const model = table?.model ?? table?.link?.owner.parent.model;
     const indexed = !named && table?.model && this.#indexedRecords(table.model, use);
-    if (indexed) return indexed;
+    if (indexed) return dialect.states.lookups.few?.(indexed) ?? indexed;
     if (named || !model || via?.own.length !== 1 || model.key.length > 1) return named;
 
     const from = catalog.tableAt(via.from.path)!;
