@@ -54,15 +54,8 @@ import { type BranchOptions, branchOrFork } from "./write/copy/branch";
 import { clone, type CloneOptions } from "./write/copy/clone";
 import { move, type MoveManyOptions, type MoveOptions } from "./write/copy/move";
 import { followMove, type MovedRecord } from "./write/copy/move-trail";
-import {
-  discard,
-  draft,
-  type DraftOptions,
-  drafts,
-  publish,
-  type PublishOptions,
-  type PublishResult,
-} from "./write/manual/drafts";
+import { discard, type Draft, draft, type DraftOptions, drafts, type NewDraft } from "./write/drafts/drafts";
+import { publish, type PublishOptions, type PublishResult } from "./write/drafts/publish";
 import { snapshot, type SnapshotOptions } from "./write/manual/snapshot";
 import { merge, type MergeOptions, type MergeResult } from "./write/merge/merge";
 import {
@@ -76,7 +69,7 @@ import { anonymize, type AnonymizeOptions } from "./write/privacy/anonymize";
 import { redact, redactions, type RedactOptions } from "./write/privacy/redact";
 import { erase, type EraseOptions, purge } from "./write/retention/erase";
 import { setLabel, setPinned, trash, untrash } from "./write/retention/marks";
-import { prune, type PruneOptions } from "./write/retention/prune";
+import { prune, pruneAll, type PruneOptions } from "./write/retention/prune";
 import type { VersionSelection } from "./write/retention/selection";
 import { preview, type PreviewOptions, revert, type RevertOptions } from "./write/revert/revert";
 import { undo, type UndoOptions, type UndoResult } from "./write/undo/undo";
@@ -285,14 +278,22 @@ export class VersionRepository {
     return setLabel(this.scope, await this.resolveToWrite(record, selector), selector, label);
   }
 
-  /** Stores an entity's unsaved state, and leaves its row and its history alone. */
-  async draft<T extends object>(entity: T, options?: DraftOptions): Promise<EntityVersion<T>> {
-    return (await draft(this.scope, entity, options)) as EntityVersion<T>;
+  /**
+   * Stores what `save(entity)` would write, to related records too, and leaves their rows and history alone.
+   * Throws `MISSING_KEY`, `RECORD_NOT_FOUND`, `MISSING_VALUE`, or `NOT_SUPPORTED` for a change that it cannot keep.
+   *
+   * @example
+   * post.title = "A better title";
+   * const draft = await versions.draft(post);
+   * await versions.publish(draft);
+   */
+  async draft<T extends object>(entity: T, options?: DraftOptions): Promise<NewDraft<T>> {
+    return (await draft(this.scope, entity, options)) as NewDraft<T>;
   }
 
   /** A record's drafts, oldest first. */
-  async drafts<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
-    return (await drafts(this.scope, await this.resolve(record))) as EntityVersion<T>[];
+  async drafts<T>(record: RecordRef<T>): Promise<Draft<T>[]> {
+    return (await drafts(this.scope, await this.resolve(record))) as Draft<T>[];
   }
 
   /** Deletes a draft. */
@@ -338,12 +339,8 @@ export class VersionRepository {
   /** Deletes the versions that are past the limits of `keep`: of one record, of one entity, or of all. */
   async prune<T>(subject?: EntityTarget<T> | RecordRef<T>, options?: PruneOptions): Promise<{ pruned: number }> {
     const { scope } = this;
-    const all = scope.runtime.catalog.models.map((model) => ({ model }));
-    return prune(
-      scope,
-      subject === undefined ? all : [await resolveSubject(scope, subject, { mode: "master" })],
-      options,
-    );
+    if (subject === undefined) return pruneAll(scope, options);
+    return prune(scope, [await resolveSubject(scope, subject, { mode: "master" })], options);
   }
 
   /** TypeORM's own builder over the data as it was at a time, or right after a changeset. Joins see that moment too. */

@@ -19,6 +19,7 @@ import { modelOfVersion, readable } from "./loaded-versions";
 import { Moment } from "./moment";
 import { type ResolvedRecord, findRecord, splitRecord } from "./record";
 import { compareRelated } from "./related/compare-related";
+import { addDraftedRelatives } from "./related/drafted";
 import { type Join, joinsOf } from "./related/joins";
 import { addRelatives, type FindRelatives, liveRelatives, pastRelatives, type Relative } from "./related/relatives";
 import { findVersion, isSelector, needVersion, type VersionSelector } from "./selector";
@@ -74,6 +75,12 @@ async function sideOf(scope: CallScope, record: ResolvedRecord, target: unknown,
   }
   const selector = target as VersionSelector;
   if (joins.length === 0) return versionSide(model, await needVersion(scope, record, selector));
+  if (selector instanceof EntityVersion && selector.event === "draft") {
+    const draft = await needVersion(scope, record, selector);
+    const drafted = versionSide(model, draft);
+    await addDraftedRelatives(scope, model, drafted, joins, draft);
+    return drafted;
+  }
   const [side, moment] = await sideAtMoment(scope, record, selector);
   return withRelatives(side, pastRelatives(scope, moment, `compare ${model.describe(entityId)} with its relations`));
 }

@@ -7,6 +7,7 @@ import { announceRemoved } from "../../capture/session/announce";
 import type { Model } from "../../model/model";
 import { lockRecord, lockRecords } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
+import { deletePartsOfAll } from "../../store/draft-parts";
 import { rebase } from "../../store/rebase";
 import { noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
@@ -93,6 +94,7 @@ async function eraseLifetime(work: WriteScope, lifetime: Lifetime, ifPinned: str
   const head = lifetime.until ? (await store.heads(db, entityType, [entityId])).get(entityId) : undefined;
   if (head) await rebase(db, lifetime, versions, new Map([[entityId, head.version]]));
   await noteRemoval(db, work.runtime.catalog, store, rows, { isPurge: true });
+  await deletePartsOfAll(db, work.runtime.catalog, store, rows);
   await deleteVersions(db, store, rows);
   announceRemoved(work.operation, "erased", entityType, versions);
   return versions.length;

@@ -7,7 +7,9 @@ import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import { type Expired, expiredIn, rangesOf, removeExpired, type VersionRange } from "../../capture/record/expired";
 import type { Model } from "../../model/model";
 import { lockRecords } from "../../read/history/live-record";
+import { abandonedParts } from "../../store/draft-parts";
 import { hasLimits } from "../../store/kept";
+import { deleteVersions } from "../../store/version-rows";
 import { batchesOf, type BatchOptions, checkBatchOptions, type KeyPager, recordIds } from "../batches";
 
 export interface PruneOptions extends BatchOptions {
@@ -33,6 +35,18 @@ export async function prune(
     }
   }
   return { pruned };
+}
+
+/** `prune` for all entities. It also takes what a release that knows no parts of drafts has left of them. */
+export async function pruneAll(scope: CallScope, options: PruneOptions = {}): Promise<{ pruned: number }> {
+  const { catalog, stores } = scope.runtime;
+  const all = catalog.models.map((model) => ({ model }));
+  const result = await prune(scope, all, options);
+  for (const store of options.dryRun ? [] : stores) {
+    const parts = await reading(scope, (db) => abandonedParts(db, catalog, store), "master");
+    if (parts.length > 0) await transact(scope, ({ db }) => deleteVersions(db, store, parts));
+  }
+  return result;
 }
 
 /** Takes a batch of versions at a time, each in a transaction of its own. */

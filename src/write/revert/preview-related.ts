@@ -1,4 +1,5 @@
 import type { ObjectLiteral } from "typeorm";
+import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { replaceRelation } from "../../base/typeorm/metadata";
 import { type CallScope, reading } from "../../capture/entry/scope";
@@ -6,8 +7,10 @@ import { classOf, toEntity } from "../../model/hydrate";
 import { localize } from "../../model/localize";
 import type { Model } from "../../model/model";
 import { candidates } from "../../read/history/related/candidates";
+import { addDraftedRelatives } from "../../read/history/related/drafted";
 import type { Join } from "../../read/history/related/joins";
 import { addRelatives, type FindRelatives, type Relative } from "../../read/history/related/relatives";
+import { restoredState } from "../rows/restored-state";
 import type { Rewrite } from "../rows/vacate";
 
 /** A row as `find()` would load it with these relations, once `rewrites` have been written. */
@@ -20,6 +23,19 @@ export async function entityAfter(
 ): Promise<ObjectLiteral> {
   const root: Relative = { entityId: model.idOf(row), state: row };
   await addRelatives(scope, model, [root], joins, rewrittenRelatives(scope, rewrites));
+  return (await entitiesOf(scope, model, [root], joins)).get(root)!;
+}
+
+/** A drafted row as `find()` would load it with these relations, once the draft's related records have been published. */
+export async function entityAfterDraft(
+  scope: CallScope,
+  model: Model,
+  row: State,
+  joins: readonly Join[],
+  draft: EntityVersion,
+): Promise<ObjectLiteral> {
+  const root: Relative = { entityId: model.idOf(row), state: row };
+  await addDraftedRelatives(scope, model, root, joins, draft, (part) => restoredState(part.model, part.version));
   return (await entitiesOf(scope, model, [root], joins)).get(root)!;
 }
 

@@ -25,7 +25,7 @@ import { checkSameTargets } from "../rows/reused-keys";
 import type { Rewrite } from "../rows/vacate";
 import { checkLatest } from "./if-version";
 import { checkPastPlan } from "./past-rows";
-import { entityAfter } from "./preview-related";
+import { entityAfter, entityAfterDraft } from "./preview-related";
 import { familyChanges, type FamilyRevert, revertFamily } from "./revert-children";
 import { childVersions, versionToRestore } from "./version-to-restore";
 
@@ -144,7 +144,8 @@ export async function preview(
   const work = { db: connectionThrough((statement) => reading(scope, (db) => db.query(statement))), runtime };
   const rewrites: Rewrite[] = [{ table, live, wanted }];
   const hidden: Rewrite[] = [];
-  if (plan.steps.length > 0) {
+  const isDraft = version.event === "draft";
+  if (plan.steps.length > 0 && !isDraft) {
     const versionsThen = await childVersions(scope, record, selector, version, action);
     const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(scope, ...child, {});
     const family = await familyChanges(work, { record, version, live, wanted, plan, versionsThen, action, wantedOf });
@@ -153,10 +154,11 @@ export async function preview(
   }
   const consequences = await consequencesOf(work, rewrites, { locks: false });
   if (consequences.losses.length > 0 && !options.force) throw new DataLossError(action, consequences.losses, OR_FORCE);
-  return {
-    entity: await entityAfter(scope, model, { ...live, ...wanted }, joins, [...rewrites, ...hidden]),
-    consequences,
-  };
+  const row = { ...live, ...wanted };
+  const entity = isDraft
+    ? await entityAfterDraft(scope, model, row, joins, version)
+    : await entityAfter(scope, model, row, joins, [...rewrites, ...hidden]);
+  return { entity, consequences };
 }
 
 /** `revertedRow`, refused if today's table does not take one of its old values. */

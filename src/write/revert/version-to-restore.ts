@@ -9,6 +9,7 @@ import { Moment } from "../../read/history/moment";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { checkVisible } from "../../read/history/visibility";
+import { partCount } from "../../store/draft-parts";
 import { checkNotRedactedSince } from "../../store/redacted-since";
 
 /** The version that each record was in; `null` for one that did not exist. Records without history are left out. */
@@ -26,6 +27,12 @@ export async function versionToRestore(
 ): Promise<EntityVersion> {
   const listed = await needVersion(scope, record, selector);
   if ("db" in scope) await checkNotRedactedSince(scope.db, record.model, [listed]);
+  if ("db" in scope && partCount(listed) > 0) {
+    throw new VersioningError(
+      "NOT_SUPPORTED",
+      `This draft of ${record.model.describe(record.entityId)} changes related records too, which only publish() writes.`,
+    );
+  }
   if (!types.isDate(selector) || listed.inherited || listed.event === "delete") return listed;
   const next = withChildren ? null : await findVersion(scope, record, listed.version! + 1, true);
   if (next && next.createdAt > selector) return listed;

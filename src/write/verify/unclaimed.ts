@@ -1,6 +1,7 @@
 import type { QueryRunner } from "typeorm";
 import { type CallScope, reading, withRunner } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
+import { holdsOnlyParts } from "../../store/draft-parts";
 import { existingStores, type StoredType, storedTypes } from "../../store/stored-types";
 import { splitName, TableNames } from "../../store/table-names";
 
@@ -29,6 +30,8 @@ async function findUnclaimed(scope: CallScope, runner: QueryRunner): Promise<Unc
     const { entityType, store } = each;
     const named = catalog.modelOfType(entityType);
     if (named?.store === store) continue;
+    const within = { ...scope, manager: runner.manager };
+    if (!named && (await reading(within, (db) => holdsOnlyParts(db, store, entityType), "master"))) continue;
     const alike = catalog.models.filter(({ metadata }) => metadata.tableName === splitName(entityType).tableName);
     const owner = named ?? (await first(alike, (path) => names.isOf(each, path)));
     const likely = owner ?? (await first(alike, (path) => names.mayBeOf(entityType, path)));
