@@ -29,6 +29,8 @@ describeEachDatabase(
       expect(names.map(({ name }) => name.replace(/_[0-9a-f]{10}$/, ""))).toEqual([
         "versioning_insert_reading",
         "versioning_lock_reading",
+        "versioning_look_ups_off",
+        "versioning_look_ups_on",
         "versioning_update_reading",
       ]);
       expect(await versions.count([Reading, 1])).toBe(102);

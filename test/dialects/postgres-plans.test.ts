@@ -1,4 +1,4 @@
-import { type DataSource, EntitySchema } from "typeorm";
+import { type DataSource, type EntityManager, EntitySchema } from "typeorm";
 import { VersionRepository } from "typeorm-versioned";
 import { Comment, Post, Tag } from "../fixtures/tagged-posts";
 import { describeEachDatabase } from "../support/databases";
@@ -29,6 +29,37 @@ describeEachDatabase(
       };
       expect(await settings(dataSource)).toEqual(["off", "on"]);
       expect(await dataSource.transaction((manager) => settings({ manager }))).toEqual(["off", "on"]);
+    });
+
+    it("do not scan a version table that was empty when it was analyzed, once for each row of a write", async () => {
+      const { dataSource } = await db.open([Post, Tag, Comment], { entities: "all" }, { poolSize: 1 });
+      await dataSource.query("INSERT INTO tag (name) SELECT 'a' FROM generate_series(1, 300); ANALYZE");
+      const writes: ((manager: EntityManager) => Promise<unknown>)[] = [
+        (manager) => manager.update(Tag, { name: "a" }, { name: "b" }),
+        (manager) => manager.delete(Tag, { name: "a" }),
+        (manager) =>
+          manager.insert(
+            Tag,
+            Array.from({ length: 300 }, () => ({ name: "c" })),
+          ),
+      ];
+      for (const write of writes) {
+        await dataSource.query("VACUUM ANALYZE entity_version");
+        const runner = dataSource.createQueryRunner();
+        await runner.startTransaction();
+        const counts = async () =>
+          (
+            await runner.query(`SELECT seq_scan::int AS scans, n_tup_ins::int AS inserted, current_setting('enable_seqscan') AS setting
+              FROM pg_stat_xact_user_tables WHERE relid = 'entity_version'::regclass`)
+          )[0];
+        const before = await counts();
+        await write(runner.manager);
+        const after = await counts();
+        await runner.rollbackTransaction();
+        await runner.release();
+        expect(after.inserted - before.inserted).toBeGreaterThanOrEqual(300);
+        expect(after).toMatchObject({ scans: before.scans, setting: "on" });
+      }
     });
 
     it("look up a page of composite keys by one join, and not by a condition for each key", async () => {

@@ -100,16 +100,15 @@ class Client {
   async #send(pipeline: Pipeline, text: string, values: unknown[]): Promise<unknown> {
     const { environmentId } = this;
     const { prepares, schemaChanges, signatures } = this.shared;
-    const { steps, opening } = pipeline;
+    const { sent, chief, opens } = pipeline;
     const sendUnprepared = (): Promise<unknown> =>
       this.#sender.send(pipeline, { shown: { text, values }, parsingOf: unprepared });
     const mayPrepare = prepares === "always" || (prepares && this.#isDirect);
-    if (!mayPrepare || environmentId === undefined || !steps.some((step) => step.name)) return sendUnprepared();
+    if (!mayPrepare || environmentId === undefined || !sent.some((step) => step.name)) return sendUnprepared();
 
     if (this.#seenSchemaChanges !== schemaChanges) this.#prepared.expire();
     this.#seenSchemaChanges = schemaChanges;
     const surroundings = { environmentId, signature: signatures.get(environmentId) ?? "" };
-    const chief = steps[pipeline.chief];
     const name = chief.name && this.#prepared.nameOf(chief, surroundings);
     const parsed: Step[] = [];
     const parsingOf = (step: Step): Parsing => {
@@ -121,7 +120,7 @@ class Client {
       return await this.#sender.send(pipeline, { shown: { name, text, values }, parsingOf });
     } catch (error) {
       this.#prepared.failed(parsed, surroundings, error);
-      if (opening || !mayBeStale(error)) throw error;
+      if (opens || !mayBeStale(error)) throw error;
       for (const answer of pipeline.answers) answer.length = 0;
       // In a transaction this fails too, and the first error is the one that says why.
       return sendUnprepared().catch((second) => {

@@ -10,6 +10,7 @@ import { EXTRA, insertReturning } from "./extra";
 import { MOST_ROWS_RETURNED, recordingWrite, stateOfRow } from "./inline-sql";
 import { lockAndWrite } from "./locking-write";
 import { Pipeline } from "./pipeline";
+import { byLookUps } from "./planner-settings";
 import { prunedIn, pruningSteps } from "./pruning";
 import { recordChanges } from "./record-changes";
 import type { Recording } from "./recording";
@@ -42,7 +43,10 @@ export const postgresInline: InlineDialect = {
     const writing = recordingWrite(statement, request, pruning.length > 0);
     const write = writing.length - 1;
     // A result that holds nothing for the caller is not described, nor made into objects.
-    const pipeline = new Pipeline([...writing, ...pruning], returning ? write : -1, write);
+    const main = returning ? write : undefined;
+    const isOneRow = writing[write].name !== undefined;
+    const around = isOneRow && pruning.length === 0 ? undefined : byLookUps([model.store]);
+    const pipeline = new Pipeline([...writing, ...pruning], { main, chief: write, around });
     let result: QueryResult;
     try {
       result = await db.query(pipeline);
@@ -114,7 +118,8 @@ async function insertThenRecord(
     returns: request.returnsVersions && places.length <= MOST_ROWS_RETURNED ? "true" : undefined,
     prunes: pruning.length > 0,
   });
-  const pipeline = new Pipeline([{ text: `WITH ${made} SELECT ${versions}`, values: [places, ...values] }, ...pruning]);
+  const record = { text: `WITH ${made} SELECT ${versions}`, values: [places, ...values] };
+  const pipeline = new Pipeline([record, ...pruning], { around: byLookUps([model.store]) });
   await db.query(pipeline);
   const [[reported], ...pruned] = pipeline.answers;
   const returned = versionsIn(model, JSON.parse(reported ?? "null") as ReportedVersions);

@@ -25,7 +25,7 @@ export const lockAndWrite: InlineDialect["lockAndWrite"] = async (db, write) => 
     ...(isUpsert ? [stepOf(raw(`SAVEPOINT ${SAVEPOINT}`))] : []),
     stepOf(confined(write)),
   ];
-  const pipeline = new Pipeline(steps, steps.length - 1);
+  const pipeline = new Pipeline(steps, { main: steps.length - 1 });
   const result = await db.query(pipeline);
   const { answers } = pipeline;
   const lockedAll = locks.every((_, entry) => answers[entry][0] === "f");

@@ -39,11 +39,9 @@ export class PipelineSender {
 
   send(pipeline: Pipeline, { shown, types, parsingOf }: Sending): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const { opening, answers } = pipeline;
-      const steps = opening ? [opening, ...pipeline.steps] : pipeline.steps;
+      const { sent: steps, offset, main, answers } = pipeline;
       // Before anything is sent, as a value may refuse to become text.
       const values = steps.map((step) => step.values.map((value) => this.#toWire!(value)));
-      const main = pipeline.steps[pipeline.main];
       const query = new this.#Query(
         { text: shown.text, types },
         shown.values,
@@ -63,12 +61,12 @@ export class PipelineSender {
         connection.sync();
         connection.stream.uncork?.();
       };
-      let running = opening ? -1 : 0;
-      const isMain = (): boolean => main !== undefined && running === pipeline.main;
+      let running = 0;
+      const isMain = (): boolean => steps[running] === main;
       const { handleDataRow, handleCommandComplete } = query;
       query.handleDataRow = (message: { fields: (string | null)[] }): void => {
         if (isMain()) handleDataRow.call(query, message);
-        else answers[running].push(message.fields.at(-1)!);
+        else answers[running - offset]?.push(message.fields.at(-1)!);
       };
       query.handleCommandComplete = (message: unknown): void => {
         if (isMain()) handleCommandComplete.call(query, message, this.client.connection);

@@ -8,6 +8,20 @@ export interface Step {
   name?: string;
 }
 
+/** Statements that go before and after the steps, and whose answers are not needed. */
+export interface Around {
+  before: Step;
+  after: Step;
+}
+
+export interface PipelineOptions {
+  /** The step whose result is the result of the query. */
+  main?: number;
+  /** The step whose name tracing shows. Default: `main`, or the first. */
+  chief?: number;
+  around?: Around;
+}
+
 const byValues = new WeakMap<object, Pipeline>();
 
 /**
@@ -17,33 +31,35 @@ const byValues = new WeakMap<object, Pipeline>();
 export class Pipeline extends Sql {
   /** Once it has run, for each step but `main`: the last column of each of its rows, as text. */
   readonly answers: (string | null)[][];
-  #opening: Step | undefined;
+  /** All that is sent, and the place in it of the first step. */
+  readonly sent: Step[];
+  offset: number;
+  /** Whether it begins a transaction. */
+  opens = false;
+  readonly main: Step | undefined;
+  readonly chief: Step;
 
-  /** The result of the step `main`, if there is one, is the result of the query. Tracing shows the name of `chief`. */
-  constructor(
-    readonly steps: readonly Step[],
-    readonly main = -1,
-    readonly chief = Math.max(main, 0),
-  ) {
+  constructor(steps: readonly Step[], { main, chief = main ?? 0, around }: PipelineOptions = {}) {
     super([]);
     this.answers = steps.map(() => []);
+    this.sent = around ? [around.before, ...steps, around.after] : [...steps];
+    this.offset = around ? 1 : 0;
+    this.main = main === undefined ? undefined : steps[main];
+    this.chief = steps[chief];
   }
 
-  /** A statement that begins a transaction, and is sent ahead of the steps. */
-  get opening(): Step | undefined {
-    return this.#opening;
-  }
-
+  /** Puts a statement that begins a transaction ahead of all others. */
   openWith(text: string): void {
-    this.#opening = { text, values: [] };
+    this.sent.unshift({ text, values: [] });
+    this.offset++;
+    this.opens = true;
   }
 
   /** What a logger is shown. The client knows the pipeline by this list of values. */
   override render(): [string, unknown[]] {
-    const steps = this.#opening ? [this.#opening, ...this.steps] : this.steps;
-    const values = ([] as unknown[]).concat(...steps.map((step) => step.values));
+    const values = ([] as unknown[]).concat(...this.sent.map((step) => step.values));
     byValues.set(values, this);
-    return [steps.reduce((all, { text }) => (all ? `${all};\n${text}` : text), ""), values];
+    return [this.sent.reduce((all, { text }) => (all ? `${all};\n${text}` : text), ""), values];
   }
 }
 

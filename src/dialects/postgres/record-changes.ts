@@ -3,6 +3,7 @@ import type { ChangedRecords, InlineDialect, RecordRequest } from "../../model/i
 import type { Model } from "../../model/model";
 import { wholeShape } from "../../model/shape";
 import { Pipeline, type Step } from "./pipeline";
+import { byLookUps } from "./planner-settings";
 import { prunedIn, pruningSteps } from "./pruning";
 import { plannedVersions, type Recording } from "./recording";
 import { keyTextOf } from "./state-sql";
@@ -20,7 +21,7 @@ export const recordChanges: InlineDialect["record"] = async (db, changes, reques
     recordStep(each, request),
     ...pruningSteps(each.model, request.retentionOf(each.model)),
   ]);
-  const pipeline = new Pipeline(groups.flat());
+  const pipeline = new Pipeline(groups.flat(), { around: byLookUps(changes.map(({ model }) => model.store)) });
   await db.query(pipeline);
 
   const answers = [...pipeline.answers];

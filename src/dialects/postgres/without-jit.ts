@@ -1,15 +1,11 @@
 import { isOwnRead } from "../../base/sql/connection";
 import { MATERIALIZED, RARELY_REACHED } from "../shared/state-queries";
 import { type Client, ownTypes } from "./parsers";
-import { Pipeline, type Step } from "./pipeline";
+import { Pipeline } from "./pipeline";
 import { PipelineSender, unprepared } from "./pipeline-query";
+import { switchedOff } from "./planner-settings";
 
-const SAVED = "'typeorm_versioned.jit'";
-const SWITCH_OFF: Step = {
-  text: `SELECT CASE WHEN set_config(${SAVED}, current_setting('jit'), true) <> '' THEN set_config('jit', 'off', true) END`,
-  values: [],
-};
-const PUT_BACK: Step = { text: `SELECT set_config('jit', current_setting(${SAVED}), true)`, values: [] };
+const WITHOUT_JIT = switchedOff(["jit"]);
 
 /**
  * Switches JIT off around each query that reads tables of the past, in the same round trip. The planner has no
@@ -26,7 +22,7 @@ export function readPastWithoutJit(client: Client): void {
       return query(...given);
     const types = isOwnRead(values) ? ownTypes(client) : undefined;
     if (!text.includes(RARELY_REACHED) && (types || !text.includes(MATERIALIZED))) return query(...given);
-    const pipeline = new Pipeline([SWITCH_OFF, { text, values }, PUT_BACK], 1);
+    const pipeline = new Pipeline([{ text, values }], { main: 0, around: WITHOUT_JIT });
     return sender.send(pipeline, { shown: { text, values }, types, parsingOf: unprepared });
   };
 }

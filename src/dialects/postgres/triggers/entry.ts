@@ -71,7 +71,7 @@ export function enteringWrite(statement: BuiltStatement, { fingerprint, context,
     const text = `${parts.prefix}${parts.action}${where}${returning && ` RETURNING ${returning}`}`;
     return [{ text, name: reusable ? `${kind} ${table.metadata.tableName}` : undefined }];
   });
-  return new Pipeline(steps, 0);
+  return new Pipeline(steps, { main: 0 });
 }
 
 function named(table: Table, role: "check" | "enter"): string {
