@@ -64,6 +64,7 @@ for (const storage of STORAGES) {
       ].map(([region, code]) => ({ region, code }) as Client);
       await books.manager.insert(Client, [ann, bob, cy]);
       const { id } = await books.invoice({ client: ann });
+      await books.step("line", (m) => m.insert(Line, { id: 1, invoice: { id } }));
       const moved = await books.step("to bob", (m) => m.update(Invoice, id, { client: bob }));
       await books.step("to cy", (m) => m.update(Invoice, id, { client: cy }));
       const comments = async (key: object) =>
@@ -74,6 +75,9 @@ for (const storage of STORAGES) {
       const query = versions.asOf(Client, moved.changeset, "c").leftJoinAndSelect("c.invoices", "i");
       const found = await query.where("c.region = :region AND c.code = :code", bob).getOneOrFail();
       expect(found.invoices.map((invoice) => invoice.id)).toEqual([id]);
+      const deep = query.leftJoinAndSelect("i.lines", "l").leftJoinAndSelect("l.invoice", "back");
+      const [{ lines }] = (await deep.leftJoinAndSelect("back.lines", "again").getOneOrFail()).invoices;
+      expect(lines[0].invoice!.lines).toHaveLength(1);
     });
 
     it("tell apart texts that the index does not", async () => {

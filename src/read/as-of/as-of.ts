@@ -69,6 +69,10 @@ export function asOf(
 
 /** The tables of one query at one point. */
 class PastTables {
+  /** The steps towards the records of a joined table. Nested, they would overflow the parser of SQLite before 3.46. */
+  readonly #steps: Sql[] = [];
+  readonly #found = new Map<TableUse, Records | undefined>();
+
   constructor(
     private readonly runtime: Runtime,
     private readonly cut: Cut,
@@ -77,6 +81,18 @@ class PastTables {
 
   /** `undefined` for a table that has no history. */
   rowsOf(use: TableUse): Sql | undefined {
+    const rows = this.#rowsOf(use);
+    return rows && this.#steps.length > 0 ? sql`WITH ${join(this.#steps)} ${rows}` : rows;
+  }
+
+  /** Makes a common table expression of a query, and gives its name. */
+  #step(query: Sql): Sql {
+    const name = raw(`past_step_${this.#steps.length}`);
+    this.#steps.push(sql`${name} AS (${query})`);
+    return name;
+  }
+
+  #rowsOf(use: TableUse): Sql | undefined {
     const table = this.runtime.catalog.tableAt(use.path);
     if (!table) return undefined;
     if (table.model)
@@ -105,13 +121,18 @@ class PastTables {
 
   /** The records that the query can need from this table: those that its filter names, or that it joins to such. */
   #records(use: TableUse): Records | undefined {
+    if (!this.#found.has(use)) this.#found.set(use, this.#findRecords(use));
+    return this.#found.get(use);
+  }
+
+  #findRecords(use: TableUse): Records | undefined {
     const { path, via } = use;
     const { catalog, dialect } = this.runtime;
     const table = catalog.tableAt(path);
     const named = table?.model && filteredIds(table.model, use, this.query);
     const model = table?.model ?? table?.link?.owner.parent.model;
     const indexed = !named && table?.model && this.#indexedRecords(table.model, use);
-    if (indexed) return dialect.states.lookups.few?.(indexed) ?? indexed;
+    if (indexed) return sql`SELECT * FROM ${this.#step(dialect.states.lookups.few?.(indexed) ?? indexed)}`;
     if (named || !model || via?.own.length !== 1 || model.key.length > 1) return named;
 
     const from = catalog.tableAt(via.from.path)!;
@@ -120,7 +141,7 @@ class PastTables {
     if (!table!.model) return from.model === model && own === table!.link!.owner.columns[0] ? joinedFrom : undefined;
     if (!joinedFrom || own !== model.key[0] || !dialect.states.comparesAsText(own)) return undefined;
     const theirs = from.column(via.theirs[0].databaseName)!;
-    return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM (${this.#rows(from, joinedFrom, [theirs])}) past_from`;
+    return sql`SELECT ${raw(dialect.asText(theirs.sql.text))} FROM ${this.#step(this.#rows(from, joinedFrom, [theirs]))} past_from`;
   }
 
   /** Those that an index has under the values that the filter names, or under the keys of the parents that are joined. */
@@ -153,7 +174,12 @@ class PastTables {
     const { dialect } = this.runtime;
     if (own.length > 1 || !dialect.states.comparesAsText(own[0])) return undefined;
     const text = loosely(model, raw(dialect.asText(`past_from.${theirs[0].sql.text}`)));
-    return holders(model, index, "state", sql`SELECT ${text} FROM (${this.#rows(from, parents, theirs)}) past_from`);
+    return holders(
+      model,
+      index,
+      "state",
+      sql`SELECT ${text} FROM ${this.#step(this.#rows(from, parents, theirs))} past_from`,
+    );
   }
 
   /** The versioned entity whose many-to-many a junction table holds. */
