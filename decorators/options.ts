@@ -78,6 +78,8 @@ export interface VersionedOptions<T = unknown, F extends string = FieldPath<T>> 
   include?: readonly F[];
   /** A unique, non-null column that identifies records in place of the primary key. */
   key?: F;
+  /** Its field that names the tenant, where that is not the `tenant` of `withVersioning()`; `false` for none. */
+  tenant?: F | false;
   /** Alters or masks a value before it is stored. Such a field is restored only through `onRestore`. */
   onStore?: FieldHooks<T, F>;
   /** Alters a stored value before it is restored. Returning `undefined` leaves the field alone. */

@@ -36,6 +36,8 @@ export class EntityVersion<T = unknown> {
   changesetId!: string;
   actorType!: string | null;
   actorId!: string | null;
+  /** With the option `tenant`: the tenant of `state` as text, or `null` for none. */
+  declare tenantKey?: string | null;
   comment!: string | null;
   metadata!: Record<string, unknown> | null;
   label!: string | null;

@@ -27,6 +27,7 @@ export interface VersionSchemaOptions {
   name: string;
   schema?: string;
   extraColumns: Record<string, ColumnOptions>;
+  hasTenants?: boolean;
 }
 
 // An integer arrives as a number, a bigint or text, by the driver and the application's settings.
@@ -63,6 +64,7 @@ export function versionSchema(types: VersionColumnTypes, table: VersionSchemaOpt
     metadata: { ...types.json, nullable },
     previous: { ...types.json, nullable },
     state: types.json,
+    ...(table.hasTenants && { tenantKey: { ...types.exact(MAX_KEY_LENGTH), nullable } }),
   };
   const named = Object.entries(columns).map(([property, column]): [string, ColumnOptions] => [
     property,
@@ -82,6 +84,9 @@ export function versionSchema(types: VersionColumnTypes, table: VersionSchemaOpt
       { name: `${table.name}_changeset`, columns: ["changesetId"] },
       { name: `${table.name}_actor`, columns: ["actorId", "id"], ...whereSet("actor_id") },
       { name: `${table.name}_source`, columns: ["sourceId"], ...whereSet("source_id") },
+      ...(table.hasTenants
+        ? [{ name: `${table.name}_tenant`, columns: ["tenantKey", "id"], ...whereSet("tenant_key") }]
+        : []),
     ],
   });
 }

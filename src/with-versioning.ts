@@ -44,7 +44,8 @@ export function withVersioning(options: DataSourceOptions, versioning: Versionin
   EventSubscriber()(subscriber);
   install();
 
-  const schemas = tables.map((each) => versionSchema(types, { ...each, extraColumns }));
+  const hasTenants = versioning.tenant !== undefined;
+  const schemas = tables.map((each) => versionSchema(types, { ...each, extraColumns, hasTenants }));
   const targets = tables.map((each) => each.target);
   return withSettings(options, { options: versioning, targets, subscriber }, schemas);
 }

@@ -1,9 +1,11 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from "typeorm";
 import type { VersionedOptions } from "../../decorators/options";
+import { EntityVersion } from "../../entities/entity-version";
 import { MAX_NAME_LENGTH } from "../../entities/version-schema";
 import { VersioningError } from "../base/errors";
 import { invalidOption } from "../base/options-check";
 import { identityOf, rootOf } from "../base/typeorm/metadata";
+import type { Column } from "./column";
 import type { Dialect } from "./dialect";
 import { type Field, fieldsOf } from "./field";
 import { connectTables, markWatched } from "./foreign-keys";
@@ -12,6 +14,7 @@ import { Model } from "./model";
 import { checkWording } from "./record-title";
 import { addMapping, type Mapping } from "./shared-table";
 import { Table } from "./table";
+import { checkTenantOptions, tenantColumn } from "./tenant";
 import type { VersionStore } from "./version-store";
 
 /** By a table's entity: the name and the version table of a history that is not where the options say. */
@@ -21,6 +24,8 @@ export interface CatalogSource {
   /** `undefined` for an entity that is not versioned. */
   optionsOf(metadata: EntityMetadata): VersionedOptions | undefined;
   storeOf(metadata: EntityMetadata): VersionStore;
+  /** The option `tenant`. */
+  tenant?: string;
 }
 
 /** The tables of one DataSource, and the models of those that are versioned. */
@@ -56,7 +61,11 @@ export class Catalog {
     }
     this.tables = [...this.#byPath.values()];
     connectTables(this.tables, this.tableOf);
+    for (const table of this.tables) table.tenant = this.#tenantColumn(table, source);
     for (const table of this.tables) this.#addModel(table, source);
+    if (source.tenant && this.models.length > 0 && !this.tables.some(({ tenant }) => tenant)) {
+      throw invalidOption("withVersioning()", `no entity has the field "${source.tenant}" that "tenant" names`);
+    }
     markWatched(this.tables);
   }
 
@@ -107,6 +116,20 @@ export class Catalog {
     );
   }
 
+  #tenantColumn(table: Table, source: CatalogSource): Column | undefined {
+    const own = table.mappings.map((each) => source.optionsOf(each)?.tenant).find((each) => each !== undefined);
+    if (own && !source.tenant) throw invalidOption(table.entityName, `its "tenant" needs one in withVersioning() too`);
+    const name = own ?? source.tenant;
+    const isStore =
+      table.metadata.target === EntityVersion ||
+      (table.metadata.target as { prototype?: unknown }).prototype instanceof EntityVersion;
+    if (name === undefined || name === false || isStore || table.metadata.isJunction) return undefined;
+    const fields = [...new Set(table.mappings.map(rootOf))].map((root) => fieldsOf(table, this.tableOf, root));
+    const column = fields.map((each) => tenantColumn(table, each, name)).find(Boolean);
+    if (own !== undefined && !column) throw invalidOption(table.entityName, `its "tenant" must name one of its fields`);
+    return column;
+  }
+
   #addModel(table: Table, source: CatalogSource): void {
     const familyOf = (root: EntityMetadata): EntityMetadata[] => [root, ...root.childEntityMetadatas];
     const family = familyOf(table.metadata);
@@ -145,6 +168,7 @@ export class Catalog {
     const twin = this.#byType.get(entityType);
     if (twin) throw invalidOption(entityName, `${twin.entityName} has the name "${entityType}" too. Give it another`);
     checkWording(model);
+    checkTenantOptions(model);
     table.model = model;
     for (const link of model.links) link.junction.link = link;
     this.models.push(model);

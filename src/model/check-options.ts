@@ -11,6 +11,7 @@ const ENTITY_OPTIONS = [
   "minor",
   "include",
   "key",
+  "tenant",
   "onStore",
   "onRestore",
   "formerly",
@@ -57,6 +58,12 @@ export function checkVersioningOptions(options: VersioningOptions): void {
   }
   for (const [name, column] of Object.entries(table.columns ?? {})) {
     checkFunctions(call, { [`table.columns.${name}.value`]: Reflect.get(column, "value") ?? null });
+  }
+  if (options.tenant !== undefined) {
+    if (typeof options.tenant !== "string" || !options.tenant) throw invalidOption(call, `"tenant" must name a field`);
+    if (Object.entries(table.columns ?? {}).some(([key, { name }]) => key === "tenantKey" || name === "tenant_key")) {
+      throw invalidOption(call, `"tenant" adds the column tenant_key as tenantKey. Give your own column another name`);
+    }
   }
   for (const separate of separateTables) {
     checkOptionNames(`${call}, "separateTables"`, separate, ["name", "schema", "entities"]);

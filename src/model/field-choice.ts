@@ -6,7 +6,7 @@ import type { Column } from "./column";
 import { type Field, pickFields } from "./field";
 import type { Table } from "./table";
 
-/** The fields that history stores. Those that tell which record and class a row is are always among them. */
+/** The fields that history stores. Those that tell which record, class and tenant a row is of are always among them. */
 export function chooseFields(
   table: Table,
   all: Field[],
@@ -18,7 +18,10 @@ export function chooseFields(
     pickFields(all, options[option] ?? [], root.name, option);
   const [only, except, include] = [pick("only"), pick("except"), pick("include")];
   const essential = (column: Column): boolean =>
-    key.includes(column) || table.primary.includes(column) || column.metadata.isDiscriminator;
+    key.includes(column) ||
+    table.primary.includes(column) ||
+    column.metadata.isDiscriminator ||
+    column === table.tenant;
 
   return all.filter((field) => {
     const ignored = except.includes(field) || (!field.entity && isDecoratedIgnored(root, field));

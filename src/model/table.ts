@@ -34,6 +34,8 @@ export class Table {
   model?: Model;
   /** Set on the junction table of a versioned many-to-many. */
   link?: Link;
+  /** The column that names the tenant of a row. */
+  tenant?: Column;
   /** Whether writing to it can change a versioned record. */
   watched = false;
   /** The columns that capture reads. */

@@ -26,6 +26,8 @@ export interface NewVersion {
   state: State;
   previous: State | null;
   changesetId: string;
+  /** What `tenantOf()` gives for its whole state. */
+  tenantKey: string | null;
   actor?: StoredActor | null;
   comment?: string | null;
   metadata?: Record<string, unknown> | null;
@@ -54,6 +56,7 @@ const COLUMNS = [
   "changeset_id",
   "actor_type",
   "actor_id",
+  "tenant_key",
   "comment",
   "metadata",
   "label",
@@ -155,6 +158,7 @@ export class VersionStore implements VersionTable {
       shared.changeset(version.changesetId),
       bound(actor?.type),
       bound(actor?.id),
+      bound(version.tenantKey),
       bound(version.comment),
       bound(metadata),
       bound(version.label),

@@ -39,6 +39,11 @@ export interface VersioningOptions extends VersionPolicy {
   entities?: "all" | (Entity | [Entity, VersionedOptions<never, string> | VersionedOptions])[];
   /** Entities not to version, whatever else says so. */
   exclude?: Entity[];
+  /**
+   * The field that names a row's tenant: a column or a many-to-one. Each version gets its value, which `forTenant()`
+   * selects by. Entities without that field belong to no tenant. It adds a column to the version table.
+   */
+  tenant?: string;
   table?: VersionTableOptions;
   /** Version tables of their own for some entities. */
   separateTables?: SeparateTableOptions[];

@@ -10,7 +10,7 @@ import type { VersionContext } from "../base/version-context";
 import type { Catalog } from "../model/catalog";
 import { Model } from "../model/model";
 import type { Table } from "../model/table";
-import type { VersionStore } from "../model/version-store";
+import { type NewVersion, type VersionStore } from "../model/version-store";
 import { storesOf } from "./partial-changesets";
 import { deleteVersions } from "./version-rows";
 
@@ -86,7 +86,7 @@ export function partCount({ previous }: Pick<Draft, "previous">): number {
 export async function insertParts(
   db: Connection,
   parts: readonly DraftPart[],
-  changesetId: string,
+  { changesetId, tenantKey }: Pick<NewVersion, "changesetId" | "tenantKey">,
   context: VersionContext,
 ): Promise<State> {
   if (parts.length === 0) return {};
@@ -100,6 +100,7 @@ export async function insertParts(
       state,
       previous,
       changesetId,
+      tenantKey,
       metadata: { draft, place, relation, action, referrers } satisfies Notes,
     }));
     await store.insert(db, rows, context);

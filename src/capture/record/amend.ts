@@ -14,6 +14,7 @@ interface Latest {
   metadata: string | null;
   actor_type: string | null;
   actor_id: string | null;
+  tenant_key?: string | null;
   fixed: boolean | number | string;
 }
 
@@ -25,6 +26,8 @@ export async function amend(operation: Operation, model: Model, head: Head, upda
   // History must not credit one actor with what another wrote.
   const { actor } = update;
   if (actor && (actor.id !== latest.actor_id || actor.type !== latest.actor_type)) return false;
+  // Nor may it take a version away from its tenant.
+  if (model.table.tenant && latest.tenant_key !== update.tenantKey) return false;
   if (!(await applyHooks(operation, model, update, false))) return true;
 
   const state = JSON.stringify(update.state);
@@ -42,9 +45,13 @@ export async function amend(operation: Operation, model: Model, head: Head, upda
 }
 
 /** A version is `fixed` once something relies on its state. */
-async function lockLatest({ db, runtime }: Operation, { store }: Model, head: Head): Promise<Latest | undefined> {
+async function lockLatest(
+  { db, runtime }: Operation,
+  { store, table }: Model,
+  head: Head,
+): Promise<Latest | undefined> {
   const [previous, metadata] = ["v.previous", "v.metadata"].map((column) => raw(store.dialect.asText(column)));
-  const columns = sql`${previous} AS previous, ${metadata} AS metadata, v.actor_type, v.actor_id,
+  const columns = sql`${previous} AS previous, ${metadata} AS metadata, v.actor_type, v.actor_id${raw(table.tenant ? ", v.tenant_key" : "")},
     (v.pinned OR v.inherited OR v.trashed_at IS NOT NULL OR ${reliedOn(runtime.catalog, store, "v")}) AS fixed`;
   return (await db.rows<Latest>(store.access.byId([head.id]).lock(columns)))[0];
 }

@@ -1,6 +1,7 @@
 import type { State } from "../../../entities/state";
 import type { Head } from "../../model/dialect";
 import type { Model } from "../../model/model";
+import { tenantOf } from "../../model/tenant";
 import type { NewVersion } from "../../model/version-store";
 import { differing, patchOn, storedStates } from "../../store/patches";
 import { announceVersions } from "../session/announce";
@@ -62,6 +63,7 @@ export async function writeVersions(
       previous,
       changesetId,
       notBefore,
+      tenantKey: tenantOf(model, state),
       version: (head?.version ?? 0) + 1,
       actor: event === "baseline" ? null : operation.actor,
       comment: intent?.comment ?? context.comment,
@@ -78,6 +80,7 @@ export async function writeVersions(
         entityId,
         changesetId,
         notBefore,
+        tenantKey: tenantOf(model, before),
         version: version.version!++,
         event: "baseline",
         state: before,
@@ -133,10 +136,11 @@ function revertsMinor({ minor, bookkeeping }: Model, intent: Intent | undefined,
 
 async function asPatches(
   { db }: Operation,
-  { store, entityType }: Model,
+  model: Model,
   versions: readonly NewVersion[],
   heads: ReadonlyMap<string, Head>,
 ): Promise<NewVersion[]> {
+  const { store, entityType } = model;
   const written = new Set(versions.map(({ entityId }) => entityId));
   const keys = [...heads.values()]
     .filter(({ entityId }) => written.has(entityId))
@@ -148,8 +152,10 @@ async function asPatches(
   const states = await storedStates(db, store, keys, true);
   const bases = new Map(keys.map(({ entityId, version }, index) => [entityId, { version, state: states[index] }]));
   return versions.map((each) => {
-    // A baseline is stored whole, as the recorders in SQL store it.
-    const stored = patchOn(each.event === "baseline" ? undefined : bases.get(each.entityId), each.version!, each.state);
+    // A baseline is stored whole, as the recorders in SQL store it. No version rests on one of another tenant's.
+    const base = bases.get(each.entityId);
+    const fits = base && each.event !== "baseline" && tenantOf(model, base.state) === each.tenantKey;
+    const stored = patchOn(fits ? base : undefined, each.version!, each.state);
     if (stored.baseVersion === null) bases.set(each.entityId, { version: each.version!, state: each.state });
     return { ...each, ...stored };
   });

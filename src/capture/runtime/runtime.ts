@@ -88,7 +88,7 @@ export class Runtime {
       );
       return this.stores[separate + 1];
     };
-    this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf };
+    this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf, tenant: options.tenant };
     this.configured = new Catalog(dataSource, this.dialect, this.#source);
     if (this.enabled) for (const { table } of this.configured.models) this.dialect.checkTable?.(table);
     this.hasHooks = this.configured.models.some(

@@ -123,6 +123,7 @@ export function fingerprintOf(model: Model): string {
       links.map(({ name, owner, target }) => [name, columns(owner.columns), columns(target.columns)]).sort(),
       [[...model.minor].sort(), model.deleteDate?.name, model.classes && [...model.classes].sort()],
       [automaticEvents(model), options.storage === "diff"],
+      ...(table.tenant ? [table.tenant.name] : []),
     ],
     16,
   );

@@ -1,7 +1,7 @@
 import { BASE_EVERY, FORMAT } from "../../../entities/version-schema";
 import type { Model } from "../../model/model";
 import { automaticEvents, keysOf, type Shape } from "../../model/shape";
-import { differing, textArray } from "./state-sql";
+import { differing, keyTextOf, textArray } from "./state-sql";
 import { literal } from "./syntax";
 
 // The recorder in SQL: what src/capture/record/recorder.ts does to a page of outcomes, done to a set.
@@ -59,13 +59,15 @@ export function plannedVersions({ shape, stamp, outcomes, only, folds }: Recordi
 }
 
 /** The columns that `insertVersions` fills, but for the key of the record and the number. */
-export function recordedColumns(stamp: Stamp): string[] {
-  return ["event", "state", "base_version", "previous", "created_at", "format", ...Object.keys(stamp)];
+export function recordedColumns({ table }: Model, stamp: Stamp): string[] {
+  const tenant = table.tenant ? ["tenant_key"] : [];
+  return ["event", "state", "base_version", "previous", "created_at", "format", ...tenant, ...Object.keys(stamp)];
 }
 
 /** The INSERT for the relation `planned`, which holds what `plannedVersions` selects. */
 export function insertVersions({ shape, stamp, only, id }: Recording, planned: string): string {
   const { model } = shape;
+  const { tenant } = model.table;
   const appear = only === "appear";
   const unlessBaseline = (value: string): string => (appear ? value : `CASE WHEN step = 1 THEN ${value} END`);
   const orBaseline = (value: string, baseline: string): string =>
@@ -81,9 +83,10 @@ export function insertVersions({ shape, stamp, only, id }: Recording, planned: s
     `greatest(${NOW}, last_at)`,
     // The column refuses NULL, so history of a later format is not added to.
     `CASE WHEN last_format > ${FORMAT} THEN NULL ELSE ${FORMAT} END`,
+    ...(tenant ? [keyTextOf([tenant], orBaseline(state, "before"))] : []),
     ...Object.entries(stamp).map(([column, value]) => (column === "changeset_id" ? value : unlessBaseline(value))),
   ];
-  return `INSERT INTO ${model.store.sql.text} AS target (entity_type, entity_id, version, ${recordedColumns(stamp).join(", ")}${id ? ", id) OVERRIDING SYSTEM VALUE" : ")"}
+  return `INSERT INTO ${model.store.sql.text} AS target (entity_type, entity_id, version, ${recordedColumns(model, stamp).join(", ")}${id ? ", id) OVERRIDING SYSTEM VALUE" : ")"}
     SELECT ${literal(model.entityType)}, entity_id, ${number}, ${values.join(", ")}${id ? `, ${id}` : ""}
     FROM ${planned} p${patches ? patchOn(shape, state) : ""}
       ${appear ? "" : ", LATERAL (SELECT 0 WHERE needs_baseline UNION ALL SELECT 1) steps(step)"}
@@ -114,6 +117,8 @@ export function eventOf(model: Model, only: Recording["only"]): string {
 function patchOn(shape: Shape, state: string): string {
   const { model } = shape;
   const keys = keysOf(shape);
+  const { tenant } = model.table;
+  const sameTenant = tenant ? ` AND patch -> ${literal(tenant.name)} IS NULL` : "";
   return ` LEFT JOIN LATERAL (
     SELECT patch, base_number FROM (
       SELECT ${differing(keys, state, "base")} AS patch, base_number FROM (
@@ -123,6 +128,6 @@ function patchOn(shape: Shape, state: string): string {
           WHERE NOT p.needs_baseline AND ${ofRecord(model, "v", "p.entity_id")} AND v.version = p.last_base
           FOR NO KEY UPDATE) stored
       ) bases WHERE p.last + 1 - base_number < ${BASE_EVERY} AND base - ${textArray(keys)} = '{}' OFFSET 0
-    ) patches WHERE length(patch::text) * 2 <= length(${state}::text)
+    ) patches WHERE length(patch::text) * 2 <= length(${state}::text)${sameTenant}
   ) patch ON true`;
 }

@@ -8,6 +8,7 @@ import { sql } from "../../base/sql/sql";
 import { type CallScope, reading, transact, type WriteScope } from "../../capture/entry/scope";
 import { changesOf } from "../../model/hydrate";
 import { localize } from "../../model/localize";
+import { tenantOf } from "../../model/tenant";
 import { lockRow, noRow } from "../../read/history/live-record";
 import { modelOfVersion } from "../../read/history/loaded-versions";
 import { findRecord, type ResolvedRecord } from "../../read/history/record";
@@ -68,14 +69,16 @@ export async function draft(scope: CallScope, entity: unknown, options: DraftOpt
     const action = `draft ${model.describe(entityId)}`;
     const { state, previous, parts, omitted } = await draftedChanges(db, graph.records, action);
     const { changesetId } = operation.transaction;
+    const tenantKey = tenantOf(model, live);
     const row = {
       entityType: model.entityType,
       entityId,
       version: null,
       event: "draft" as const,
       state,
-      previous: { ...previous, ...(await insertParts(db, parts, changesetId, context)) },
+      previous: { ...previous, ...(await insertParts(db, parts, { changesetId, tenantKey }, context)) },
       changesetId,
+      tenantKey,
       actor,
       comment: options.comment ?? context.comment,
       metadata: options.metadata ? { ...context.metadata, ...options.metadata } : context.metadata,

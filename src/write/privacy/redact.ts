@@ -6,9 +6,10 @@ import { raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained, type WriteScope } from "../../capture/entry/scope";
 import { toRow, valuesToRow } from "../../model/dehydrate";
 import { pickFields } from "../../model/field";
+import { tenantOf } from "../../model/tenant";
 import { lockRecord } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
-import { andWhere, subjectQuery } from "../../read/history/version-query";
+import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
 import { byIds, inSpan, positionOf } from "../../store/reuses";
 import { rewriteVersions, without } from "../../store/rewrite";
 import type { KnownLifetime, Lifetime } from "../retention/lifetimes";
@@ -87,6 +88,7 @@ export async function redact(
     const note = {
       ...({ entityType, entityId, version: null, event: "redact", state: {}, previous: null, actor } as const),
       changesetId: transaction.changesetId,
+      tenantKey: live ? tenantOf(model, live) : await lastTenant(work, record),
       comment: context.comment,
       // By its own id, the note would belong to the record that has the key now.
       sourceId: span?.until && own.find((each) => each.store === store)?.milestones[0].id,
@@ -107,6 +109,12 @@ export function redactions(scope: CallScope, record: ResolvedRecord): Promise<En
     ${inSpan(byIds(span), raw("v.source_id"))})`;
   andWhere(query, sql`CASE WHEN v.source_id IS NULL THEN ${isOwn("v")} ELSE ${hasOwnSource} END`);
   return explained(scope, query.orderBy("v.id").getMany());
+}
+
+async function lastTenant(scope: CallScope, record: ResolvedRecord): Promise<string | null> {
+  if (!record.model.table.tenant) return null;
+  const query = listedQuery(scope, record, true).select(["v.id", "v.tenantKey"]).orderBy("v.version", "DESC").limit(1);
+  return (await query.getOne())?.tenantKey ?? null;
 }
 
 async function removeKeys(work: WriteScope, lifetime: Lifetime, keys: string[]): Promise<number> {

@@ -13,7 +13,7 @@ export function redactedFields(model: Model, named: readonly Field[]): Field[] {
     const isComputedFromThem = (each: Column): boolean => columns.some((source) => isComputedFrom(each, source));
     for (const field of model.allFields) if (field.columns.some(isComputedFromThem)) fields.add(field);
   }
-  const needed = [...identifying(model), model.deleteDate?.name];
+  const needed = [...identifying(model), model.deleteDate?.name, model.table.tenant?.name];
   const refused = [...fields].find(({ keys }) => keys.some((key) => needed.includes(key)));
   if (!refused) return [...fields];
   const reason = named.includes(refused) ? "" : ", which is computed from a field to be redacted";

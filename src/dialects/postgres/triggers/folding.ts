@@ -29,7 +29,7 @@ export function foldingStatement(recording: Recording, kind: "rows" | "links" | 
   const present = `coalesce(${presentState(shape, "o")}, CASE WHEN row_security_active(TG_RELID) THEN o.after END)`;
   const after = kind === "rows" ? `CASE WHEN head.id IS NULL THEN o.after ELSE ${present} END` : "o.after";
   const folding = { ...recording, outcomes: "folded", folds: true };
-  const rewritten = recordedColumns(stamp).map((column) =>
+  const rewritten = recordedColumns(model, stamp).map((column) =>
     // A number that another transaction took makes the state NULL, which the column refuses.
     column === "state"
       ? "state = CASE WHEN target.changeset_id = changeset THEN excluded.state END"

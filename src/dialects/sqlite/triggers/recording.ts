@@ -2,6 +2,7 @@ import { BASE_EVERY, FORMAT } from "../../../../entities/version-schema";
 import type { Model } from "../../../model/model";
 import { automaticEvents, keysOf, type Shape, stemOf } from "../../../model/shape";
 import { changeEvent, copied, copyColumns, hasChanged, replacedValues } from "../copies";
+import { sqliteStateQueries } from "../state-queries";
 import { literal, NOW, state as stateOf } from "../syntax";
 import { CHANGESET, CONTEXT_TABLE, fromContext } from "./context-table";
 import {
@@ -14,6 +15,7 @@ import {
   presentList,
   rowState,
   sameValues,
+  tenantStamp,
 } from "./state-sql";
 
 // The recorder in SQL: what src/capture/record/recorder.ts does to an outcome. A trigger has no variables, so each
@@ -75,13 +77,15 @@ export function recordingSteps(shape: Shape): string[] {
   const unfolded = `(SELECT iif(v.event = 'create', NULL, ${merged(keys, "old_state", "v.previous")})
     FROM ${versions} v WHERE v.id = folded)`;
 
-  const insert = (values: Record<string, string>, where: string): string => {
+  const { tenant } = model.table;
+  const insert = (values: Record<string, string>, whole: string, where: string): string => {
     const all = {
       entity_type: literal(model.entityType),
       entity_id: "NEW.entity_id",
       version: `coalesce(${head("v.version")}, 0) + 1`,
       changeset_id: CHANGESET,
       created_at: `max(${NOW}, coalesce(${head("v.created_at")}, ''))`,
+      ...(tenant && { tenant_key: sqliteStateQueries.memberText(whole, tenant.name) }),
       ...values,
     };
     return `INSERT INTO ${versions} (${Object.keys(all).join(", ")})
@@ -94,6 +98,7 @@ export function recordingSteps(shape: Shape): string[] {
       WHERE ${ofRecord} AND v.version = ${head("coalesce(v.base_version, v.version)")}
         AND ${head("v.version")} + 1 - v.version < ${BASE_EVERY} AND NOT ${hasKeysBeyond("v.state", keys)})`),
     set("patch = NULL, base = NULL", `length(patch) * 2 > length(${state})`),
+    ...(tenant ? [set("patch = NULL, base = NULL", sqliteStateQueries.has("patch", tenant.name))] : []),
   ];
 
   return [
@@ -109,6 +114,7 @@ export function recordingSteps(shape: Shape): string[] {
     set(`new_event = ${eventOf(model)}`),
     insert(
       { event: "'baseline'", state: "old_state" },
+      "old_state",
       `old_state IS NOT NULL AND coalesce(${head("v.event")}, 'delete') = 'delete'`,
     ),
     ...(model.options.storage === "diff" ? patching : []),
@@ -120,6 +126,7 @@ export function recordingSteps(shape: Shape): string[] {
         previous: "old_values",
         ...(Object.fromEntries(annotations) as Record<string, string>),
       },
+      state,
       "1",
     ),
   ];
@@ -134,6 +141,7 @@ export function usualUpdateSteps(shape: Shape, recording: string): string[] {
   if (model.options.storage === "diff" || !automaticEvents(model).includes("update")) return [];
   const [scratch, versions, id] = [scratchTable(model), model.store.sql.text, keyTextOf(model.key, "NEW")];
   const lists = listColumns(shape).map((name) => `b.${name}`);
+  const tenant = tenantStamp(shape, "r");
   const conditions = [
     `b.entity_id = ${id} AND b.existed AND NOT b.rival AND ${keyTextOf(model.key, "r")} = b.entity_id`,
     `${covers(model, "r")} AND ${changeEvent(shape, "b", "r")} = 'update' AND ${hasChanged(shape, "b", "r")}`,
@@ -142,9 +150,9 @@ export function usualUpdateSteps(shape: Shape, recording: string): string[] {
   ];
   return [
     `INSERT INTO ${versions} (entity_type, entity_id, version, event, state, previous, changeset_id, created_at,
-        ${ANNOTATIONS.join(", ")})
+        ${ANNOTATIONS.join(", ")}${tenant.column})
       SELECT ${literal(model.entityType)}, b.entity_id, h.version + 1, 'update', ${rowState(shape, "r", lists)},
-        ${replacedValues(shape, "b", "r")}, ${CHANGESET}, max(${NOW}, h.created_at), ${ANNOTATIONS.map((name) => `c.${name}`).join(", ")}
+        ${replacedValues(shape, "b", "r")}, ${CHANGESET}, max(${NOW}, h.created_at), ${ANNOTATIONS.map((name) => `c.${name}`).join(", ")}${tenant.value}
       FROM ${scratch} b CROSS JOIN ${model.table.sql.text} r ON ${sameValues("r", model.key, "NEW")}
         CROSS JOIN ${versions} h ON h.id = ${ofHead(model, "b.entity_id", "v.id")} LEFT JOIN ${CONTEXT_TABLE} c
       WHERE ${conditions.join(" AND ")}`,

@@ -28,6 +28,13 @@ export function keyTextOf(columns: readonly Column[], row: string): string {
   return `('[' || ${parts.map((part) => `json_quote(${part} || '')`).join(" || ',' || ")} || ']')`;
 }
 
+/** What to append to the columns and the values of an INSERT, so that a version gets the tenant of `row`. */
+export function tenantStamp({ model, columns }: Shape, row: string): { column: string; value: string } {
+  const { tenant } = model.table;
+  if (!tenant || !columns.includes(tenant)) return { column: "", value: "" };
+  return { column: ", tenant_key", value: `, ${keyTextOf([tenant], row)}` };
+}
+
 /** A value of the latest version `v` of a record. */
 export function ofHead({ store, entityType }: Model, entityId: string, value: string): string {
   return `(SELECT ${value} FROM ${store.sql.text} v
