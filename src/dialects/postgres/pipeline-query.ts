@@ -43,7 +43,7 @@ export class PipelineSender {
       // Before anything is sent, as a value may refuse to become text.
       const values = steps.map((step) => step.values.map((value) => this.#toWire!(value)));
       const query = new this.#Query(
-        { text: shown.text, types },
+        types ? { text: shown.text, types } : shown.text,
         shown.values,
         (error: Error | null, result: unknown) => (error ? reject(error) : resolve(result)),
       );

@@ -3,6 +3,7 @@ import { driverError } from "../../base/sql/driver-error";
 import { raw, sql } from "../../base/sql/sql";
 import type {
   BeginRequest,
+  Control,
   OwnTransaction,
   TransactionDialect,
   TransactionOutcome,
@@ -26,9 +27,14 @@ const statementsOf = statementSplitter({
   identifier: /"[^"]*"/,
 });
 
+/** What TypeORM sends around each `save()`. */
+const USUAL = new Map<unknown, Control[]>(
+  ["START TRANSACTION", "COMMIT"].map((text) => [text, controlsAmong(statementsOf(text))]),
+);
+
 export const postgresTransactions: TransactionDialect = {
   watch: (client) => new WatchedClient(client),
-  controlsOf: (text) => controlsAmong(statementsOf(text)),
+  controlsOf: (text) => USUAL.get(text) ?? controlsAmong(statementsOf(text)),
   scriptWithContext(text, context) {
     if (statementsOf(text).length < 2) return undefined;
     // A script takes no parameters. Unlike set_config(), SET takes no snapshot, so BEGIN can still choose its isolation.
