@@ -30,7 +30,8 @@ export function sqliteSetRecorder(keep: Housekeeper): SetRecorder {
 async function plainTables(db: Connection, tables: readonly Table[]): Promise<Set<Table>> {
   const rows = await db.rows<{ name: string; sql: string }>(sql`
     SELECT name, sql FROM sqlite_master WHERE type = 'table' AND lower(name) NOT IN (
-      SELECT lower(tbl_name) FROM sqlite_master WHERE type = 'trigger' AND name NOT GLOB 'versioning_*')`);
+      SELECT lower(tbl_name) FROM sqlite_master WHERE type = 'trigger' AND name NOT GLOB 'versioning_*'
+      UNION SELECT lower(tbl_name) FROM sqlite_temp_master WHERE type = 'trigger')`);
   const plain = rows.filter((row) => !/^CREATE\s+VIRTUAL\b|rowid|\bCONFLICT\b/i.test(row.sql));
   const names = new Set(plain.map(({ name }) => name));
   return new Set(tables.filter(({ metadata }) => names.has(metadata.tablePath)));
