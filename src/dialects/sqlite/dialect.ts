@@ -3,7 +3,6 @@ import type { VersionColumnTypes } from "../../../entities/version-schema";
 import { join, NOTHING, raw, sql } from "../../base/sql/sql";
 import type { Dialect, Failure, Head } from "../../model/dialect";
 import { headColumns } from "../shared/head-columns";
-import { writeReturningKeys } from "../shared/returning";
 import { amongTuples, columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { withBoundIntegers } from "./bound-integers";
@@ -12,13 +11,14 @@ import { complaintOf, sendEvenly } from "./driver";
 import { linkList } from "./link-list";
 import { sqliteStateQueries } from "./state-queries";
 import { housekeeperOf } from "./housekeeping";
-import { INSERT_ID, keepingInsertId } from "./insert-id";
+import { keepingInsertId } from "./insert-id";
 import { sqliteSetRecorder } from "./set-recorder";
 import { sqliteInspector } from "./table-inspector";
-import { quote, state } from "./syntax";
+import { NOW, quote, state } from "./syntax";
 import { sqliteTransactions } from "./transactions";
 import { sqliteTriggers } from "./triggers/trigger-dialect";
 import { sqliteVersionAccess } from "./version-access";
+import { write } from "./write";
 
 export const sqliteColumnTypes: VersionColumnTypes = {
   id: { type: "integer" },
@@ -54,7 +54,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     conflictsOnAnyKey: false,
     clearsWithCascade: false,
     returnsInOrder: false,
-    now: raw("strftime('%Y-%m-%d %H:%M:%f', 'now')"),
+    now: raw(NOW),
     onNumberTaken: NOTHING,
     byPrimaryKey: "",
     currentRead: "",
@@ -94,13 +94,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     },
     unstage: (db, name) => db.query(sql`DROP TABLE IF EXISTS ${name}`),
 
-    async write(db, statement) {
-      // With the sqlite3 driver, TypeORM returns no rows for a statement that starts with its verb.
-      const written = await writeReturningKeys(db, { ...statement, prefix: sql` ${statement.prefix ?? NOTHING}` });
-      // For the application, so in the type that its settings give.
-      Object.assign(written.result, { raw: await keep(db, INSERT_ID), affected: written.keys.length });
-      return written;
-    },
+    write: (db, statement) => write(keep, db, statement),
 
     heads: (db, { sql: versionTable }, entityType, entityIds) =>
       db.rows<Head>(sql`

@@ -20,7 +20,9 @@ const Part = new EntitySchema<any>({
 const ENTITIES = [Part, Label];
 
 async function historyOf(dataSource: DataSource): Promise<unknown[][]> {
-  const rows: any[] = await dataSource.query("SELECT * FROM entity_version WHERE entity_type = 'part' ORDER BY entity_id, version");
+  const rows: any[] = await dataSource.query(
+    "SELECT * FROM entity_version WHERE entity_type = 'part' ORDER BY entity_id, version",
+  );
   return rows.map((row) => [row.entity_id, row.version, row.event, JSON.parse(row.state), JSON.parse(row.previous)]);
 }
 
@@ -76,10 +78,20 @@ describeEachDatabase(
 
     it("evaluates a condition once, so that the rows it records are those that it wrote", async () => {
       const { manager, versions } = await open();
-      await manager.insert(Part, Array.from({ length: 60 }, () => ({ name: "pin" })));
-      const { affected } = await manager.createQueryBuilder().update(Part).set({ stock: 1 }).where("random() > 0").execute();
+      await manager.insert(
+        Part,
+        Array.from({ length: 60 }, () => ({ name: "pin" })),
+      );
+      const { affected } = await manager
+        .createQueryBuilder()
+        .update(Part)
+        .set({ stock: 1 })
+        .where("random() > 0")
+        .execute();
 
-      const written = (await manager.find(Part, { where: { stock: 1 }, order: { id: "ASC" } })).map(({ id }) => String(id));
+      const written = (await manager.find(Part, { where: { stock: 1 }, order: { id: "ASC" } })).map(({ id }) =>
+        String(id),
+      );
       const recorded = await versions.createQueryBuilder("v").where({ event: "update" }).orderBy("v.id").getMany();
       expect(recorded.map(({ entityId }) => entityId)).toEqual(written);
       expect(affected).toBe(written.length);
@@ -159,7 +171,9 @@ describeEachCapture(
     it("keep their meaning in a text column, in a string and in a comment", async () => {
       const { manager } = dataSource;
       await manager.insert(Part, { id: 1, name: 5, data: () => "7" });
-      expect(await manager.query("SELECT name, typeof(data) AS kind FROM part")).toEqual([{ name: "5", kind: "integer" }]);
+      expect(await manager.query("SELECT name, typeof(data) AS kind FROM part")).toEqual([
+        { name: "5", kind: "integer" },
+      ]);
 
       await manager
         .createQueryBuilder()
