@@ -2,6 +2,7 @@ import type { QueryResult } from "typeorm";
 import type { State } from "../../entities/state";
 import type { Connection } from "../base/sql/connection";
 import type { StoredActor } from "./actor";
+import type { Model } from "./model";
 import type { Statement } from "./statement";
 import type { Table } from "./table";
 
@@ -33,4 +34,6 @@ export interface SetRecorder {
    * has changed nothing, and the statement is to be run the general way.
    */
   write(db: Connection, statement: Statement, stamp: VersionStamp): Promise<RecordedWrite | undefined>;
+  /** Records new rows, as they are now, of such a model. Its key is its table's, and is one integer. */
+  recordNew(db: Connection, model: Model, keys: readonly number[], stamp: VersionStamp): Promise<void>;
 }

@@ -1,5 +1,5 @@
-// Versions are made by the recorder in JavaScript, by PostgreSQL within the write's own statement, and by the triggers of
-// PostgreSQL and of SQLite. The same writes must leave the same rows in the version table, whichever it is.
+// Versions are made by the recorder in JavaScript, by SQL that PostgreSQL or SQLite is sent with the write, and by the
+// triggers of both. The same writes must leave the same rows in the version table, whichever it is.
 import { type DataSource, type EntityManager, EntitySchema, In } from "typeorm";
 import { type VersionedOptions, withoutVersioning, withVersionContext } from "typeorm-versioned";
 import { TRIGGER_DATABASES } from "../support/capture-modes";
@@ -98,9 +98,8 @@ describeEachDatabase(
       expect(byTriggers.statements).toBe(0);
       expect(byTriggers.rows).toEqual(byRecorder.rows);
 
-      if (db.kind !== "postgres") return;
       const inStatement = await recorded(options);
-      if (options.auto === true) expect(inStatement.inWrite).toBeGreaterThan(0);
+      if (db.kind === "postgres" && options.auto === true) expect(inStatement.inWrite).toBeGreaterThan(0);
       expect(inStatement.rows).toEqual(byRecorder.rows);
     });
   },

@@ -18,6 +18,7 @@ import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
 import type { Transaction } from "../session/transaction";
 import { setsTransformed, type TriggerCoordinator } from "../session/trigger-coordinator";
+import { recordNewAsSet } from "./as-set";
 import { captureChange } from "./capture-change";
 import { captureInsert } from "./capture-insert";
 import { outcomesOf } from "./outcomes";
@@ -146,6 +147,8 @@ export class Operation implements Stage {
     this.#touched = new Map();
     const recordAll = async (): Promise<void> => {
       for (const each of this.pipelined ? await this.pipelined.record(touched) : touched) {
+        const hasIntents = this.defaultIntent !== undefined || this.#intents.has(each.model);
+        if (!hasIntents && (await recordNewAsSet(this, each))) continue;
         for await (const { outcomes, heads } of outcomesOf(this.db, each)) {
           await checkLinksVisible(this, each.model, outcomes);
           await writeVersions(this, each.model, outcomes, { heads, beforeSnapshot: each.beforeSnapshot });

@@ -17,7 +17,7 @@ export function withBoundIntegers(statement: Statement): Statement {
   const { kind, table, action, where, conflict } = statement;
   if (kind === "insert") {
     // The condition of a conflict must be spelled as that of its index.
-    if (conflict || rowCount(statement) !== 1) return statement;
+    if (conflict || rowCount(statement) === 0) return statement;
     return { ...statement, action: bind(action, (before, depth) => depth === 1 && /(\(|, )$/.test(before.slice(-2))) };
   }
   // Other conditions may need their values to be matched with a partial index.

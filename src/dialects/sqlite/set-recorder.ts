@@ -1,6 +1,7 @@
 import type { State } from "../../../entities/state";
 import type { Connection } from "../../base/sql/connection";
 import { ALL_ROWS, raw, sql } from "../../base/sql/sql";
+import type { Model } from "../../model/model";
 import type { RecordedWrite, SetRecorder, VersionStamp } from "../../model/set-recorder";
 import { rowCount, type Statement, writeSql } from "../../model/statement";
 import type { Table } from "../../model/table";
@@ -22,6 +23,7 @@ export function sqliteSetRecorder(keep: Housekeeper): SetRecorder {
       if (prefix?.text || returning || order || limit) return false;
       return kind === "update" || (kind === "insert" && !conflict && rowCount(statement) === 1);
     },
+    recordNew,
     write: (db, statement, stamp) => (statement.kind === "insert" ? insert : update)(keep, db, statement, stamp),
   };
 }
@@ -80,6 +82,17 @@ async function update(
   }
   await keep(db, own.clearCopies);
   return result.affected === 0 && copied.affected !== 0 ? undefined : { result, unrecorded: [] };
+}
+
+async function recordNew(db: Connection, model: Model, keys: readonly number[], stamp: VersionStamp): Promise<void> {
+  try {
+    await db.query(setSqlOf(model).recordNew(keys, stamp));
+  } catch (error) {
+    if (!isRefused(error)) throw error;
+    // This throws if a later format was the reason.
+    await model.store.heads(db, model.entityType, keys.map(String));
+    throw stateTooLarge(model.entityName);
+  }
 }
 
 function isRefused(error: unknown): boolean {

@@ -14,6 +14,8 @@ import { keyTextOf, ofHead, rowState } from "./triggers/state-sql";
 export interface SetSql {
   /** Fails on NOT NULL where a key or a state is too long, or the history has a later format. */
   recordInserted(rowid: string, stamp: VersionStamp): Sql;
+  /** The same, for rows whose key is one integer. */
+  recordNew(keys: readonly number[], stamp: VersionStamp): Sql;
   createCopies: Sql;
   /** Copies the rows that match, each with the number and the time of its latest version. */
   copy(where: Sql): Sql;
@@ -27,6 +29,7 @@ export interface SetSql {
 const COLUMNS = "entity_type, entity_id, version, event, state, previous, created_at";
 const STAMP = "changeset_id, actor_type, actor_id, comment, metadata, label";
 const STAMP_VALUES = "?, ?, ?, ?, ?, ?";
+const CHECKED_STATE = `iif(length(state) > ${MAX_STATE_LENGTH}, NULL, state)`;
 /** Keeps a subquery from being merged into its query, which would build a state once for each use. */
 const ONCE = "LIMIT -1 OFFSET 0";
 
@@ -52,10 +55,11 @@ function build(model: Model): SetSql {
   const afterWhere = raw(
     ` ${ONCE}) m LEFT JOIN ${model.store.sql.text} h ON h.id = ${ofHead(model, "m.entity", "v.id")}`,
   );
-  const [inserted, updated] = [insertedText(model), updatedText(model, copies)];
+  const [inserted, added, updated] = [insertedText(model), newText(model), updatedText(model, copies)];
 
   return {
     recordInserted: (rowid, stamp) => new Rendered(inserted, [rowid, rowid, rowid, rowid, ...valuesOf(stamp)]),
+    recordNew: (keys, stamp) => new Rendered(added, [...valuesOf(stamp), JSON.stringify(keys)]),
     createCopies: raw(
       `CREATE TABLE IF NOT EXISTS ${copies} (place INTEGER PRIMARY KEY, entity, number, time, ${names.join(", ")}) WITHOUT ROWID`,
     ),
@@ -74,18 +78,33 @@ function insertedText(model: Model): string {
   const ofRow = (value: string): string => `(SELECT ${value} FROM ${model.table.sql.text} t WHERE t._rowid_ = ?)`;
   const within = (value: string, most: number): string =>
     `(SELECT value FROM (SELECT ${ofRow(value)} AS value ${ONCE}) WHERE length(CAST(value AS BLOB)) <= ${most})`;
-  const number = `coalesce(${ofHead(model, id, "v.version")}, 0) + 1`;
-  const notBefore = ofHead(model, id, `iif(v.format > ${FORMAT}, 'later format', v.created_at)`);
-  const time = `max(${NOW}, nullif(coalesce(${notBefore}, ''), 'later format'))`;
+  const { number, time } = nextOf(model, id);
   return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP}) VALUES (${literal(model.entityType)},
     ${within(id, MAX_KEY_LENGTH)}, ${ofRow(number)}, 'create', ${within(rowState(wholeShape(model), "t"), MAX_STATE_LENGTH)}, NULL,
     ${ofRow(time)}, ${STAMP_VALUES})`;
 }
 
+function newText(model: Model): string {
+  const { number, time } = nextOf(model, "n.entity");
+  return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP})
+    SELECT ${literal(model.entityType)}, entity, ${number}, 'create', ${CHECKED_STATE}, NULL, ${time}, ${STAMP_VALUES}
+    FROM (
+      SELECT ${keyTextOf(model.key, "t")} AS entity, ${rowState(wholeShape(model), "t")} AS state
+      FROM ${model.table.sql.text} t WHERE t.${model.key[0].sql.text} IN (SELECT value FROM json_each(?)) ${ONCE}) n`;
+}
+
+/** The number and the time of a record's next version. The time is NULL if its history has a later format. */
+function nextOf(model: Model, id: string): { number: string; time: string } {
+  const number = `coalesce(${ofHead(model, id, "v.version")}, 0) + 1`;
+  const notBefore = ofHead(model, id, `iif(v.format > ${FORMAT}, 'later format', v.created_at)`);
+  const time = `max(${NOW}, nullif(coalesce(${notBefore}, ''), 'later format'))`;
+  return { number, time };
+}
+
 function updatedText(model: Model, copies: string): string {
   const shape = wholeShape(model);
   return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP})
-    SELECT ${literal(model.entityType)}, entity, number + 1, event, iif(length(state) > ${MAX_STATE_LENGTH}, NULL, state),
+    SELECT ${literal(model.entityType)}, entity, number + 1, event, ${CHECKED_STATE},
       previous, max(${NOW}, time), ${STAMP_VALUES}
     FROM (
       SELECT b.entity, b.number, b.time, ${changeEvent(shape, "b", "t")} AS event, ${rowState(shape, "t")} AS state,
