@@ -186,6 +186,25 @@ for (const separateTables of [[], [{ name: "line_version", entities: [Line] }]])
       else expect(all).toEqual(newestFirst);
     });
 
+    it("pages through a record's own changesets, each whole however long", async () => {
+      const invoice = await books.invoice();
+      const sizes = [1, 9, 1, 1, 20, 2];
+      for (const [at, size] of sizes.entries()) {
+        await books.step(String(at), async (m) => {
+          for (let edit = 0; edit < size; edit++) await m.update(Invoice, invoice.id, { title: `${at} ${edit}` });
+        });
+      }
+      const seen = [];
+      let cursor: string | null = null;
+      do {
+        const options: TimelineOptions<Invoice> = { take: 1, cursor };
+        const page = await books.versions.timeline(invoice, options);
+        seen.unshift(...page.items.map((item) => item.versions.length));
+        cursor = page.cursor;
+      } while (cursor);
+      expect(seen).toEqual([1, ...sizes]);
+    });
+
     it("reaches through records that have no history, and leaves baselines out", async () => {
       const invoice = await withoutVersioning(async () => {
         const made = await books.invoice({ title: "Old" });

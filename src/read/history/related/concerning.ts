@@ -29,7 +29,6 @@ export async function versionsConcerning(
   const ofKey = (await readOutlines(scope, record, [entityId], membersFor(model, joins))).get(entityId) ?? [];
   const outlines = ofKey.filter(({ isOwn }) => isOwn);
   const found = outlines.filter(({ isListed }) => isListed);
-  if (joins.length === 0) return found;
 
   // Its deletion may not be in history, but it was gone when its key went to the next record.
   const root: Member = { outlines, periods: [{ until: ofKey[ofKey.findLastIndex(({ isOwn }) => isOwn) + 1] }] };

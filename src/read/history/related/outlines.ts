@@ -33,12 +33,16 @@ export interface Outline {
 
 type Row = Record<string, string | null> & Record<"id" | "entity_id" | "event" | "changeset_id", string>;
 
-/** The outlines of all versions of these keys, by `entityId`, oldest first. `members` are the keys of states to read. */
+/**
+ * The outlines of the versions of these keys, by `entityId`, oldest first. `members` are the keys of states to read.
+ * `which` is a condition on the version `v`. It must leave out no base of a patch, unless there are no `members`.
+ */
 export async function readOutlines(
   scope: CallScope,
   { model, span }: Subject,
   entityIds: readonly string[],
   members: readonly string[],
+  which = raw("v.version > 0 OR v.event = 'reuse'"),
 ): Promise<Map<string, Outline[]>> {
   const { store } = model;
   const { dialect } = store;
@@ -67,7 +71,7 @@ export async function readOutlines(
     query.select(embed(query, sql`CASE WHEN ${isShown(scope, store)} THEN '1' ELSE '0' END`), "is_listed");
     for (const [name, value] of Object.entries(columns)) query.addSelect(dialect.asText(`(${value})`), name);
     andWhere(query, sql`v.entity_id IN (${join(page.map((id) => sql`${id}`))})`);
-    andWhere(query, raw("v.version > 0 OR v.event = 'reuse'"));
+    andWhere(query, which);
     const rows = await explained(scope, query.getRawMany<Row>());
     for (const [entityId, own] of grouped(rows, (row) => row.entity_id))
       outlines.set(entityId, outlinesOf(model, own, names));

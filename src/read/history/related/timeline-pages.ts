@@ -15,10 +15,17 @@ export interface Cursor {
   ids: bigint[];
 }
 
-const CURSOR = /^-?\d{1,16}(\.\d{1,19})+$/;
+export interface Page {
+  entries: Entry[];
+  cursor: string | null;
+}
+
+/** The last time that a Date can have. */
+const END_OF_TIME = 8.64e15;
+const CURSOR = /^-?\d{1,15}(\.\d{1,19})+$/;
 
 export function parseCursor(call: string, stores: readonly VersionStore[], text: unknown): Cursor {
-  if ((text ?? null) === null) return { time: Infinity, ids: stores.map(() => 0n) };
+  if ((text ?? null) === null) return { time: END_OF_TIME, ids: stores.map(() => 0n) };
   const [time, ...ids] = typeof text === "string" && CURSOR.test(text) ? text.split(".") : [];
   if (ids.length !== stores.length) throw invalidOption(call, `"cursor" must be one that an earlier page gave`);
   return { time: Number(time), ids: ids.map(BigInt) };
@@ -30,7 +37,7 @@ export function pageOf(
   stores: readonly VersionStore[],
   after: Cursor,
   take: number,
-): { entries: Entry[]; cursor: string | null } {
+): Page {
   const placed = [...grouped(outlines, ({ changesetId }) => changesetId).values()]
     .map((entry) => place(entry.sort(inOrder), stores))
     .filter(

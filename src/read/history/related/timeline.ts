@@ -3,15 +3,17 @@ import type { EntityVersion } from "../../../../entities/entity-version";
 import { grouped } from "../../../base/grouped";
 import { checkCount, checkOptionNames } from "../../../base/options-check";
 import { pagesOf } from "../../../base/sql/pages";
+import { sql } from "../../../base/sql/sql";
 import type { CallScope } from "../../../capture/entry/scope";
 import { type Changeset, changesetsById } from "../changesets";
 import type { ResolvedRecord } from "../record";
 import { loadByIds } from "../stream";
+import { lastNumber } from "../version-at";
 import { checkVisible, seesAllHistory, wantedOfVersions } from "../visibility";
 import { versionsConcerning } from "./concerning";
 import { joinsOf } from "./joins";
-import type { Outline } from "./outlines";
-import { pageOf, parseCursor } from "./timeline-pages";
+import { type Outline, readOutlines } from "./outlines";
+import { type Cursor, type Page, pageOf, parseCursor } from "./timeline-pages";
 
 export interface TimelineOptions<T = unknown> {
   /** The related records to include, to any depth, in the shape of TypeORM's find option. */
@@ -47,7 +49,11 @@ export async function timeline(
   const { catalog, stores } = scope.runtime;
   const joins = joinsOf(catalog, CALL, record.model, options.relations);
   const after = parseCursor(CALL, stores, options.cursor);
-  const { entries, cursor } = pageOf(await versionsConcerning(scope, record, joins), stores, after, options.take ?? 50);
+  const { take = 50 } = options;
+  const { entries, cursor } =
+    joins.length > 0
+      ? pageOf(await versionsConcerning(scope, record, joins), stores, after, take)
+      : await ownPage(scope, record, after, take);
 
   const loaded = await load(scope, entries.flat());
   // Pruning may have come in between.
@@ -58,6 +64,20 @@ export async function timeline(
   // A role that row security restricts is told nothing of the rest of a changeset.
   const whole = (await seesAllHistory(scope)) ? await changesetsById(scope, ids) : undefined;
   return { items: lists.map((versions, at) => ({ ...(whole?.get(ids[at]) ?? summary(versions)), versions })), cursor };
+}
+
+/** Without relations, no earlier version decides what counts, so a long history is read only as far as the page goes. */
+async function ownPage(scope: CallScope, record: ResolvedRecord, after: Cursor, take: number): Promise<Page> {
+  const { entityId } = record;
+  const last = await lastNumber(scope, record, "<=", new Date(after.time));
+  for (let count = 2 * take; ; count *= 4) {
+    const above = Math.max(last - count, 0);
+    const read = await readOutlines(scope, record, [entityId], [], sql`v.version > ${above} AND v.version <= ${last}`);
+    const listed = (read.get(entityId) ?? []).filter(({ isOwn, isListed }) => isOwn && isListed);
+    const page = pageOf(listed, scope.runtime.stores, after, take);
+    // A record's versions of one changeset are adjacent, so all entries but the oldest that was read are whole.
+    if (page.cursor !== null || above === 0) return page;
+  }
 }
 
 async function load(scope: CallScope, outlines: readonly Outline[]): Promise<Map<Outline, EntityVersion>> {
