@@ -95,7 +95,7 @@ function figuresOf(timed: Samples, counted: Samples): Figures {
       figures[work][contender] = {
         ratio: median(times.map((time, round) => time / samples.plain![round].milliseconds)),
         milliseconds: median(times),
-        roundTrips: counted[work][contender]!.at(-1)!.roundTrips,
+        roundTrips: Math.min(...counted[work][contender]!.map(({ roundTrips }) => roundTrips)),
       };
     }
   }

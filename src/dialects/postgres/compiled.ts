@@ -1,4 +1,4 @@
-import { NOTHING, type Parameter, raw, Sql } from "../../base/sql/sql";
+import { NOTHING, type Parameter, raw, type Sql } from "../../base/sql/sql";
 import type { BuiltStatement } from "../../model/statement";
 import type { Table } from "../../model/table";
 import type { Step } from "./pipeline";
@@ -16,20 +16,6 @@ export type MarkedStep = Omit<Step, "values">;
 /** A step whose values are still to be taken from these places of a list. */
 interface Template extends MarkedStep {
   places: number[];
-}
-
-/** SQL whose parameters are numbered already. Nothing can be added to it. */
-export class Numbered extends Sql {
-  constructor(
-    text: string,
-    private readonly values: unknown[],
-  ) {
-    super([text]);
-  }
-
-  override render(): [string, unknown[]] {
-    return [this.parts[0] as string, this.values];
-  }
 }
 
 const kept = new WeakMap<Table, Map<string, Map<string, Template[]>>>();

@@ -1,6 +1,6 @@
 import type { Sql } from "../../base/sql/sql";
 import type { BuiltStatement } from "../../model/statement";
-import { Numbered } from "./compiled";
+import { Rendered } from "../shared/rendered";
 
 /** The column that the plugin adds to a statement's result. */
 export const EXTRA = "versioning_extra";
@@ -13,5 +13,5 @@ export function resultColumns(returning: string, extras: readonly string[]): str
 /** An insert that also returns `extra`, without going through its rows again. It can bind `more` after its own values. */
 export function insertReturning({ rendered, returning }: BuiltStatement, extra: string, more: unknown[] = []): Sql {
   const [text, values] = rendered;
-  return new Numbered(`${text}${returning ? "," : " RETURNING"} ${extra} AS ${EXTRA}`, values.concat(more));
+  return new Rendered(`${text}${returning ? "," : " RETURNING"} ${extra} AS ${EXTRA}`, values.concat(more));
 }

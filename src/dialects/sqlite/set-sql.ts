@@ -1,12 +1,13 @@
 import { FORMAT, MAX_KEY_LENGTH } from "../../../entities/version-schema";
-import { raw, Sql, sql } from "../../base/sql/sql";
+import { raw, type Sql, sql } from "../../base/sql/sql";
 import type { Model } from "../../model/model";
 import type { VersionStamp } from "../../model/set-recorder";
 import { wholeShape } from "../../model/shape";
 import { MAX_STATE_LENGTH } from "../../model/version-store";
+import { Rendered } from "../shared/rendered";
 import { changeEvent, copyColumns, hasChanged, replacedValues } from "./copies";
 import { literal, NOW } from "./syntax";
-import { keyTextOf, ofHead, rowState } from "./triggers/state-sql";
+import { keyTextOf, ofHead, rowState, tenantStamp } from "./triggers/state-sql";
 
 // What src/capture/record/recorder.ts does to a new row, and to updated rows that have a history. `t` is a row as it is,
 // and `b` a copy of it from before the write.
@@ -55,10 +56,13 @@ function build(model: Model): SetSql {
   const afterWhere = raw(
     ` ${ONCE}) m LEFT JOIN ${model.store.sql.text} h ON h.id = ${ofHead(model, "m.entity", "v.id")}`,
   );
+  // Built once: a new string of this length takes longer to find among prepared statements than to run.
   const [inserted, added, updated] = [insertedText(model), newText(model), updatedText(model, copies)];
+  const rowReads = model.table.tenant ? 5 : 4;
 
   return {
-    recordInserted: (rowid, stamp) => new Rendered(inserted, [rowid, rowid, rowid, rowid, ...valuesOf(stamp)]),
+    recordInserted: (rowid, stamp) =>
+      new Rendered(inserted, [...Array<string>(rowReads).fill(rowid), ...valuesOf(stamp)]),
     recordNew: (keys, stamp) => new Rendered(added, [...valuesOf(stamp), JSON.stringify(keys)]),
     createCopies: raw(
       `CREATE TABLE IF NOT EXISTS ${copies} (place INTEGER PRIMARY KEY, entity, number, time, ${names.join(", ")}) WITHOUT ROWID`,
@@ -79,17 +83,19 @@ function insertedText(model: Model): string {
   const within = (value: string, most: number): string =>
     `(SELECT value FROM (SELECT ${ofRow(value)} AS value ${ONCE}) WHERE length(CAST(value AS BLOB)) <= ${most})`;
   const { number, time } = nextOf(model, id);
-  return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP}) VALUES (${literal(model.entityType)},
+  const { tenant } = model.table;
+  return `INSERT INTO ${model.store.sql.text} (${columnsOf(model)}) VALUES (${literal(model.entityType)},
     ${within(id, MAX_KEY_LENGTH)}, ${ofRow(number)}, 'create', ${within(rowState(wholeShape(model), "t"), MAX_STATE_LENGTH)}, NULL,
-    ${ofRow(time)}, ${STAMP_VALUES})`;
+    ${ofRow(time)}${tenant ? `, ${ofRow(keyTextOf([tenant], "t"))}` : ""}, ${STAMP_VALUES})`;
 }
 
 function newText(model: Model): string {
   const { number, time } = nextOf(model, "n.entity");
-  return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP})
-    SELECT ${literal(model.entityType)}, entity, ${number}, 'create', ${CHECKED_STATE}, NULL, ${time}, ${STAMP_VALUES}
+  const tenant = tenantOf(model);
+  return `INSERT INTO ${model.store.sql.text} (${columnsOf(model)})
+    SELECT ${literal(model.entityType)}, entity, ${number}, 'create', ${CHECKED_STATE}, NULL, ${time}${tenant.outer}, ${STAMP_VALUES}
     FROM (
-      SELECT ${keyTextOf(model.key, "t")} AS entity, ${rowState(wholeShape(model), "t")} AS state
+      SELECT ${keyTextOf(model.key, "t")} AS entity, ${rowState(wholeShape(model), "t")} AS state${tenant.inner}
       FROM ${model.table.sql.text} t WHERE t.${model.key[0].sql.text} IN (SELECT value FROM json_each(?)) ${ONCE}) n`;
 }
 
@@ -102,33 +108,29 @@ function nextOf(model: Model, id: string): { number: string; time: string } {
 }
 
 function updatedText(model: Model, copies: string): string {
-  const shape = wholeShape(model);
-  return `INSERT INTO ${model.store.sql.text} (${COLUMNS}, ${STAMP})
+  const [shape, tenant] = [wholeShape(model), tenantOf(model)];
+  return `INSERT INTO ${model.store.sql.text} (${columnsOf(model)})
     SELECT ${literal(model.entityType)}, entity, number + 1, event, ${CHECKED_STATE},
-      previous, max(${NOW}, time), ${STAMP_VALUES}
+      previous, max(${NOW}, time)${tenant.outer}, ${STAMP_VALUES}
     FROM (
       SELECT b.entity, b.number, b.time, ${changeEvent(shape, "b", "t")} AS event, ${rowState(shape, "t")} AS state,
-        ${replacedValues(shape, "b", "t")} AS previous
+        ${replacedValues(shape, "b", "t")} AS previous${tenant.inner}
       FROM ${copies} b CROSS JOIN ${model.table.sql.text} t ON t._rowid_ = b.place
       WHERE ${hasChanged(shape, "b", "t")} ${ONCE})`;
+}
+
+function columnsOf(model: Model): string {
+  return `${COLUMNS}${tenantStamp(wholeShape(model), "t").column}, ${STAMP}`;
+}
+
+/** What to append to a subquery's columns, and to those of its query, for the tenant of the row `t`. */
+function tenantOf(model: Model): { inner: string; outer: string } {
+  const { value } = tenantStamp(wholeShape(model), "t");
+  return value ? { inner: `${value} AS tenant`, outer: ", tenant" } : { inner: "", outer: "" };
 }
 
 function valuesOf({ changesetId, actor, comment, metadata, label }: VersionStamp): unknown[] {
   return [changesetId, actor?.type, actor?.id, comment, metadata && JSON.stringify(metadata), label].map(
     (value) => value ?? null,
   );
-}
-
-/** Gives the same string each time. A new one of this length takes longer to find among prepared statements than to run. */
-class Rendered extends Sql {
-  constructor(
-    text: string,
-    private readonly values: unknown[],
-  ) {
-    super([text]);
-  }
-
-  override render(): [text: string, values: unknown[]] {
-    return [this.text, this.values];
-  }
 }
