@@ -84,8 +84,8 @@ async function runHeat({ setups, works, delayed, rounds }: Heat): Promise<HeatRe
   }
 
   for (const entrant of entrants.values()) await entrant.reconnect("counted");
-  // The first run opens connections and fills caches.
-  for (const work of works) result.counted[work] = await race(entrants, work, (done) => done < 2, 1);
+  // The first runs open connections and fill caches.
+  for (const work of works) result.counted[work] = await race(entrants, work, (done) => done < 3, 1);
 
   if (delayed.length > 0) for (const entrant of entrants.values()) await entrant.reconnect("delayed");
   for (const work of delayed) {

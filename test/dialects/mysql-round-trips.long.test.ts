@@ -4,13 +4,13 @@ import { addedRoundTrips, type Variant, VARIANTS, type WriteName } from "../supp
 
 /** Without any of the variants, and what `keep` adds to that. MySQL has no compound statements. */
 const ADDED: Record<WriteName, Record<"mariadb" | "mysql", [plain: number, keep: number]>> = {
-  "save() of a new one": { mariadb: [3, 0], mysql: [10, 0] },
+  "save() of a new one": { mariadb: [3, 0], mysql: [6, 0] },
   "save() of a changed one": { mariadb: [3, 1], mysql: [7, 4] },
   "update(id)": { mariadb: [3, 1], mysql: [8, 4] },
   "softDelete(id)": { mariadb: [3, 1], mysql: [8, 4] },
   "upsert()": { mariadb: [6, 1], mysql: [15, 4] },
   "adding a link": { mariadb: [3, 1], mysql: [8, 4] },
-  "saving a graph": { mariadb: [4, 0], mysql: [23, 0] },
+  "saving a graph": { mariadb: [4, 0], mysql: [11, 0] },
   "a cascading delete": { mariadb: [5, 3], mysql: [14, 9] },
 };
 

@@ -33,6 +33,15 @@ export class Sql {
     return [text, values];
   }
 
+  /** Its parameters, once for each use, in the order of the text. */
+  parameters(found: Parameter[] = []): Parameter[] {
+    for (const part of this.parts) {
+      if (part instanceof Parameter) found.push(part);
+      else if (typeof part !== "string") part.parameters(found);
+    }
+    return found;
+  }
+
   /** A copy with what `replace` gives for each parameter. */
   replacing(replace: (parameter: Parameter) => Parameter | Sql): Sql {
     return new Sql(

@@ -14,7 +14,7 @@ import { fencedHeads, headsInSnapshot } from "./heads";
 import { keepingInsertId } from "./insert-id";
 import { linkList } from "./link-list";
 import { sendInPieces } from "./long-values";
-import { bindExactText, withExactText } from "./own-text";
+import { bindExactText, WithExactText } from "./own-text";
 import { honorSafeUpdates, pastSafeUpdates } from "./safe-updates";
 import { mayBeMisdated } from "./skipped-hour";
 import { mysqlStateQueries } from "./state-queries";
@@ -97,7 +97,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
       await honorSafeUpdates(db, runner, statement);
     },
     deliver: (statement, send) =>
-      pastSafeUpdates(statement, (whole) => sendInPieces(whole, (piece) => send(withExactText(piece)))),
+      pastSafeUpdates(statement, (whole) => sendInPieces(whole, (piece) => send(new WithExactText(piece)))),
     combining: (query) => new CombiningConnection(query),
     transactions: mysqlTransactions(dataSource),
 

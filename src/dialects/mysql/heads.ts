@@ -13,6 +13,7 @@ import { hasTableLocks, isSerializable } from "./transactions";
 
 const ABOVE_ALL_VERSIONS = 2 ** 30;
 const RECORDS_PER_READ = 100;
+const FEW = 20;
 /**
  * Looking for rows that refer to a fence would lock the end of their index, where references to new versions go.
  * MariaDB reads the first comment and MySQL the second.
@@ -42,20 +43,18 @@ export async function headsInSnapshot(
   if (await isSerializable(db)) return fencedHeads(db, table, entityType, entityIds);
   const wanted = new Map(entityIds.map((id) => [unpadded(id), id]));
   if (wanted.size < entityIds.length) throw paddedKeys(entityType);
-  // One read for each record: in a dependent subquery, MariaDB may pass all of a record's versions.
-  const from = sql`FROM ${table.sql} v FORCE INDEX (${table.index("record")}) WHERE entity_type = ${entityType}`;
-  const last = (columns: Sql, id: string): Sql =>
-    sql`(SELECT ${columns} ${from} AND entity_id = ${id} ORDER BY version DESC LIMIT 1)`;
-  const ids = (): Sql =>
-    join(
-      entityIds.map((id) => last(raw("id"), id)),
-      " UNION ALL ",
-    );
-  const rows = await db.rows<Head>(
-    entityIds.length === 1
-      ? last(HEAD_COLUMNS, entityIds[0])
-      : sql`SELECT ${HEAD_COLUMNS} FROM (${ids()}) ids STRAIGHT_JOIN ${table.sql} v FORCE INDEX (PRIMARY) ON v.id = ids.id`,
-  );
+  const indexed = sql`${table.sql} v FORCE INDEX (${table.index("record")})`;
+  // Not by a dependent subquery, in which MariaDB may pass all of a record's versions.
+  const last = (id: string): Sql => sql`(SELECT ${HEAD_COLUMNS} FROM ${indexed}
+    WHERE entity_type = ${entityType} AND entity_id = ${id} ORDER BY version DESC LIMIT 1)`;
+  // Planning a read for each of many records takes longer than passing the index entries of short histories.
+  const grouped = (): Sql => sql`SELECT ${HEAD_COLUMNS} FROM (
+      SELECT entity_type, entity_id, MAX(version) AS version FROM ${indexed}
+      WHERE entity_type = ${entityType} AND entity_id IN (${join(entityIds.map((id) => sql`${id}`))})
+      GROUP BY entity_type, entity_id) latest
+    STRAIGHT_JOIN ${indexed}
+      ON v.entity_type = latest.entity_type AND v.entity_id = latest.entity_id AND v.version = latest.version`;
+  const rows = await db.rows<Head>(entityIds.length > FEW ? grouped() : join(entityIds.map(last), " UNION ALL "));
   return rows
     .filter(({ version }) => version > 0)
     .map((head) => headOf(entityType, wanted.get(unpadded(head.entityId))!, head));

@@ -7,11 +7,13 @@ export function linkList({ relation, junction, owner, target }: Link): string | 
   if (!relation.createForeignKeyConstraints && !owner.columns.every(({ isInteger }) => isInteger)) return undefined;
   const own = junction.sql.text;
   const parts = target.columns.map((column) => column.codec.store(`${own}.${column.sql.text}`));
-  const entry = asText(parts.length === 1 ? parts[0] : `CONCAT('[', ${parts.join(", ',', ")}, ']')`);
+  const entry = parts.length === 1 ? parts[0] : `CONCAT('[', ${parts.join(", ',', ")}, ']')`;
   const order = target.columns.map((column) => `${own}.${column.sql.text}`).join(", ");
   const ofOwner = owner.columns.map(
     (column, index) => `${own}.${column.sql.text} = ${owner.parent.sql.text}.${owner.referenced[index].sql.text}`,
   );
-  return `(SELECT IF(IFNULL(SUM(OCTET_LENGTH(${entry}) + 1), 0) < @@group_concat_max_len,
-    IFNULL(CONCAT('[', GROUP_CONCAT(${entry} ORDER BY ${order}), ']'), '[]'), NULL) FROM ${own} WHERE ${ofOwner.join(" AND ")})`;
+  const list = asText(`IFNULL(CONCAT('[', GROUP_CONCAT(${entry} ORDER BY ${order}), ']'), '[]')`);
+  // The server cuts between characters, so up to three bytes before the limit.
+  return `(SELECT ${list} AS versioning_list FROM ${own} WHERE ${ofOwner.join(" AND ")}
+    HAVING OCTET_LENGTH(versioning_list) + 2 < @@group_concat_max_len)`;
 }

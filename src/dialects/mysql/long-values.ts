@@ -15,7 +15,7 @@ type Send = Connection["query"];
  * pieces, and only each value has to fit.
  */
 export function sendInPieces(statement: Sql, send: Send): Promise<QueryResult> {
-  const [, values] = statement.render(false);
+  const values = statement.parameters().map(({ value }) => value);
   const size = values.reduce<number>((sum, value) => sum + sizeOf(value), 0);
   return size <= PIECE ? send(statement) : sendLong(statement, values, size, send);
 }

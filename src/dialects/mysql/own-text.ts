@@ -1,5 +1,5 @@
 import type { DataSource, ObjectLiteral } from "typeorm";
-import { CallerParameter, Parameter, type Sql } from "../../base/sql/sql";
+import { CallerParameter, Sql } from "../../base/sql/sql";
 
 // The drivers write values into the statement's text. There the connection's character set may lack a character, and
 // all but recent releases of mysql2 escape with backslashes even under NO_BACKSLASH_ESCAPES.
@@ -32,13 +32,21 @@ function needsCare(value: unknown): value is string {
   return typeof value === "string" && (/['"]/.test(value) || !UNESCAPED.test(value));
 }
 
-/** The application's own values are sent as they would be without the plugin. */
-export function withExactText(statement: Sql): Sql {
-  return statement.replacing((parameter) =>
-    needsCare(parameter.value) && !(parameter instanceof CallerParameter)
-      ? new Parameter(new ExactText(parameter.value))
-      : parameter,
-  );
+/** A statement whose texts are exact. The application's own values are sent as they would be without the plugin. */
+export class WithExactText extends Sql {
+  constructor(private readonly statement: Sql) {
+    super([statement]);
+  }
+
+  // In place: an `OwnRead` is known by its list of values.
+  override render(): [text: string, values: unknown[]] {
+    const [text, values] = this.statement.render(false);
+    this.statement.parameters().forEach((parameter, index) => {
+      const { value } = parameter;
+      if (needsCare(value) && !(parameter instanceof CallerParameter)) values[index] = new ExactText(value);
+    });
+    return [text, values];
+  }
 }
 
 /** Does the same for the parameters that the plugin gives to query builders, which it knows by their names. */

@@ -3,7 +3,8 @@ import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
-import type { Column } from "../../model/column";
+import { dataSourceOf } from "../../base/typeorm/metadata";
+import { type Column, NULL } from "../../model/column";
 import type { Expected, Written } from "../../model/dialect";
 import { type Statement, writeSql } from "../../model/statement";
 import type { Table } from "../../model/table";
@@ -12,6 +13,7 @@ import { type KeyEncoding, writeReturningKeys } from "../shared/returning";
 import { amongTuples } from "../shared/tuples";
 import type { CombiningConnection } from "./combining-connection";
 import { discountWarnings, incomingCount, notingConflicts } from "./conflicts";
+import { driverSettings } from "./driver-settings";
 
 /** The returned rows are the application's, so they pass through its character set and its `typeCast`. */
 const IN_HEX: KeyEncoding = {
@@ -19,11 +21,14 @@ const IN_HEX: KeyEncoding = {
   decode: (digits) => Buffer.from(String(digits), "hex").toString(),
 };
 
+const UNKNOWN_KEYS = "MySQL does not tell which keys it wrote. Supply the primary keys as plain values";
+
 /** MySQL has no RETURNING, so the written keys are worked out from the statement and checked against its count. */
 export async function writeOnMysql(db: Connection, statement: Statement, expected: Expected): Promise<Written> {
   if (statement.kind === "update") return updateKeys(db, statement);
   const { table, conflict } = statement;
   const overwrites = Boolean(conflict?.overwrite.length);
+  if (generatesOneKey(statement)) return writeOneGenerated(db, statement);
   // TypeORM adds RETURNING only where the server has it.
   const named = statement.returning ? [] : namedRows(statement);
   const candidates = "query" in statement.incoming! ? await incomingKeys(db, statement) : named;
@@ -62,7 +67,24 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   const rekeys = conflict?.overwrite.some((column) => table.primary.includes(column));
   if (keys.length === inserted || (rekeys && keys.length > inserted)) return { ...written, keys };
   if (conflict && !expected.retried) return { ...written, unexpectedRows: keys };
-  throw unrecordable(table, "MySQL does not tell which keys it wrote. Supply the primary keys as plain values");
+  throw unrecordable(table, UNKNOWN_KEYS);
+}
+
+/** Whether an insert is of one row, whose key is a number that the server generates and the driver reports exactly. */
+function generatesOneKey({ table, incoming, conflict, returning }: Statement): boolean {
+  const [column, ...others] = table.primary;
+  if (returning || conflict || others.length > 0 || !column.isIncrement) return false;
+  if (!incoming || "query" in incoming || incoming.count !== 1) return false;
+  const isExact = driverSettings(dataSourceOf(table.metadata).options).bigNumbers !== "number";
+  return isExact && incoming.value(0, column)?.sql === NULL;
+}
+
+async function writeOneGenerated(db: Connection, statement: Statement): Promise<Written> {
+  const [column] = statement.table.primary;
+  const result = await db.query(writeSql(statement));
+  const { insertId } = result.raw as { insertId: number | string };
+  if (Number(insertId) === 0) throw unrecordable(statement.table, UNKNOWN_KEYS);
+  return { result, keys: [{ [column.name]: column.codec.fromDriver(insertId) }] };
 }
 
 interface Aftermath {
