@@ -16,14 +16,16 @@ beforeAll(() => {
 afterAll(() => rmSync(project, { recursive: true, force: true }));
 
 describeEachDatabase("typeorm migration:generate", (db) => {
-  it("creates the version table once, and then finds nothing to change", () => {
+  it("creates the version table and a field's indexes once, and then finds nothing to change", () => {
     const migrations = join(project, db.kind);
     writeFileSync(
       join(project, "data-source.js"),
-      `const { DataSource } = require("typeorm");
+      `const { DataSource, EntitySchema } = require("typeorm");
        const { withVersioning } = require("typeorm-versioned");
        const options = ${JSON.stringify({ ...db.options(), ...exactDriver(db), migrations: [`${migrations}/*.js`] })};
-       exports.default = new DataSource(withVersioning(options));`,
+       const Post = new EntitySchema({ name: "post", columns: { id: { type: Number, primary: true }, slug: { type: String } } });
+       const versioning = { entities: [[Post, { indexed: ["slug"] }]] };
+       exports.default = new DataSource(withVersioning({ ...options, entities: [Post] }, versioning));`,
     );
     function typeorm(...parameters: string[]): string {
       const command = [join(TYPEORM, "cli.js"), ...parameters, "-d", "data-source.js"];
@@ -33,7 +35,9 @@ describeEachDatabase("typeorm migration:generate", (db) => {
     }
 
     expect(typeorm("migration:generate", join(migrations, "History"), "--outputJs")).toMatch("generated successfully");
-    expect(typeorm("migration:run")).toMatch(/CREATE TABLE .entity_version.[^]*executed successfully/);
+    expect(typeorm("migration:run")).toMatch(
+      /CREATE TABLE .entity_version.[^]*versioning_lookup_[^]*executed successfully/,
+    );
     expect(typeorm("migration:generate", join(migrations, "Again"), "--outputJs")).toMatch("No changes in database");
   }, 120_000);
 });
