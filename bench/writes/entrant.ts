@@ -34,8 +34,8 @@ interface Recorder {
   connect(options: DataSourceOptions): Promise<DataSource>;
   install?(dataSource: DataSource): Promise<unknown>;
   asActor?: Bench["asActor"];
-  /** The tables of its versions, and their column that counts upwards. */
-  history?: { tables: string[]; id: string };
+  /** The tables of its versions, their column that counts upwards, and which of their rows are versions. */
+  history?: { tables: string[]; id: string; where?: string };
 }
 
 const load = createRequire(__filename);
@@ -74,7 +74,7 @@ function pluginRecorder(contender: Contender, library: string): Recorder {
     },
     install: async (dataSource) => triggers && new VersionRepository(dataSource).installTriggers(),
     asActor: (work) => withVersionContext({ actor: { type: "user", id: 7 } }, work),
-    history: { tables: ["entity_version"], id: "id" },
+    history: { tables: ["entity_version"], id: "id", where: "entity_type LIKE '%article'" },
   };
 }
 
@@ -106,7 +106,7 @@ async function seed(dataSource: DataSource): Promise<Pick<Bench, "rows" | "tags"
 
 export async function enter(setup: Setup): Promise<Entrant> {
   const recorder = recorderOf(setup);
-  const { tables = [], id } = recorder.history ?? {};
+  const { tables = [], id, where = "1 = 1" } = recorder.history ?? {};
   const options = { ...setup.options, poolSize: 16 } as DataSourceOptions;
   let way = await takeRoute(options, "direct");
   const dataSource = await recorder.connect({ ...options, synchronize: true });
@@ -119,7 +119,9 @@ export async function enter(setup: Setup): Promise<Entrant> {
     const runs = Array.from({ length: times }, () => work.prepare(bench));
     const counts: string[] = [];
     for (const table of tables) {
-      counts.push(`(SELECT count(*) FROM ${table} WHERE ${id} > ${await one(`SELECT max(${id}) FROM ${table}`)})`);
+      counts.push(
+        `(SELECT count(*) FROM ${table} WHERE ${where} AND ${id} > ${await one(`SELECT max(${id}) FROM ${table}`)})`,
+      );
     }
     way.takeCount();
     const time = await timed(async () => {
