@@ -9,7 +9,8 @@ import type { Table } from "./table";
 
 /** Where a title is looked for without the option, in this order, whatever the letter case or underscores. */
 const USUAL_NAMES = [
-  ...["title", "name", "displayname", "fullname", "firstname lastname", "givenname familyname"],
+  // The title of a person is that of a job, so names come first.
+  ...["displayname", "fullname", "name", "firstname lastname", "givenname familyname", "title"],
   ...["subject", "headline", "label", "username", "login", "email", "filename", "number", "code", "sku", "slug"],
 ].map((names) => names.split(" "));
 

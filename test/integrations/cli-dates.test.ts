@@ -37,7 +37,7 @@ describe("dates on the command line", () => {
     ["2 hours ago", new Date(now.getTime() - 2 * 3_600_000)],
     ["05/05/2026", new Date(2026, 4, 5)],
   ])("reads %s", (text, date) => {
-    expect(parseDate(text, "start", now)).toEqual(date);
+    expect(parseDate(text, "start", undefined, now)).toEqual(date);
   });
 
   it.each([

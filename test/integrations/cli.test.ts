@@ -7,7 +7,10 @@ import { describeEachDatabase } from "../support/databases";
 import { Account, entities, Post, Tag, Translation } from "./served-posts";
 import { commandLine } from "./command-line";
 
-const COMMANDS = "log show diff blame revert undo backfill verify prune replay redact triggers export serve".split(" ");
+const COMMANDS =
+  "log timeline deleted show diff blame revert restore undo backfill verify prune replay redact triggers export serve".split(
+    " ",
+  );
 
 describeEachDatabase("the command line", (db) => {
   let dataSource, manager, versions;
@@ -38,9 +41,9 @@ describeEachDatabase("the command line", (db) => {
       const { code, out } = await cli("log post 1");
       expect(code).toBe(0);
       expect(out.replace(/\d{4}-\S+ \S+/g, "0000-00-00 00:00:00").split("\n")).toEqual([
-        "Version  Time                 Event   Actor        Label  Fields  Comment",
-        "3        0000-00-00 00:00:00  update  job:nightly         body",
-        "2        0000-00-00 00:00:00  update  account:7    v2     title   Fix the title",
+        "Version  Time                 Event   Actor        Label  Changes               Comment",
+        "3        0000-00-00 00:00:00  update  job:nightly         body: one → one\\ntwo",
+        "2        0000-00-00 00:00:00  update  account:7    v2     title: A → B          Fix the title",
         "1        0000-00-00 00:00:00  create  editor",
         "",
       ]);
@@ -65,7 +68,7 @@ describeEachDatabase("the command line", (db) => {
       const [{ id, comment }] = (await cli(`log Post -n 1 --json --cursor ${first.cursor}`)).json.items;
       expect(comment).toBe("Fix the title");
       expect((await cli("log")).out).toMatch(new RegExp(`${id} .* account:7 +1 of Post +Fix the title`));
-      expect((await cli(`show ${id}`)).out).toMatch(/Post 1, version 2 {2}update\n[^]*-A\n\+B\n/);
+      expect((await cli(`show ${id}`)).out).toMatch(/Post 1, version 2 {2}update {2}B\n[^]*-A\n\+B\n/);
     });
 
     it.each([

@@ -86,14 +86,14 @@ describeEachDatabase("the history viewer", (db) => {
     it("shows a timeline, a version, two versions side by side, and blame", async () => {
       const open = await visit();
       expect((await open(page("record", 1))).text).toMatch(
-        /Version 2 update account:7 .* Rename 1 title Alpha → Beta .*Version 1 create editor/,
+        /Version 2 update account:7 .* Rename 1 Title Alpha → Beta .*Version 1 create editor/,
       );
-      expect((await open(page("version", 1, "&version=1"))).text).toMatch(/title Alpha body Text/);
+      expect((await open(page("version", 1, "&version=1"))).text).toMatch(/Title Alpha Body Text/);
       expect((await open(page("compare", 1, "&from=1&to=2"))).markup).toMatch(
         /"tv-diff tv-diff-side-by-side"[^]*Alpha.*Beta/,
       );
       expect((await open(page("blame", 1))).text).toMatch(
-        /title Beta Version&nbsp;2 account:7 .* body Text Version&nbsp;1 editor/,
+        /Title Beta Version&nbsp;2 account:7 .* Body Text Version&nbsp;1 editor/,
       );
     });
 
@@ -113,7 +113,7 @@ describeEachDatabase("the history viewer", (db) => {
       await versions.backfill(Post);
       const open = await visit();
       expect((await open(page("record", id))).text).toMatch(/Version 1 baseline .* Details Times/);
-      expect((await open(page("blame", id))).text).toContain("title Old Version&nbsp;1 or before unknown");
+      expect((await open(page("blame", id))).text).toContain("Title Old Version&nbsp;1 or before unknown");
     });
 
     it("escapes all stored text, under a policy that allows no script", async () => {
@@ -328,7 +328,7 @@ describeEachDatabase("the history viewer", (db) => {
       expect((await early.submit({ force: "on" })).status).toBe(409);
 
       const form = await open(query);
-      expect(form.text).toContain(`later changes. Post ${id}: title`);
+      expect(form.text).toContain(`later changes. Post ${id}: Title`);
       expect((await form.submit()).status).toBe(409);
       expect((await form.submit({ force: "on" })).status).toBe(303);
       expect([await titleOf(id), (await versions.get([Post, id], "latest")).actorId]).toEqual(["Alpha", "admin"]);

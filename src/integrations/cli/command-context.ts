@@ -6,6 +6,8 @@ import { VersionRepository } from "../../version-repository";
 import type { BatchOptions } from "../../write/batches";
 import { type NamedActor, readActor } from "../presentation/actor-text";
 import { Directory, type ShownRecord } from "../presentation/directory";
+import { Narrator } from "../presentation/narrator";
+import { TimeZone } from "../presentation/time-zone";
 import { EXIT, NotConfirmed } from "./exit-codes";
 import { withProgressBar } from "./progress";
 import { askYesOrNo, Screen, type Streams } from "./terminal";
@@ -22,12 +24,16 @@ export interface SharedOptions {
   batchSize?: number;
   ofVersion?: number;
   allRecords?: boolean;
+  timeZone?: TimeZone;
 }
 
 /** What a command works with: the history, and the user's terminal. */
 export class CommandContext {
   readonly versions: VersionRepository;
   readonly directory: Directory;
+  readonly narrator: Narrator;
+  /** Of the times that are printed, and of those in arguments. */
+  readonly zone: TimeZone;
   /** For the result. */
   readonly out: Screen;
   /** Standard error: for messages that must not mix with the result. */
@@ -42,6 +48,8 @@ export class CommandContext {
   ) {
     this.versions = new VersionRepository(dataSource);
     this.directory = new Directory(dataSource);
+    this.narrator = new Narrator(this.directory);
+    this.zone = options.timeZone ?? TimeZone.LOCAL;
     this.out = new Screen(streams.stdout, streams.env, options.color);
     this.notes = new Screen(streams.stderr, streams.env, options.color);
   }

@@ -1,4 +1,5 @@
 import { VersioningError } from "../../base/errors";
+import { TimeZone } from "../presentation/time-zone";
 
 /** Which moment a day without a time stands for. */
 export type DayEdge = "start" | "end";
@@ -17,8 +18,8 @@ const TIME =
 
 type Day = [year: number, month: number, day: number];
 
-/** Reads a date as people write it, in local time unless it names a zone. Gives `undefined` for what is no date. */
-export function readDate(text: string, edge: DayEdge, now = new Date()): Date | undefined {
+/** Reads a date as people write it, in `zone` unless it names an offset. Gives `undefined` for what is no date. */
+export function readDate(text: string, edge: DayEdge, zone = TimeZone.LOCAL, now = new Date()): Date | undefined {
   const spelling = text.trim().toLowerCase().replace(/\s+/g, " ");
   if (spelling === "now") return now;
   if (/^@\d{1,11}$/.test(spelling)) return new Date(Number(spelling.slice(1)) * SECOND);
@@ -27,28 +28,26 @@ export function readDate(text: string, edge: DayEdge, now = new Date()): Date | 
   if (length) return new Date(now.getTime() - Number(amount) * length);
 
   const time = TIME.exec(spelling);
-  const day = readDay(text, time ? spelling.slice(0, time.index) || "today" : spelling, now);
+  const day = readDay(text, time ? spelling.slice(0, time.index) || "today" : spelling, zone.readingAt(now));
   if (!day) return undefined;
   const [year, month, date] = day;
   const midnight = new Date(Date.UTC(year, month - 1, date));
   if (midnight.getUTCMonth() !== month - 1) throw badDate(text, "is not a day of the calendar");
-  if (time) return atTime(text, midnight.getTime(), time);
-  return edge === "start"
-    ? new Date(year, month - 1, date)
-    : new Date(new Date(year, month - 1, date + 1).getTime() - 1);
+  if (time) return atTime(text, midnight.getTime(), time, zone);
+  return zone.edgeOfDay(midnight.getTime(), edge);
 }
 
 /** `readDate` for text that has to be a date. */
-export function parseDate(text: string, edge: DayEdge, now?: Date): Date {
-  const date = readDate(text, edge, now);
+export function parseDate(text: string, edge: DayEdge, zone?: TimeZone, now?: Date): Date {
+  const date = readDate(text, edge, zone, now);
   if (date) return date;
   throw badDate(text, 'is not a date. Write it as 2026-03-04, "2026-03-04 15:30", "4 March 2026" or "2 days ago"');
 }
 
-function readDay(text: string, spelling: string, now: Date): Day | undefined {
+function readDay(text: string, spelling: string, reading: Date): Day | undefined {
   if (spelling === "today" || spelling === "yesterday") {
-    const day = new Date(now.getFullYear(), now.getMonth(), now.getDate() - (spelling === "today" ? 0 : 1));
-    return [day.getFullYear(), day.getMonth() + 1, day.getDate()];
+    const day = new Date(reading.getTime() - (spelling === "today" ? 0 : DAY));
+    return [day.getUTCFullYear(), day.getUTCMonth() + 1, day.getUTCDate()];
   }
   const parts = spelling
     .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /, "")
@@ -77,7 +76,7 @@ function monthNamed(word: string): number {
   return word.length < 3 ? 0 : MONTHS.findIndex((month) => month.startsWith(word)) + 1;
 }
 
-function atTime(text: string, midnight: number, time: RegExpExecArray): Date {
+function atTime(text: string, midnight: number, time: RegExpExecArray, zone: TimeZone): Date {
   const [, hours, minutes, seconds = "0", fraction = "", half, utc, sign, zoneHours, zoneMinutes = "0"] = time;
   if (+hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 59) throw badDate(text, "is not a time of day");
   const hour = half ? (+hours % 12) + (half === "pm" ? 12 : 0) : +hours;
@@ -85,11 +84,8 @@ function atTime(text: string, midnight: number, time: RegExpExecArray): Date {
   if (sign) return new Date(clock - (sign === "-" ? -1 : 1) * (+zoneHours * HOUR + +zoneMinutes * MINUTE));
   if (utc) return new Date(clock);
 
-  // Where the clocks change, a local time has two readings or none.
-  const offsetAt = (moment: number) => new Date(moment).getTimezoneOffset() * MINUTE;
-  const offsets = new Set([offsetAt(clock - DAY), offsetAt(clock + DAY)]);
-  const readings = [...offsets].filter((offset) => offsetAt(clock + offset) === offset);
-  if (readings.length === 1) return new Date(clock + readings[0]);
+  const readings = zone.instantsOf(clock);
+  if (readings.length === 1) return readings[0];
   const cause =
     readings.length > 1 ? "is ambiguous: the clocks went back, so it came twice" : "was skipped by the clocks";
   throw badDate(text, `${cause}. Add an offset, such as +01:00`);

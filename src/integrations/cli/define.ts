@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { TimeZone } from "../presentation/time-zone";
 import type { CommandContext } from "./command-context";
 
 /** Turns a command's body into an action: connects, hands it the arguments and then the options, and disconnects. */
@@ -19,6 +20,12 @@ export function wholeNumber(least: number, most = 1_000_000_000): (text: string)
     if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
   };
+}
+
+export function timeZone(name: string): TimeZone {
+  const zone = TimeZone.named(name);
+  if (zone) return zone;
+  throw new InvalidArgumentError("Give the name of a time zone, such as Europe/Berlin or UTC.");
 }
 
 export function jsonObject(text: string): object {

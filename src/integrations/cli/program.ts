@@ -3,19 +3,21 @@ import { createRequire } from "node:module";
 import { VersioningError } from "../../base/errors";
 import { addBackfill } from "./commands/backfill";
 import { addBlame } from "./commands/blame";
+import { addDeleted } from "./commands/deleted";
 import { addDiff } from "./commands/diff";
 import { addExport } from "./commands/export";
 import { addLog } from "./commands/log";
 import { addPrune } from "./commands/prune";
 import { addRedact } from "./commands/redact";
 import { addReplay } from "./commands/replay";
-import { addRevert } from "./commands/revert";
+import { addRestore, addRevert } from "./commands/revert";
 import { addServe } from "./commands/serve";
 import { addShow } from "./commands/show";
+import { addTimeline } from "./commands/timeline";
 import { addTriggers } from "./commands/triggers";
 import { addUndo } from "./commands/undo";
 import { addVerify } from "./commands/verify";
-import { type Connected, examples, wholeNumber } from "./define";
+import { type Connected, examples, timeZone, wholeNumber } from "./define";
 import { EXIT, EXIT_HELP, exitCodeFor, NotConfirmed } from "./exit-codes";
 import { openDataSource } from "./open-data-source";
 import { CommandContext, type SharedOptions } from "./command-context";
@@ -24,8 +26,8 @@ import { Screen, type Streams, styled } from "./terminal";
 const manifest = createRequire(__filename)("typeorm-versioned/package.json") as { version: string };
 
 const GROUPS = {
-  "Read history:": [addLog, addShow, addDiff, addBlame, addExport, addServe],
-  "Restore records:": [addRevert, addUndo, addReplay],
+  "Read history:": [addLog, addTimeline, addDeleted, addShow, addDiff, addBlame, addExport, addServe],
+  "Restore records:": [addRevert, addRestore, addUndo, addReplay],
   "Maintain history:": [addBackfill, addVerify, addPrune, addRedact, addTriggers],
 };
 
@@ -56,6 +58,7 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
       wholeNumber(1),
     )
     .option("--all-records", "where a key was given out again: all records that had it, as one")
+    .option("--time-zone <zone>", "show and read times in this zone (default: local time)", timeZone)
     .option("--json", "print JSON, for scripts")
     .option("--color", "use colour even in a pipe")
     .option("--no-color", "use no colour")

@@ -1,13 +1,14 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import type { VersionSelector } from "../../read/history/selector";
-import type { VersionRepository } from "../../version-repository";
 import type { ShownRecord } from "../presentation/directory";
+import type { TimeZone } from "../presentation/time-zone";
+import type { CommandContext } from "./command-context";
 import { parseDate, readDate } from "./dates";
 
 /** Finds the version that an argument names. A prefix (`version:`, `label:` or `at:`) says how to read it. */
 export async function selectVersion(
-  versions: VersionRepository,
+  { versions, zone }: CommandContext,
   record: ShownRecord,
   text: string,
   { toRestore = false } = {},
@@ -18,8 +19,8 @@ export async function selectVersion(
 
   const labelled = !prefix || prefix === "label" ? await get({ label: rest }) : null;
   let selector: VersionSelector | undefined;
-  if (prefix === "at") selector = parseDate(rest, "end");
-  else if (prefix !== "label") selector = position(rest) ?? (prefix ? undefined : dateUnless(labelled, rest));
+  if (prefix === "at") selector = parseDate(rest, "end", zone);
+  else if (prefix !== "label") selector = position(rest) ?? (prefix ? undefined : dateUnless(labelled, rest, zone));
   // A number names one version among all the records that have had the key.
   const [entity, key] = record.ref;
   const other = await (typeof selector === "number"
@@ -57,9 +58,9 @@ function position(text: string): VersionSelector | undefined {
 }
 
 /** A label may look like a faulty date, and is still a label. */
-function dateUnless(labelled: EntityVersion | null, text: string): Date | undefined {
+function dateUnless(labelled: EntityVersion | null, text: string, zone: TimeZone): Date | undefined {
   try {
-    return readDate(text, "end");
+    return readDate(text, "end", zone);
   } catch (error) {
     if (labelled) return undefined;
     throw error;

@@ -1,11 +1,11 @@
 import type { EntityVersion, VersionEvent } from "../../../entities/entity-version";
 import { toJsonValue } from "../../read/diff/json-value";
 import { actorText } from "../presentation/actor-text";
-import type { Directory } from "../presentation/directory";
-import { alteredFields } from "../presentation/wording";
+import type { CommandContext } from "./command-context";
 import { printTable } from "./table";
 import { type Screen, type Span, type Style, styled } from "./terminal";
 
+const VALUE_LENGTH = 40;
 const EVENT_STYLES: Partial<Record<VersionEvent, Style>> = {
   create: "green",
   recover: "green",
@@ -18,12 +18,26 @@ const EVENT_STYLES: Partial<Record<VersionEvent, Style>> = {
 
 export const eventSpan = ({ event }: EntityVersion): Span => styled(EVENT_STYLES[event] ?? "magenta", event);
 export const numberSpan = ({ version }: EntityVersion): Span => styled("yellow", String(version ?? "draft"));
-export const actorSpan = (of: Parameters<typeof actorText>[0]): Span => styled("cyan", actorText(of));
+export const actorSpan = (cli: CommandContext, of: EntityVersion): Span => styled("cyan", actorName(cli, of));
 
-/** In local time, as dates in arguments are. */
-export function timeText(date: Date): string {
-  const local = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
-  return local.toISOString().slice(0, 19).replace("T", " ");
+/** Its title, and the text that `--actor` takes. The narrator must have loaded the version. */
+export function actorName({ narrator }: CommandContext, version: EntityVersion): string {
+  const title = narrator.actorTitle(version);
+  return title ? `${title} (${actorText(version)})` : actorText(version);
+}
+
+/** A text for each of a loaded version's changes. Fields go by the names that options take. */
+export function changeTexts({ narrator }: CommandContext, version: EntityVersion): string[] {
+  return narrator.changes(version, VALUE_LENGTH).map(({ field, before, after, isLinks }) => {
+    if (version.previous === null) return `${field}: ${before ?? after}`;
+    const sides = isLinks ? [before && `-${before}`, after && `+${after}`].filter(Boolean) : [before, "→", after];
+    return `${field}: ${sides.join(" ")}`;
+  });
+}
+
+/** For a table's cell. A version that creates or deletes a row touches all fields, and lists none. */
+export function changesCell(cli: CommandContext, version: EntityVersion): string {
+  return version.previous === null ? "" : changeTexts(cli, version).join("; ");
 }
 
 /** A version for `--json`: its columns, with decoded changes in place of the stored states. */
@@ -32,16 +46,28 @@ export function versionJson(version: EntityVersion): object {
   return { ...columns, changes: toJsonValue(version.changes) };
 }
 
-/** Lists the versions of a changeset. */
-export function printRecords(screen: Screen, directory: Directory, versions: EntityVersion[], total: number): void {
+/** `versionJson` of a loaded version, with what `describe()` gives for it. */
+export function describedJson({ narrator }: CommandContext, version: EntityVersion): object {
+  return { ...versionJson(version), description: narrator.describe(version) };
+}
+
+/** Lists the loaded versions of a changeset. */
+export function printRecords(screen: Screen, cli: CommandContext, versions: EntityVersion[], total: number): void {
   printTable(
     screen,
-    [{ title: "Record" }, { title: "Version" }, { title: "Event" }, { title: "Fields", cut: true }],
+    [
+      { title: "Record" },
+      { title: "Version" },
+      { title: "Event" },
+      { title: "Title", cut: true },
+      { title: "Changes", cut: true },
+    ],
     versions.map((each) => [
-      directory.nameOf(each),
+      cli.directory.nameOf(each),
       numberSpan(each),
       eventSpan(each),
-      directory.modelOf(each) ? alteredFields(each).join(", ") : "",
+      cli.narrator.title(each) ?? "",
+      changesCell(cli, each),
     ]),
   );
   if (total > versions.length) screen.line(styled("dim", `and ${(total - versions.length).toLocaleString("en")} more`));

@@ -99,7 +99,7 @@ export class Directory {
     return this.isEarlier(subject) ? `${name} (earlier record)` : name;
   }
 
-  private get scope(): CallScope {
+  get scope(): CallScope {
     return { runtime: this.runtime, manager: this.runtime.dataSource.manager };
   }
 }

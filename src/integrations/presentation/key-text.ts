@@ -3,9 +3,10 @@ import type { ObjectLiteral } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import type { Column } from "../../model/column";
 import { microsecondsOf } from "../../model/given-key";
+import { keyOfRow } from "../../model/hydrate";
 import { BYTES, JSON_VALUE, kindOf, TIMESTAMP } from "../../model/key-values";
 import type { Model } from "../../model/model";
-import { keyText } from "../../model/table";
+import { keyText, rowOfKeyText, type Table } from "../../model/table";
 
 /** The `entityId` for a key as people type it: `7`, `page=1,locale=en`, or a composite one as JSON. */
 export function readKey(model: Model, text: string): string {
@@ -27,10 +28,10 @@ export function writeKey({ key }: Model, entityId: string): string {
 }
 
 /** The key of the record `entityId` in the entity's terms. A number that SQLite's drivers would round stays text. */
-export function exactKey(model: Model, entityId: string): ObjectLiteral {
-  const key = model.keyOfId(entityId);
-  const parts = model.key.length === 1 ? [entityId] : (JSON.parse(entityId) as string[]);
-  model.key.forEach(({ metadata }, i) => {
+export function exactKey({ recordKey }: Table, entityId: string): ObjectLiteral {
+  const key = keyOfRow(recordKey, rowOfKeyText(recordKey, entityId));
+  const parts = recordKey.length === 1 ? [entityId] : (JSON.parse(entityId) as string[]);
+  recordKey.forEach(({ metadata }, i) => {
     const value: unknown = metadata.getEntityValue(key);
     if (Number.isInteger(value) && !Number.isSafeInteger(value)) metadata.setEntityValue(key, parts[i]);
   });

@@ -4,7 +4,7 @@ import type { Model } from "../../model/model";
 import { exact, Html, html } from "./html";
 import { address, hiddenFields } from "./parts";
 import { stylesheet } from "./stylesheet";
-import type { Page } from "./visit";
+import type { HtmlPage } from "./visit";
 
 const STYLE = new Html(`<style>${stylesheet}</style>`);
 
@@ -28,6 +28,8 @@ export interface Frame {
   /** The entities that the visitor may view. */
   models: readonly Model[];
   entityType: string | null;
+  view: string;
+  timeZone: string;
 }
 
 export function entityChoices(models: readonly Model[], selected: string | null | undefined): Html[] {
@@ -37,15 +39,22 @@ export function entityChoices(models: readonly Model[], selected: string | null 
   );
 }
 
-export function sendPage(response: ServerResponse, status: number, frame: Frame, page: Page): void {
+export function sendPage(response: ServerResponse, status: number, frame: Frame, page: HtmlPage): void {
   const finder = html`<form class="row find end" role="search" aria-label="Find a record">
-    ${hiddenFields({ view: "record" })}
+    ${hiddenFields({ view: "find" })}
     <select name="entity" aria-label="Entity of the record">
       ${entityChoices(frame.models, frame.entityType)}
     </select>
     <input name="id" aria-label="Key of the record" placeholder="Key" required autocomplete="off" />
     <button>Open</button>
   </form>`;
+  const section = (view: string, text: string, href: string) =>
+    html`<a href="${href}" ${view === frame.view && html`aria-current="page"`}>${text}</a>`;
+  const entity = frame.models.find(({ entityType }) => entityType === frame.entityType)?.entityType;
+  const sections = html`<nav class="sections" aria-label="Sections">
+    ${section("changesets", "Changes", address({}))}
+    ${section("deleted", "Recycle bin", address({ view: "deleted", entity }))}
+  </nav>`;
   const { markup } = html`<!doctype html>
     <html lang="en">
       <head>
@@ -58,11 +67,11 @@ export function sendPage(response: ServerResponse, status: number, frame: Frame,
         <a class="skip" href="#main">Skip to the content</a>
         <header>
           <div class="row">
-            <a class="brand" href="${address({})}">${frame.title}</a> ${frame.models.length > 0 && finder}
+            <a class="brand" href="${address({})}">${frame.title}</a> ${frame.models.length > 0 && [sections, finder]}
           </div>
         </header>
         <main id="main" tabindex="-1">${page.body}</main>
-        <footer>Times are in UTC.</footer>
+        <footer>Times are in ${frame.timeZone}.</footer>
       </body>
     </html>`;
   response.writeHead(status, { ...HEADERS, "Content-Length": Buffer.byteLength(markup) }).end(markup);

@@ -15,6 +15,10 @@ export function lossNotice({ pageSize }: Visit, losses: readonly Loss[], action:
   </div>`;
 }
 
+export function lossesJson(losses: readonly Loss[]): object[] {
+  return losses.map(({ entityType, entityId, message }) => ({ type: entityType, id: entityId, message }));
+}
+
 /** Asks `authorize` about each row that a write would reach. It cannot be asked about one that has no history. */
 export async function demandAll(
   visit: Visit,

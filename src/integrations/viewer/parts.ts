@@ -1,10 +1,12 @@
 import type { EntityVersion } from "../../../entities/entity-version";
+import { shortened } from "../../read/diff/short-text";
 import type { VersionDiff } from "../../read/diff/version-diff";
 import { actorText } from "../presentation/actor-text";
-import type { Directory, Subject } from "../presentation/directory";
-import { alteredFields, shortened } from "../presentation/wording";
+import type { Subject } from "../presentation/directory";
+import { type RelatedTitles, titledValue } from "../presentation/narrator";
+import type { DiffWording } from "../presentation/version-diffs";
 import { type Content, exact, Html, html } from "./html";
-import type { RequestedRecord, Visit } from "./visit";
+import { type RequestedRecord, visibleChildren, type Visit } from "./visit";
 
 type Parameters = Record<string, string | number | null | undefined>;
 
@@ -20,9 +22,11 @@ export function recordAddress(view: string, record: Subject | RequestedRecord, m
   return address({ view, entity: record.entityType, id: record.entityId, of, ...more });
 }
 
-/** The timeline of the record that a version is of. */
-export function timelineAddress(directory: Directory, version: EntityVersion): string {
-  return recordAddress("record", version, { of: directory.isEarlier(version) ? version.version : undefined });
+/** The main page of the record that a version is of: its timeline if it has children, or else its versions. */
+function mainAddress(visit: Visit, version: EntityVersion): string {
+  const { directory } = visit;
+  const view = visibleChildren(visit, directory.modelOf(version)!).length > 0 ? "timeline" : "record";
+  return recordAddress(view, version, { of: directory.isEarlier(version) ? version.version : undefined });
 }
 
 export function hiddenFields(fields: Record<string, string>): Html[] {
@@ -31,14 +35,14 @@ export function hiddenFields(fields: Record<string, string>): Html[] {
   );
 }
 
-export function timeOf({ createdAt }: EntityVersion): Html {
-  const iso = createdAt.toISOString();
-  return html`<time datetime="${iso}">${iso.slice(0, 19).replace("T", " ")}</time>`;
+export function timeOf({ zone }: Visit, { createdAt }: EntityVersion): Html {
+  return html`<time datetime="${createdAt.toISOString()}">${zone.text(createdAt)}</time>`;
 }
 
-export function actorOf(version: EntityVersion): Html {
+export function actorOf({ narrator }: Visit, version: EntityVersion): Html {
   const actor = actorText(version);
-  return actor ? html`<a href="${address({ actor })}">${actor}</a>` : html`<span class="muted">no actor</span>`;
+  if (!actor) return html`<span class="muted">no actor</span>`;
+  return html`<a href="${address({ actor })}">${narrator.actorTitle(version) ?? actor}</a>`;
 }
 
 export function eventOf({ event }: EntityVersion): Html {
@@ -54,26 +58,39 @@ export function changesetLink({ event, inherited, changesetId: id }: EntityVersi
   return event !== "baseline" && !inherited && html`<a href="${address({ view: "changeset", id })}">Changeset</a>`;
 }
 
-/** One line for a version in a list of several records. */
-export function recordLine({ directory }: Visit, version: EntityVersion): Html {
-  return html`<li class="row">
-    ${eventOf(version)} <a href="${timelineAddress(directory, version)}">${directory.nameOf(version)}</a>
-    <span class="muted">${shortened(alteredFields(version).join(", "), 100)}</span>
-  </li>`;
+/** A version's record, by its entity and key and by the title that it had then. */
+export function recordLink(visit: Visit, version: EntityVersion): Html {
+  const [name, title] = [visit.directory.nameOf(version), visit.narrator.title(version)];
+  const text = title ? html`<span class="muted">${name}</span> ${shortened(title, 100)}` : name;
+  return html`<a class="record" href="${mainAddress(visit, version)}">${text}</a>`;
+}
+
+export function valueOf(related: RelatedTitles, field: string, value: unknown, most: number): Html {
+  return html`<span class="value">${titledValue(related, field, value, most)}</span>`;
+}
+
+/** For the diffs of one record, whose `versions` the narrator has loaded. Scripts get paths and keys. */
+export function wordingOf({ narrator, asJson }: Visit, ...versions: EntityVersion[]): DiffWording {
+  return asJson ? {} : { related: narrator.relatedIn(...versions), captions: true };
 }
 
 export function diffOf(diff: VersionDiff, layout: "inline" | "side-by-side"): Html {
   return new Html(diff.toHtml({ layout }));
 }
 
-export function recordHeading(record: RequestedRecord, current?: "record" | "blame"): Html {
+export function recordHeading(visit: Visit, record: RequestedRecord, current?: "timeline" | "record" | "blame"): Html {
   const tab = (view: string, text: string) =>
     html`<a href="${recordAddress(view, record)}" ${view === current && html`aria-current="page"`}>${text}</a>`;
+  const title = visit.narrator.title(record.latest);
+  const hasTimeline = current === "timeline" || visibleChildren(visit, record.model).length > 0;
   return html`<div class="row">
-      <h1>${record.name}</h1>
-      ${record.latest.event === "delete" && html`<span class="badge delete">deleted</span>`}
+      <h1>${title ? html`<span class="kind">${record.name}</span> ${title}` : record.name}</h1>
+      ${record.isDeleted && html`<span class="badge delete">deleted</span>`}
+      ${record.isRestorable && html`<a class="button end" href="${recordAddress("restore", record)}">Restore…</a>`}
     </div>
-    <nav class="tabs" aria-label="Record">${tab("record", "Timeline")} ${tab("blame", "Blame")}</nav>`;
+    <nav class="tabs" aria-label="Record">
+      ${hasTimeline && tab("timeline", "Timeline")} ${tab("record", "Versions")} ${tab("blame", "Blame")}
+    </nav>`;
 }
 
 export function pager(...links: [text: string, href: string | false | null | undefined][]): Content {

@@ -1,5 +1,7 @@
-import type { EntityVersion } from "../../../entities/entity-version";
-import type { Model } from "../../model/model";
+import { EntityVersion } from "../../../entities/entity-version";
+import type { Table } from "../../model/table";
+import type { Source } from "../../read/history/describing/mentioned-states";
+import { tableOfType } from "../../read/history/describing/mentions";
 import type { Directory, Subject } from "../presentation/directory";
 import { exactKey } from "../presentation/key-text";
 import type { ViewerAccess } from "./viewer-options";
@@ -20,10 +22,18 @@ export class Permissions {
   async allows(action: Action, subject: Pick<Subject, "entityType"> & Partial<Subject>): Promise<boolean> {
     const model = this.directory.modelOf(subject);
     if (!model || (action !== "view" && !(this.writable && (await this.allows("view", subject))))) return false;
-    if (!(await this.ask(action, model))) return false;
-    return (
-      subject.entityId === undefined || this.ask(action, model, subject.entityId, this.directory.isEarlier(subject))
-    );
+    return this.askInTurn(action, model.table, subject);
+  }
+
+  /** Those of the versions and rows whose titles may be shown. Their entities need not be versioned. */
+  async titled(sources: readonly Source[]): Promise<Source[]> {
+    await this.directory.noteEarlier(sources.filter((source) => source instanceof EntityVersion));
+    const allowed: Source[] = [];
+    for (const source of sources) {
+      const table = tableOfType(this.directory.runtime.catalog, source.entityType);
+      if (table && (await this.askInTurn("view", table, source))) allowed.push(source);
+    }
+    return allowed;
   }
 
   async visible<T extends Pick<EntityVersion, "entityType">>(subjects: readonly T[]): Promise<T[]> {
@@ -32,12 +42,18 @@ export class Permissions {
     return allowed;
   }
 
-  private async ask(action: Action, model: Model, entityId?: string, earlier = false): Promise<boolean> {
-    const { entityType, metadata } = model;
+  private async askInTurn(action: Action, table: Table, subject: Partial<Subject>): Promise<boolean> {
+    if (!(await this.ask(action, table))) return false;
+    const { entityId } = subject;
+    return entityId === undefined || this.ask(action, table, entityId, this.directory.isEarlier(subject));
+  }
+
+  private async ask(action: Action, table: Table, entityId?: string, earlier = false): Promise<boolean> {
+    const { entityType, metadata } = table;
     const question = JSON.stringify([action, entityType, entityId, earlier]);
     let answer = this.answers.get(question);
     if (answer === undefined) {
-      const key = entityId === undefined ? undefined : keyOf(model, entityId);
+      const key = entityId === undefined ? undefined : keyOf(table, entityId);
       const access = { action, entity: metadata.target, entityType, entityId, key };
       answer = earlier ? await this.askAboutEarlier(access) : (await this.authorize(access)) === true;
       this.answers.set(question, answer);
@@ -60,7 +76,7 @@ export class Permissions {
   }
 }
 
-function keyOf(model: Model, entityId: string): unknown {
-  const key = exactKey(model, entityId);
-  return model.key.length === 1 ? model.key[0].metadata.getEntityValue(key) : key;
+function keyOf(table: Table, entityId: string): unknown {
+  const key = exactKey(table, entityId);
+  return table.recordKey.length === 1 ? table.recordKey[0].metadata.getEntityValue(key) : key;
 }

@@ -57,6 +57,12 @@ button:hover, a.button:hover { border-color: var(--muted); text-decoration: none
 .find input { width: 130px; }
 .find select { max-width: 160px; }
 
+.sections { display: flex; gap: 2px; margin-left: 14px; font-size: 14px; }
+.chips { display: flex; flex-wrap: wrap; gap: 6px; font-size: 14px; }
+.sections a, .chips a { padding: 6px 12px; color: var(--muted); border-radius: 6px; }
+.chips a { background: var(--card); border: 1px solid var(--border); border-radius: 18px; }
+.sections a[aria-current] { font-weight: 600; color: var(--text); background: var(--panel); }
+.chips a[aria-current] { font-weight: 600; color: var(--on-accent); background: var(--accent); border-color: var(--accent); }
 .tabs { display: flex; gap: 4px; border-bottom: 1px solid var(--border); }
 .tabs a { margin-bottom: -1px; padding: 8px 14px; color: var(--muted); border-bottom: 2px solid transparent; }
 .tabs a[aria-current] { font-weight: 600; color: var(--text); border-color: var(--accent); }
@@ -73,14 +79,21 @@ button:hover, a.button:hover { border-color: var(--muted); text-decoration: none
 .badge.update { color: var(--accent); background: var(--blue); }
 .badge.delete, .badge.softDelete { color: var(--on-red); background: var(--red); }
 .badge.baseline, .badge.snapshot, .badge.tag { color: var(--muted); background: var(--panel); box-shadow: inset 0 0 0 1px var(--border); }
-.records { display: grid; gap: 4px; font-size: 14px; }
-.records .badge { min-width: 64px; text-align: center; }
+.records { display: grid; gap: 8px; font-size: 14px; }
+.records > li { display: grid; grid-template-columns: 80px minmax(0, 1fr); align-items: baseline; gap: 10px; }
+.records > li > div { display: grid; justify-items: start; gap: 3px; }
+.records .badge { padding-inline: 0; text-align: center; }
+.records .rest { grid-column: 2; }
+.record { font-weight: 550; }
+.record .muted { margin-right: 2px; font-weight: 400; }
+.kind { display: block; font-size: 14px; font-weight: 500; letter-spacing: 0; color: var(--muted); }
+.values { display: flex; flex-wrap: wrap; gap: 0 18px; font-size: 14px; }
 
 .timeline > li { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 14px; }
 .pick { display: flex; align-items: start; gap: 4px; }
 .pick label { display: grid; justify-items: center; gap: 2px; padding: 3px 4px; font-size: 11px; color: var(--muted); }
-.changes { display: grid; grid-template-columns: fit-content(35%) minmax(0, 1fr); gap: 3px 14px; margin: 0; align-items: baseline; }
-.changes dt { font-size: 14px; color: var(--muted); }
+.changes { display: grid; grid-template-columns: minmax(90px, max-content) minmax(0, 1fr); gap: 4px 14px; width: 100%; margin: 0; font-size: 14px; align-items: baseline; }
+.changes dt { max-width: 240px; color: var(--muted); }
 .changes dd { margin: 0; }
 .changes del, .changes ins { padding: 1px 4px; border-radius: 3px; text-decoration: none; }
 .changes del { background: var(--red); }
@@ -112,6 +125,8 @@ table.card .short { overflow-wrap: break-word; }
   .find input { flex: 1; }
   .card > li, .padded { padding: 12px; }
   .timeline > li { gap: 8px; }
+  .records > li { grid-template-columns: 72px minmax(0, 1fr); gap: 8px; }
+  .sections { margin-left: auto; }
   .pick { flex-direction: column; align-items: center; }
   .changes { grid-template-columns: minmax(0, 1fr); gap: 0; }
   .changes dd + dt { margin-top: 4px; }

@@ -2,12 +2,16 @@ import type { IncomingMessage } from "node:http";
 import type { DataSource, EntityTarget } from "typeorm";
 import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOption } from "../../base/options-check";
 import type { Actor } from "../../base/version-context";
+import { TimeZone } from "../presentation/time-zone";
 
 /** One question to `authorize`. It is asked for the entity first, and only after a yes for each record. */
 export interface ViewerAccess {
   /** `revert` and `undo` are asked only for what may be viewed. */
   action: "view" | "revert" | "undo";
-  /** The entity's class, or its name if it has none. For a single-table hierarchy, the root. */
+  /**
+   * The entity's class, or its name if it has none. For a single-table hierarchy, the root. One that is not
+   * versioned is asked about where a page would show the title of one of its records.
+   */
   entity: EntityTarget<unknown>;
   entityType: string;
   /** The record's key as canonical text, or `undefined` when the question is about the entity. */
@@ -25,7 +29,7 @@ export interface HistoryViewerOptions<Request = IncomingMessage> {
   dataSource: DataSource;
   /** Decides what a visitor sees and does. Only `true` allows. */
   authorize: (request: Request, access: ViewerAccess) => boolean | Promise<boolean>;
-  /** Offers revert and undo. Default: false. */
+  /** Offers revert, restore and undo. Default: false. */
   writable?: boolean;
   /** Who a write is recorded under; without an actor it is refused. Default: `request.user`. */
   actor?: (request: Request) => Actor | null | undefined | Promise<Actor | null | undefined>;
@@ -33,14 +37,25 @@ export interface HistoryViewerOptions<Request = IncomingMessage> {
   title?: string;
   /** Changesets or versions on a page. Default: 25. */
   pageSize?: number;
+  /** The zone of the times shown and of the days filtered by, such as `"Europe/Berlin"`. Default: UTC. */
+  timeZone?: string | ((request: Request) => string | null | undefined | Promise<string | null | undefined>);
   /** Gets unexpected errors, of which the visitor learns nothing. Default: `console.error`. */
   onError?: (error: unknown, request: Request) => void;
 }
 
 export function checkViewerOptions<Request>(options: HistoryViewerOptions<Request>): void {
   const call = "createHistoryViewer()";
-  checkOptionNames(call, options, ["dataSource", "authorize", "writable", "actor", "title", "pageSize", "onError"]);
-  const { dataSource, authorize, actor, onError } = options;
+  checkOptionNames(call, options, [
+    "dataSource",
+    "authorize",
+    "writable",
+    "actor",
+    "title",
+    "pageSize",
+    "timeZone",
+    "onError",
+  ]);
+  const { dataSource, authorize, actor, timeZone, onError } = options;
   if (typeof dataSource?.getMetadata !== "function") throw invalidOption(call, '"dataSource" must be a DataSource');
   if (typeof authorize !== "function") {
     throw invalidOption(call, 'history holds all your data, so "authorize" is required: (request, access) => boolean');
@@ -48,4 +63,7 @@ export function checkViewerOptions<Request>(options: HistoryViewerOptions<Reques
   checkFunctions(call, { actor, onError });
   checkChoice(call, "writable", options.writable, [true, false]);
   checkCount(call, "pageSize", options.pageSize, 1);
+  if (timeZone !== undefined && typeof timeZone !== "function" && !TimeZone.named(timeZone)) {
+    throw invalidOption(call, '"timeZone" must be the name of a time zone, such as "Europe/Berlin", or a function');
+  }
 }

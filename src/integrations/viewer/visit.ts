@@ -2,8 +2,12 @@ import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import type { Model } from "../../model/model";
+import { isDeletion } from "../../read/history/deleted";
 import type { VersionRepository } from "../../version-repository";
+import { childRelations } from "../presentation/children";
 import type { Directory, ShownRecord } from "../presentation/directory";
+import type { Narrator } from "../presentation/narrator";
+import type { TimeZone } from "../presentation/time-zone";
 import type { Permissions } from "./permissions";
 import type { Html } from "./html";
 import { Refusal } from "./refusal";
@@ -14,6 +18,10 @@ export interface Visit {
   versions: VersionRepository;
   directory: Directory;
   access: Permissions;
+  /** Gives only the titles that the visitor may view. */
+  narrator: Narrator;
+  zone: TimeZone;
+  asJson: boolean;
   /** The entities that the visitor may view. */
   models: Model[];
   query: URLSearchParams;
@@ -21,13 +29,20 @@ export interface Visit {
   formToken(): string;
 }
 
-export interface Page {
+export interface HtmlPage {
   title: string;
   body: Html;
 }
 
+/** JSON exactly where the visit asks for it. */
+export type Page = HtmlPage | { json: object };
+
 export interface RequestedRecord extends ShownRecord {
   latest: EntityVersion;
+  /** Softly or not. */
+  isDeleted: boolean;
+  /** Whether it is deleted, and the visitor may bring it back. */
+  isRestorable: boolean;
 }
 
 /** A parameter of the address. An empty field of a form counts as absent. */
@@ -50,12 +65,23 @@ export function requestedModel(visit: Visit): Model {
   return model;
 }
 
+/** The paths of the relations to an entity's children that the visitor may view. */
+export function visibleChildren({ directory, models }: Visit, parent: Model): string[] {
+  return childRelations(directory.runtime.catalog, parent).flatMap(({ path, model }) =>
+    models.includes(model) ? path : [],
+  );
+}
+
 /** The record that the address names, with its latest version. A hidden one looks like one that does not exist. */
 export async function requestedRecord(visit: Visit): Promise<RequestedRecord> {
   const [model, id] = [requestedModel(visit), parameter(visit, "id") ?? ""];
   const record = await findRequested(visit, model, id);
   const latest = (await visit.access.allows("view", record)) && (await visit.versions.get(record.ref, "latest"));
-  if (latest) return { ...record, latest };
+  if (latest) {
+    const isDeleted = isDeletion(model, latest);
+    const isRestorable = isDeleted && !record.earlier && (await visit.access.allows("revert", record));
+    return { ...record, latest, isDeleted, isRestorable };
+  }
   // Named as it was asked for: the stored spelling would show that it exists.
   const name = visit.directory.nameOf({ entityType: model.entityType, entityId: id });
   throw new Refusal(404, `${name} has no history, or you may not see it.`);

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { toJsonValue } from "../../../read/diff/json-value";
-import { valueText } from "../../presentation/wording";
+import { titledValue } from "../../presentation/narrator";
 import { type Connected, ENTITY, examples, KEY } from "../define";
 import { selectVersion } from "../select-version";
 import { printTable } from "../table";
 import { styled } from "../terminal";
-import { actorSpan, numberSpan, timeText } from "../version-output";
+import { actorSpan, numberSpan } from "../version-output";
 
 export function addBlame(program: Command, connected: Connected): void {
   program
@@ -17,8 +17,11 @@ export function addBlame(program: Command, connected: Connected): void {
     .action(
       connected(async (cli, entity: string, key: string) => {
         const record = await cli.record(entity, key);
-        await selectVersion(cli.versions, record, "latest");
+        const latest = await selectVersion(cli, record, "latest");
         const blamed = Object.entries(await cli.versions.blame(record.ref));
+        await cli.narrator.load([latest], "all");
+        await cli.narrator.load([...new Set(blamed.map(([, { version }]) => version))], "none");
+        const related = cli.narrator.relatedIn(latest);
         const json = blamed.map(([field, { value, exact, version: each }]) => {
           const { version, createdAt, actorType, actorId, comment, changesetId } = each;
           return [
@@ -33,9 +36,9 @@ export function addBlame(program: Command, connected: Connected): void {
             blamed.map(([field, { value, exact, version }]) => [
               field,
               exact ? numberSpan(version) : styled("yellow", `${version.version} or before`),
-              styled("dim", timeText(version.createdAt)),
-              exact ? actorSpan(version) : styled("dim", "unknown"),
-              valueText(value, 200),
+              styled("dim", cli.zone.text(version.createdAt)),
+              exact ? actorSpan(cli, version) : styled("dim", "unknown"),
+              titledValue(related, field, value, 200),
             ]),
           ),
         );

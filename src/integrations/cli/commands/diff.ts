@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { DiffOptions } from "../../../read/diff/version-diff";
-import { changeDiff } from "../../presentation/version-diffs";
+import { changeDiff, versionsDiff } from "../../presentation/version-diffs";
 import { type Connected, ENTITY, examples, KEY, VERSION, wholeNumber } from "../define";
 import { selectVersion } from "../select-version";
 
@@ -28,13 +28,15 @@ export function addDiff(program: Command, connected: Connected): void {
     .addHelpText("after", examples("diff post 7", "diff post 7 1 3", "diff post 7 yesterday"))
     .action(
       connected(async (cli, entity: string, key: string, from: string | undefined, to: string, options: Options) => {
-        const { directory, versions } = cli;
+        const { directory, narrator } = cli;
         const record = await cli.record(entity, key);
-        const newer = await selectVersion(versions, record, to);
-        const diff =
-          from === undefined
-            ? changeDiff(directory, newer)
-            : await versions.diff(record.ref, await selectVersion(versions, record, from), newer);
+        const newer = await selectVersion(cli, record, to);
+        const older = from === undefined ? undefined : await selectVersion(cli, record, from);
+        // Scripts get keys, and people titles too.
+        const titled = cli.options.json || options.format === "json-patch" ? [] : older ? [older, newer] : [newer];
+        await narrator.load(titled, "all");
+        const wording = titled.length > 0 ? { related: narrator.relatedIn(...titled) } : {};
+        const diff = older ? versionsDiff(directory, older, newer, wording) : changeDiff(directory, newer, wording);
 
         const { format, context: contextLines, ignoreWhitespace, ignoreCase } = options;
         const shown = { contextLines, ignoreWhitespace, ignoreCase };

@@ -29,8 +29,8 @@ export function addExport(program: Command, connected: Connected): void {
       connected(async (cli, entity: string | undefined, key: string | undefined, options: ExportOptions) => {
         const { since, until } = options;
         for (const query of await queriesFor(cli, entity, key)) {
-          if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start")) });
-          if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end")) });
+          if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start", cli.zone)) });
+          if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end", cli.zone)) });
           await cli.inBatches((batches) => print(cli, query, batches));
         }
       }),

@@ -1,16 +1,19 @@
 import type { Command } from "commander";
+import type { EntityVersion } from "../../../../entities/entity-version";
 import { VersioningError } from "../../../base/errors";
+import { escapeTerminal } from "../../../read/diff/escape-terminal";
+import { shortened } from "../../../read/diff/short-text";
+import type { Changeset } from "../../../read/history/changesets";
 import type { HistoryOptions } from "../../../read/history/history";
-import { findActor } from "../../presentation/actor-text";
+import { actorText, findActor } from "../../presentation/actor-text";
 import type { ShownRecord } from "../../presentation/directory";
-import { alteredFields } from "../../presentation/wording";
 import { parseDate } from "../dates";
 import { type Connected, ENTITY, examples, KEY, wholeNumber } from "../define";
 import { noHistory } from "../select-version";
 import type { CommandContext } from "../command-context";
 import { printTable } from "../table";
 import { type Span, styled } from "../terminal";
-import { actorSpan, eventSpan, numberSpan, timeText, versionJson } from "../version-output";
+import { actorSpan, changesCell, describedJson, eventSpan, numberSpan } from "../version-output";
 
 interface LogOptions {
   actor?: string;
@@ -46,13 +49,13 @@ export function addLog(program: Command, connected: Connected): void {
 }
 
 async function filters(
-  { directory, versions }: CommandContext,
+  cli: CommandContext,
   { actor, since, until }: LogOptions,
 ): Promise<Pick<HistoryOptions, "actor"> & { from?: Date; to?: Date }> {
   return {
-    actor: actor === undefined ? undefined : await findActor(directory, versions, actor),
-    from: since === undefined ? undefined : parseDate(since, "start"),
-    to: until === undefined ? undefined : parseDate(until, "end"),
+    actor: actor === undefined ? undefined : await findActor(cli.directory, cli.versions, actor),
+    from: since === undefined ? undefined : parseDate(since, "start", cli.zone),
+    to: until === undefined ? undefined : parseDate(until, "end", cli.zone),
   };
 }
 
@@ -64,15 +67,18 @@ async function listVersions(cli: CommandContext, record: ShownRecord, options: L
   const page = { order: "DESC", take: limit + 1, skip: Number(skipped) } as const;
   // Only what is printed of each version is kept, since a page of large ones may not fit in memory.
   const [items, rows] = [[] as object[], [] as Span[][]];
-  for await (const each of cli.versions.iterate(record.ref, { ...(await filters(cli, options)), field, ...page })) {
-    if (cli.options.json) items.push(versionJson(each));
+  let heading: string | undefined;
+  const listed = cli.versions.iterate(record.ref, { ...(await filters(cli, options)), field, ...page });
+  for await (const each of cli.narrator.loading(listed, (version) => [version])) {
+    heading ??= cli.narrator.name(each);
+    if (cli.options.json) items.push(describedJson(cli, each));
     rows.push([
       numberSpan(each),
-      styled("dim", timeText(each.createdAt)),
+      styled("dim", cli.zone.text(each.createdAt)),
       eventSpan(each),
-      actorSpan(each),
+      actorSpan(cli, each),
       each.label ?? "",
-      alteredFields(each).join(", "),
+      changesCell(cli, each),
       each.comment ?? "",
     ]);
   }
@@ -81,7 +87,9 @@ async function listVersions(cli: CommandContext, record: ShownRecord, options: L
   const cursor = rows.length > limit ? String(page.skip + limit) : null;
   await cli.report({ items: items.slice(0, limit), cursor }, (screen) => {
     if (rows.length === 0) return screen.line("No versions match.");
-    const titles = ["Version", "Time", "Event", "Actor", "Label", "Fields", "Comment"];
+    // In a pipe, the first line stays the table's.
+    if (screen.isTerminal) screen.line(styled("bold", shortened(escapeTerminal(heading!), screen.width - 1)));
+    const titles = ["Version", "Time", "Event", "Actor", "Label", "Changes", "Comment"];
     printTable(
       screen,
       titles.map((title, i) => ({ title, cut: i >= 3 })),
@@ -107,19 +115,36 @@ async function listChangesets(
     take: options.limit,
     cursor: options.cursor,
   });
+  const told = cli.options.json ? undefined : await firstVersions(cli, page.items);
   await cli.report(page, (screen) => {
     if (page.items.length === 0) return screen.line("No changesets match.");
     printTable(
       screen,
-      ["Changeset", "Time", "Actor", "Versions", "Comment"].map((title, i) => ({ title, cut: i >= 2 })),
+      ["Changeset", "Time", "Actor", "Versions", "Summary"].map((title, i) => ({ title, cut: i >= 2 })),
       page.items.map((each) => [
         styled("yellow", each.id),
-        styled("dim", timeText(each.createdAt)),
-        actorSpan(each),
+        styled("dim", cli.zone.text(each.createdAt)),
+        told?.get(each.id)?.actor ?? styled("cyan", actorText(each)),
         `${each.count} of ${each.entityTypes.map((type) => directory.entityName(type)).join(", ")}`,
-        each.comment ?? "",
+        [each.comment, told?.get(each.id)?.change].filter(Boolean).join(" · "),
       ]),
     );
   });
   return page.cursor;
+}
+
+/** The actor and the first change of each changeset, by its id. */
+async function firstVersions(
+  cli: CommandContext,
+  changesets: readonly Changeset[],
+): Promise<Map<string, { actor: Span; change: string }>> {
+  async function* read(): AsyncGenerator<EntityVersion> {
+    for (const { id } of changesets) yield* await cli.versions.changeset(id, { take: 1 });
+  }
+  const told = new Map<string, { actor: Span; change: string }>();
+  for await (const version of cli.narrator.loading(read(), (each) => [each])) {
+    const change = [`${version.event} ${cli.narrator.name(version)}`, changesCell(cli, version)].filter(Boolean);
+    told.set(version.changesetId, { actor: actorSpan(cli, version), change: change.join(", ") });
+  }
+  return told;
 }

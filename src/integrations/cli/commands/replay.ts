@@ -6,7 +6,6 @@ import { EXIT } from "../exit-codes";
 import { printLosses } from "../losses";
 import { printTable } from "../table";
 import { styled } from "../terminal";
-import { timeText } from "../version-output";
 
 export function addReplay(program: Command, connected: Connected): void {
   program
@@ -26,7 +25,7 @@ export function addReplay(program: Command, connected: Connected): void {
       connected(async (cli, names: string[], given: { at?: string; overwrite?: boolean; force?: boolean }) => {
         const { dataSource, directory, versions } = cli;
         const { overwrite, force } = given;
-        const at = given.at === undefined ? undefined : parseDate(given.at, "end");
+        const at = given.at === undefined ? undefined : parseDate(given.at, "end", cli.zone);
         const named = names.length > 0 ? [...new Set(names.map((name) => directory.model(name)))] : undefined;
         const targets = named?.map(({ metadata }) => metadata.target);
 
@@ -62,7 +61,9 @@ export function addReplay(program: Command, connected: Connected): void {
           }
           const agreed = await cli.confirm({ tables, losses }, (screen) => {
             const verb = overwrite ? "Overwrite" : "Fill";
-            screen.line(styled("bold", `${verb} these tables with their history as of ${at ? timeText(at) : "now"}`));
+            screen.line(
+              styled("bold", `${verb} these tables with their history as of ${at ? cli.zone.text(at) : "now"}`),
+            );
             const rows = tables.map((each) => [each.entity, String(each.rowsNow), String(each.rowsInHistory)]);
             printTable(screen, [{ title: "Entity" }, { title: "Rows now" }, { title: "Rows in history" }], rows);
             printLosses(screen, losses);

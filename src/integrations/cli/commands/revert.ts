@@ -1,8 +1,25 @@
 import type { Command } from "commander";
+import type { EntityVersion } from "../../../../entities/entity-version";
 import { DataLossError, type Loss } from "../../../base/data-loss";
 import { VersioningError } from "../../../base/errors";
+import { isDeletion } from "../../../read/history/deleted";
+import type { ShownRecord } from "../../presentation/directory";
+import { undeleted } from "../../presentation/restoring";
 import { revertDiff } from "../../presentation/version-diffs";
-import { actor, comment, type Connected, dryRun, ENTITY, examples, jsonObject, KEY, VERSION, yes } from "../define";
+import type { CommandContext } from "../command-context";
+import {
+  actor,
+  comment,
+  type Connected,
+  dryRun,
+  ENTITY,
+  examples,
+  jsonObject,
+  KEY,
+  VERSION,
+  wholeNumber,
+  yes,
+} from "../define";
 import { EXIT } from "../exit-codes";
 import { printLosses } from "../losses";
 import { selectVersion } from "../select-version";
@@ -13,6 +30,7 @@ interface RevertOptions {
   fields?: string;
   values?: Record<string, unknown>;
   force?: boolean;
+  ifVersion?: number;
 }
 
 function lossesOf(error: unknown): Loss[] {
@@ -30,6 +48,7 @@ export function addRevert(program: Command, connected: Connected): void {
     .option("--fields <fields>", "only these fields, separated by commas")
     .option("--values <json>", "values to write in place of the stored ones, as a JSON object", jsonObject)
     .option("--force", "give up what history cannot bring back")
+    .option("--if-version <number>", "only if this is still the latest version", wholeNumber(1))
     .addOption(comment())
     .addOption(actor())
     .addOption(dryRun())
@@ -40,41 +59,93 @@ export function addRevert(program: Command, connected: Connected): void {
     )
     .action(
       connected(async (cli, entity: string, key: string, selector: string, given: RevertOptions) => {
-        const { directory, versions } = cli;
         const record = await cli.record(entity, key);
-        const version = await selectVersion(versions, record, selector, { toRestore: true });
-        const options = {
-          fields: given.fields?.split(",").map((field) => directory.field(record.model, field.trim())),
-          values: given.values,
-        };
-
-        const seen = await selectVersion(versions, record, "latest");
-        const diff = await revertDiff(versions, record, version, options);
-        const losses = await versions.preview(record.ref, version, options).then(() => undefined, lossesOf);
-        if (losses && !given.force) {
-          cli.exitCode = EXIT.disagreement;
-          return cli.report({ ok: false, diff, losses }, (screen) => {
-            screen.line("Nothing was changed. To give these up, add --force.");
-            printLosses(screen, losses);
-          });
-        }
-        const agreed = await cli.confirm({ diff, losses }, (screen) => {
-          screen.line(styled("bold", `Revert ${record.name} to version ${version.version}`));
-          screen.write(diff.toText({ color: screen.color }) || "No field would change.\n");
-          printLosses(screen, losses);
+        const version = await selectVersion(cli, record, selector, { toRestore: true });
+        const fields = given.fields?.split(",").map((field) => cli.directory.field(record.model, field.trim()));
+        const target = `${record.name} to version ${version.version}`;
+        await writeBack(cli, record, version, {
+          ...given,
+          fields,
+          plan: `Revert ${target}`,
+          done: `Reverted ${target}`,
         });
-        if (!agreed) return;
-        if (!cli.options.yes && (await selectVersion(versions, record, "latest")).id !== seen.id) {
-          throw new VersioningError("CONFLICT", `${record.name} changed while you were asked. Run the command again.`);
-        }
-
-        await cli.write(() => versions.revert(record.ref, version, { ...options, force: given.force }));
-        const latest = await selectVersion(versions, record, "latest");
-        await cli.report(versionJson(latest), (screen) =>
-          screen.line(
-            `Reverted ${record.name} to version ${version.version}. Its latest version is ${latest.version}.`,
-          ),
-        );
       }),
     );
+}
+
+export function addRestore(program: Command, connected: Connected): void {
+  program
+    .command("restore")
+    .description("bring a deleted or soft-deleted record back, as it last was")
+    .argument("<entity>", ENTITY)
+    .argument("<key>", KEY)
+    .addOption(comment())
+    .addOption(actor())
+    .addOption(dryRun())
+    .addOption(yes())
+    .addHelpText("after", examples("restore post 7", 'restore post 7 -m "Deleted by mistake" --yes'))
+    .action(
+      connected(async (cli, entity: string, key: string) => {
+        const record = await cli.record(entity, key);
+        const last = await selectVersion(cli, record, "latest");
+        if (!isDeletion(record.model, last)) {
+          throw new VersioningError("CONFLICT", `${record.name} is not deleted. For an earlier state, use revert.`);
+        }
+        const name = cli.narrator.name(last);
+        const request = { values: undeleted(record.model), ifVersion: last.version! };
+        await writeBack(cli, record, last, { ...request, plan: `Restore ${name}`, done: `Restored ${name}` });
+      }),
+    );
+}
+
+interface Request extends Omit<RevertOptions, "fields"> {
+  fields?: string[];
+  /** What is said before the question, and after the write. */
+  plan: string;
+  done: string;
+}
+
+async function writeBack(
+  cli: CommandContext,
+  record: ShownRecord,
+  version: EntityVersion,
+  request: Request,
+): Promise<void> {
+  const { versions, narrator } = cli;
+  const { fields, values, force } = request;
+  const options = { fields, values };
+  const seen = await selectVersion(cli, record, "latest");
+  if ((request.ifVersion ?? seen.version) !== seen.version) {
+    throw new VersioningError(
+      "CONFLICT",
+      `The latest version of ${record.name} is ${seen.version}, not ${request.ifVersion}.`,
+    );
+  }
+  await narrator.load([version, seen], "all");
+  const wording = cli.options.json ? {} : { related: narrator.relatedIn(version, seen) };
+  const diff = await revertDiff(versions, record, version, options, wording);
+  const losses = await versions.preview(record.ref, version, options).then(() => undefined, lossesOf);
+  if (losses && !force) {
+    cli.exitCode = EXIT.disagreement;
+    return cli.report({ ok: false, diff, losses }, (screen) => {
+      screen.line("Nothing was changed. To give these up, add --force to revert.");
+      printLosses(screen, losses);
+    });
+  }
+  const agreed = await cli.confirm({ diff, losses }, (screen) => {
+    screen.line(styled("bold", request.plan));
+    screen.write(diff.toText({ color: screen.color }) || "No field would change.\n");
+    printLosses(screen, losses);
+  });
+  if (!agreed) return;
+  if (!cli.options.yes && (await selectVersion(cli, record, "latest")).id !== seen.id) {
+    throw new VersioningError("CONFLICT", `${record.name} changed while you were asked. Run the command again.`);
+  }
+
+  const ifVersion = cli.options.yes ? request.ifVersion : seen.version!;
+  await cli.write(() => versions.revert(record.ref, version, { ...options, force, ifVersion }));
+  const latest = await selectVersion(cli, record, "latest");
+  await cli.report(versionJson(latest), (screen) =>
+    screen.line(`${request.done}. Its latest version is ${latest.version}.`),
+  );
 }

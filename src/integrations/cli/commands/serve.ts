@@ -13,14 +13,20 @@ export function addServe(program: Command, connected: Connected): void {
     .command("serve")
     .description("browse history in a web browser, on this machine only")
     .option("-p, --port <port>", "the port on 127.0.0.1 (default: a free one)", wholeNumber(0, 65535))
-    .option("--writable", "allow revert and undo")
+    .option("--writable", "allow revert, restore and undo")
     .addOption(actor())
     .addHelpText("after", examples("serve", "serve --port 8080 --writable --actor editor"))
     .action(
       connected(async (cli, { port = 0, writable = false }: { port?: number; writable?: boolean }) => {
         const { dataSource, actor, signal } = cli;
         const token = newToken();
-        const viewer = createHistoryViewer({ dataSource, writable, authorize: () => true, actor: () => actor });
+        const viewer = createHistoryViewer({
+          dataSource,
+          writable,
+          authorize: () => true,
+          actor: () => actor,
+          timeZone: cli.options.timeZone?.name,
+        });
         const server = createServer(guarded(token, (request, response) => void viewer(request, response)));
         await once(server.listen(port, "127.0.0.1"), "listening").catch((cause: Error) => {
           throw new VersioningError(

@@ -3,15 +3,14 @@ import type { EntityVersion } from "../../../../entities/entity-version";
 import { VersioningError } from "../../../base/errors";
 import { toJsonValue } from "../../../read/diff/json-value";
 import { changesetPages } from "../../../read/history/changesets";
-import { actorText } from "../../presentation/actor-text";
 import type { ShownRecord } from "../../presentation/directory";
+import { titledValue } from "../../presentation/narrator";
 import { changeDiff, valuesOf } from "../../presentation/version-diffs";
-import { valueText } from "../../presentation/wording";
 import { type Connected, examples, KEY, VERSION, wholeNumber } from "../define";
 import { selectVersion } from "../select-version";
 import type { CommandContext } from "../command-context";
 import { styled } from "../terminal";
-import { eventSpan, printFacts, timeText, versionJson } from "../version-output";
+import { actorName, describedJson, eventSpan, printFacts } from "../version-output";
 
 interface ShowOptions {
   limit: number;
@@ -36,18 +35,21 @@ export function addShow(program: Command, connected: Connected): void {
 }
 
 async function showVersion(cli: CommandContext, record: ShownRecord, selector: string): Promise<void> {
-  const version = await selectVersion(cli.versions, record, selector);
+  const version = await selectVersion(cli, record, selector);
   await cli.directory.noteEarlier([version]);
+  await cli.narrator.load([version], "all");
+  const related = cli.narrator.relatedIn(version);
   const values = valuesOf(cli.directory, version);
-  await cli.report({ ...versionJson(version), values: toJsonValue(values) }, (screen) => {
+  await cli.report({ ...describedJson(cli, version), values: toJsonValue(values) }, (screen) => {
     screen.line(
       styled("bold", `${cli.directory.nameOf(version)}, version ${version.version}`),
       "  ",
       eventSpan(version),
     );
     printFacts(screen, {
-      Time: timeText(version.createdAt),
-      Actor: actorText(version),
+      Title: cli.narrator.title(version) ?? null,
+      Time: cli.zone.text(version.createdAt),
+      Actor: actorName(cli, version),
       Comment: version.comment,
       Label: version.label,
       Metadata: version.metadata && JSON.stringify(version.metadata),
@@ -56,7 +58,7 @@ async function showVersion(cli: CommandContext, record: ShownRecord, selector: s
     screen.line();
     const width = Math.max(...Object.keys(values).map((field) => field.length)) + 2;
     for (const [field, value] of Object.entries(values)) {
-      const lines = valueText(value).split(/\r?\n/);
+      const lines = titledValue(related, field, value).split(/\r?\n/);
       lines.forEach((line, i) => screen.line(styled("cyan", (i === 0 ? field : "").padEnd(width)), line));
     }
   });
@@ -66,9 +68,10 @@ async function showVersion(cli: CommandContext, record: ShownRecord, selector: s
 async function showChangeset(cli: CommandContext, id: string, { limit, skip }: ShowOptions): Promise<void> {
   const { directory, out } = cli;
   const [first] = await changesetPage(cli, id, { take: 1, skip });
+  await cli.narrator.load([first]);
   if (!cli.options.json) {
     out.line(styled("bold", `Changeset ${id}`));
-    printFacts(out, { Time: timeText(first.createdAt), Actor: actorText(first), Comment: first.comment });
+    printFacts(out, { Time: cli.zone.text(first.createdAt), Actor: actorName(cli, first), Comment: first.comment });
   }
   const scope = { runtime: directory.runtime, manager: cli.dataSource.manager };
   const items: object[] = [];
@@ -76,8 +79,9 @@ async function showChangeset(cli: CommandContext, id: string, { limit, skip }: S
   for await (const page of changesetPages(scope, id, limit + 1, skip)) {
     const shown = page.slice(0, limit - found);
     await directory.noteEarlier(shown);
+    await cli.narrator.load(shown);
     for (const version of shown) {
-      if (cli.options.json) items.push(versionJson(version));
+      if (cli.options.json) items.push(describedJson(cli, version));
       else printChange(cli, version);
     }
     found += page.length;
@@ -89,10 +93,13 @@ async function showChangeset(cli: CommandContext, id: string, { limit, skip }: S
   });
 }
 
-function printChange({ directory, out }: CommandContext, version: EntityVersion): void {
+function printChange({ directory, narrator, out }: CommandContext, version: EntityVersion): void {
   out.line();
-  out.line(styled("bold", `${directory.nameOf(version)}, version ${version.version}`), "  ", eventSpan(version));
-  if (directory.modelOf(version)) out.write(changeDiff(directory, version).toText({ color: out.color }));
+  const title = narrator.title(version);
+  const heading = styled("bold", `${directory.nameOf(version)}, version ${version.version}`);
+  out.line(heading, "  ", eventSpan(version), title ? `  ${title}` : "");
+  if (!directory.modelOf(version)) return;
+  out.write(changeDiff(directory, version, { related: narrator.relatedIn(version) }).toText({ color: out.color }));
 }
 
 /** Some versions of a changeset, which has to exist. */

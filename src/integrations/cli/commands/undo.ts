@@ -26,8 +26,9 @@ export function addUndo(program: Command, connected: Connected): void {
     .addHelpText("after", examples("undo <changeset> --dry-run", 'undo <changeset> -m "Wrong import" --yes'))
     .action(
       connected(async (cli, id: string, { force }: { force?: boolean }) => {
-        const { directory, versions } = cli;
+        const { versions } = cli;
         const listed = await changesetPage(cli, id, { take: LISTED });
+        await cli.narrator.load(listed);
         const total = await sizeOf(cli, listed[0].changesetId);
         const trial = await versions.undo(id, { dryRun: true });
         if (!trial.ok && !force) return refuse(cli, trial);
@@ -37,7 +38,7 @@ export function addUndo(program: Command, connected: Connected): void {
           { count: total, items: listed.map(versionJson), conflicts, losses },
           (screen) => {
             screen.line(styled("bold", `Undo changeset ${id}, of ${counted(total, "version")}`));
-            printRecords(screen, directory, listed, total);
+            printRecords(screen, cli, listed, total);
             if (conflicts.length === 0) return;
             screen.line(styled("yellow", "These later changes will be overwritten:"));
             printConflicts(screen, cli, trial);

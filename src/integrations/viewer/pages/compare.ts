@@ -1,13 +1,23 @@
 import type { EntityVersion } from "../../../../entities/entity-version";
-import { shortened } from "../../presentation/wording";
+import { shortened } from "../../../read/diff/short-text";
+import { versionsDiff } from "../../presentation/version-diffs";
 import { html } from "../html";
-import { actorOf, diffOf, eventOf, hiddenFields, recordAddress, recordHeading, timeOf } from "../parts";
+import { recordJson } from "../json";
+import { actorOf, diffOf, eventOf, hiddenFields, recordAddress, recordHeading, timeOf, wordingOf } from "../parts";
 import { type Page, parameter, requestedRecord, requestedVersion, type Visit } from "../visit";
 
 export async function comparePage(visit: Visit): Promise<Page> {
   const record = await requestedRecord(visit);
   const [from, to] = [await requestedVersion(visit, record, "from"), await requestedVersion(visit, record, "to")];
   const inline = parameter(visit, "layout") === "inline";
+  const { narrator } = visit;
+  await narrator.load([from, to], "all");
+  const diff = versionsDiff(visit.directory, from, to, wordingOf(visit, from, to));
+  if (visit.asJson) {
+    return {
+      json: { record: recordJson(visit, record), from: narrator.describe(from), to: narrator.describe(to), diff },
+    };
+  }
 
   // Numbers are typed, not picked from a list: a record may have many thousands of versions.
   const numberField = (label: string, name: string, { version }: EntityVersion) =>
@@ -22,12 +32,12 @@ export async function comparePage(visit: Visit): Promise<Page> {
             >Version ${version.version}</a
           >
         </h2>
-        ${eventOf(version)} <span class="row end">${actorOf(version)} ${timeOf(version)}</span>
+        ${eventOf(version)} <span class="row end">${actorOf(visit, version)} ${timeOf(visit, version)}</span>
       </div>
       ${version.comment && html`<p>${shortened(version.comment, 300)}</p>`}
     </li>`;
 
-  const body = html`${recordHeading(record)}
+  const body = html`${recordHeading(visit, record)}
     <form class="fields" aria-label="Versions to compare">
       ${hiddenFields({ view: "compare", entity: record.entityType, id: record.entityId })}
       ${numberField("From version", "from", from)} ${numberField("To version", "to", to)}
@@ -43,6 +53,6 @@ export async function comparePage(visit: Visit): Promise<Page> {
     <ol class="card sides">
       ${side(from)} ${side(to)}
     </ol>
-    ${diffOf(await visit.versions.diff(record.ref, from, to), inline ? "inline" : "side-by-side")}`;
-  return { title: `${record.name}, versions ${from.version} and ${to.version}`, body };
+    ${diffOf(diff, inline ? "inline" : "side-by-side")}`;
+  return { title: `${narrator.name(record.latest)}, versions ${from.version} and ${to.version}`, body };
 }

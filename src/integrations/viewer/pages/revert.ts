@@ -1,3 +1,4 @@
+import type { ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../../entities/entity-version";
 import type { Loss } from "../../../base/data-loss";
 import { type CallScope, transact } from "../../../capture/entry/scope";
@@ -5,10 +6,12 @@ import { findRecord } from "../../../read/history/record";
 import { entityIdOf } from "../../../write/rows/consequences";
 import { preview, revert as revertRecord } from "../../../write/revert/revert";
 import type { Subject } from "../../presentation/directory";
+import { undeleted } from "../../presentation/restoring";
 import { revertDiff } from "../../presentation/version-diffs";
 import { html } from "../html";
-import { demandAll, digestOf, lossNotice } from "../losses";
-import { confirmation, diffOf, recordAddress } from "../parts";
+import { recordJson } from "../json";
+import { demandAll, digestOf, lossesJson, lossNotice } from "../losses";
+import { address, confirmation, diffOf, recordAddress, wordingOf } from "../parts";
 import { Refusal } from "../refusal";
 import { type Page, type RequestedRecord, requestedRecord, requestedVersion, type Visit } from "../visit";
 
@@ -21,52 +24,89 @@ interface Effects {
   seen: string;
 }
 
-export async function revertPage(visit: Visit): Promise<Page> {
-  const { record, version, losses, seen } = await requestedRevert(visit);
-  const title = `Revert ${record.name} to version ${version.version}?`;
-  const effect =
-    record.latest.event === "delete" ? "The deleted record comes back under its own key" : "These changes are written";
-  const force = html`<label class="row"><input type="checkbox" name="force" required /> Give up that data</label>`;
+interface RevertPlan extends Effects {
+  record: RequestedRecord;
+  version: EntityVersion;
+  values?: ObjectLiteral;
+}
+
+/** A restore is a revert of a deleted record to its last version, without its delete date. */
+type Kind = "revert" | "restore";
+
+export const revertPage = (visit: Visit): Promise<Page> => previewPage(visit, "revert");
+export const restorePage = (visit: Visit): Promise<Page> => previewPage(visit, "restore");
+export const revert = (visit: Visit, form: URLSearchParams): Promise<string> => write(visit, form, "revert");
+export const restore = (visit: Visit, form: URLSearchParams): Promise<string> => write(visit, form, "restore");
+
+async function previewPage(visit: Visit, kind: Kind): Promise<Page> {
+  const { record, version, values, losses, seen } = await requestedRevert(visit, kind);
+  const { latest } = record;
+  await visit.narrator.load([latest, version], "all");
+  const diff = await revertDiff(visit.versions, record, version, { values }, wordingOf(visit, version, latest));
+  if (visit.asJson) {
+    const form = { token: visit.formToken(), seen };
+    return {
+      json: { record: recordJson(visit, record), version: version.version, diff, losses: lossesJson(losses), form },
+    };
+  }
+
+  const name = visit.narrator.name(latest);
+  const title = kind === "restore" ? `Restore ${name}?` : `Revert ${name} to version ${version.version}?`;
+  const isGone = latest.event === "delete";
+  const effect = isGone ? "The deleted record comes back under its own key" : "These changes are written";
+  const changeset = address({ view: "changeset", id: latest.changesetId });
+  const more =
+    losses.length > 0 &&
+    html`<label class="row"><input type="checkbox" name="force" required /> Give up that data</label>`;
   const body = html`<h1>${title}</h1>
-    <p>${effect}, as a new version. No version is lost.</p>
-    ${losses.length > 0 && lossNotice(visit, losses, "revert")}
-    ${diffOf(await revertDiff(visit.versions, record, version), "side-by-side")}
-    ${confirmation(visit, { seen, button: "Revert", back: recordAddress("record", record), more: losses.length > 0 && force })}`;
+    <p>
+      ${effect}, as a new version. No version is lost.
+      ${isGone && html`To bring back what was deleted with it too, undo <a href="${changeset}">that changeset</a> instead.`}
+    </p>
+    ${losses.length > 0 && lossNotice(visit, losses, "revert")} ${diffOf(diff, isGone ? "inline" : "side-by-side")}
+    ${confirmation(visit, { seen, button: kind === "restore" ? "Restore" : "Revert", back: recordAddress("record", record), more })}`;
   return { title, body };
 }
 
-export async function revert(visit: Visit, form: URLSearchParams): Promise<string> {
-  const { record, version, seen } = await requestedRevert(visit);
+async function write(visit: Visit, form: URLSearchParams, kind: Kind): Promise<string> {
+  const { record, version, values, seen } = await requestedRevert(visit, kind);
   const changed = new Refusal(409, `${record.name} has changed since the preview. Go back and reload it.`);
   if (form.get("seen") !== seen) throw changed;
-  await transact(scopeOf(visit), async (work) => {
+  await transact(visit.directory.scope, async (work) => {
     const resolved = await findRecord(work, record.ref, { selectors: version, mode: "master" });
     // A row that came after `authorize` was asked stops it.
-    if ((await effectsOf(work, record, version)).seen !== seen) throw changed;
-    await revertRecord(work, resolved, version, { force: form.has("force") });
+    if ((await effectsOf(work, record, version, values)).seen !== seen) throw changed;
+    await revertRecord(work, resolved, version, {
+      values,
+      force: form.has("force"),
+      ifVersion: record.latest.version!,
+    });
   });
-  return recordAddress("record", record, { done: 1 });
+  return recordAddress("record", record, { done: kind === "restore" ? kind : 1 });
 }
 
-async function requestedRevert(visit: Visit): Promise<{ record: RequestedRecord; version: EntityVersion } & Effects> {
+async function requestedRevert(visit: Visit, kind: Kind): Promise<RevertPlan> {
   const record = await requestedRecord(visit);
-  if (!(await visit.access.allows("revert", record))) throw new Refusal(403, `You may not revert ${record.name}.`);
-  const version = await requestedVersion(visit, record, "version");
-  const effects = await effectsOf(scopeOf(visit), record, version);
+  if (!(await visit.access.allows("revert", record))) throw new Refusal(403, `You may not ${kind} ${record.name}.`);
+  if (kind === "restore" && !record.isDeleted) throw new Refusal(409, `${record.name} is not deleted.`);
+  const version = kind === "restore" ? record.latest : await requestedVersion(visit, record, "version");
+  const values = kind === "restore" ? undeleted(record.model) : undefined;
+  const effects = await effectsOf(visit.directory.scope, record, version, values);
   await demandAll(visit, "revert", effects.reached, `You may not change all that a revert of ${record.name} would.`);
-  return { record, version, ...effects };
+  return { record, version, values, ...effects };
 }
 
-async function effectsOf(scope: CallScope, record: RequestedRecord, version: EntityVersion): Promise<Effects> {
+async function effectsOf(
+  scope: CallScope,
+  record: RequestedRecord,
+  version: EntityVersion,
+  values?: ObjectLiteral,
+): Promise<Effects> {
   const resolved = await findRecord(scope, record.ref, { selectors: version });
-  const { dependents, losses } = (await preview(scope, resolved, version, { force: true })).consequences;
+  const { dependents, losses } = (await preview(scope, resolved, version, { values, force: true })).consequences;
   const reached = [
     ...dependents.map(({ table, row }) => ({ entityType: table.entityType, entityId: entityIdOf(table, row) })),
     ...losses,
   ];
   return { reached, losses, seen: reached.length > 0 ? `${record.latest.id} ${digestOf(reached)}` : record.latest.id };
-}
-
-function scopeOf({ directory: { runtime } }: Visit): CallScope {
-  return { runtime, manager: runtime.dataSource.manager };
 }

@@ -3,10 +3,9 @@ import type { Loss } from "../../../base/data-loss";
 import { transact } from "../../../capture/entry/scope";
 import { undo as undoChangeset, type UndoConflict } from "../../../write/undo/undo";
 import { changedRecords } from "../../presentation/changed-records";
-import { changeDiff } from "../../presentation/version-diffs";
-import { counted } from "../../presentation/wording";
+import { captionAt, counted } from "../../presentation/wording";
 import { html } from "../html";
-import { demandAll, digestOf, lossNotice } from "../losses";
+import { demandAll, digestOf, lossesJson, lossNotice } from "../losses";
 import { address, confirmation, recordAddress } from "../parts";
 import { Refusal } from "../refusal";
 import type { Page, Visit } from "../visit";
@@ -26,6 +25,23 @@ interface UndoPlan {
 export async function undoPage(visit: Visit): Promise<Page> {
   const { id, items, total, conflicts, losses, seen } = await requestedUndo(visit);
   const { directory, pageSize } = visit;
+  await visit.narrator.load(items);
+  if (visit.asJson) {
+    const versions = items.map((version) => visit.narrator.describe(version));
+    const changed = conflicts.map(({ entityType, entityId, fields }) => ({ type: entityType, id: entityId, fields }));
+    return {
+      json: {
+        id,
+        total,
+        versions,
+        conflicts: changed,
+        losses: lossesJson(losses),
+        form: { token: visit.formToken(), seen },
+      },
+    };
+  }
+  const captionsOf = (conflict: UndoConflict) =>
+    conflict.fields.map((field) => captionAt(directory.modelOf(conflict)!, field)).join(", ");
   const back = address({ view: "changeset", id });
   const warning = html`<div class="notice warning stack" role="alert">
     <p>
@@ -33,7 +49,7 @@ export async function undoPage(visit: Visit): Promise<Page> {
       changes.
     </p>
     <ul>
-      ${conflicts.slice(0, pageSize).map((each) => html`<li><a href="${recordAddress("record", each)}">${directory.nameOf(each)}</a>: ${each.fields.join(", ")}</li>`)}
+      ${conflicts.slice(0, pageSize).map((each) => html`<li><a href="${recordAddress("record", each)}">${directory.nameOf(each)}</a>: ${captionsOf(each)}</li>`)}
       ${conflicts.length > pageSize && html`<li>and ${conflicts.length - pageSize} more</li>`}
     </ul>
   </div>`;
@@ -48,7 +64,7 @@ export async function undoPage(visit: Visit): Promise<Page> {
       too.
     </p>
     ${conflicts.length > 0 && warning} ${losses.length > 0 && lossNotice(visit, losses, "undo")}
-    ${items.map((version) => changeSection(visit, version, changeDiff(directory, version, { reversed: true })))}
+    ${items.map((version) => changeSection(visit, version, { reversed: true }))}
     ${total > items.length && html`<p>The <a href="${back}">changeset</a> has ${total - items.length} more.</p>`}
     ${confirmation(visit, { seen, button: "Undo", back, more: conflicts.length > 0 && force })}`;
   return { title: "Undo this changeset?", body };

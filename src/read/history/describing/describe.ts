@@ -109,7 +109,8 @@ export function changesOf(
   if (!model) return [];
   const [{ state, previous }, { changes }] = [readable(version), version];
   const titleIn = (field: Field, side: State, value: unknown): string | string[] | undefined => {
-    const found = value === null ? undefined : titles.related(version, field, side);
+    const found =
+      value === null ? undefined : titles.related(version, field, side)?.map(({ title, name }) => title ?? name);
     return field.link ? found : found?.[0];
   };
   return model.fields.flatMap((field) => {

@@ -68,12 +68,13 @@ export class Titles {
     return mention && this.#known.get(nameOf(mention));
   }
 
-  /** A title, or else the entity and the key, for each record that a field of `state` refers to. */
-  related(version: EntityVersion, field: Field, state: State): string[] | undefined {
+  /** For each record that a field of `state` refers to: its title, if known, and its entity and key in words. */
+  related(version: EntityVersion, field: Field, state: State): { title?: string; name: string }[] | undefined {
     const model = this.scope.runtime.catalog.modelOfType(version.entityType)!;
     return mentionsIn(model, field, state, version)?.map((mention) => {
       const { table, key, by } = mention;
-      return this.#known.get(nameOf(mention)) ?? untitled(inWords(table.entityName), table.keyText(key, by), by.length);
+      const name = untitled(inWords(table.entityName), table.keyText(key, by), by.length);
+      return { title: this.#known.get(nameOf(mention)), name };
     });
   }
 
