@@ -38,6 +38,11 @@ export type LabelStrategy<T = unknown> =
 export interface VersionPolicy<T = unknown> {
   /** Which writes make a version by themselves. `false` leaves only explicit calls such as `snapshot()`. */
   auto?: boolean | { create?: boolean; update?: boolean; delete?: boolean };
+  /**
+   * Folds an actor's edits of a record into the version of their first, for this long after it: in milliseconds, or
+   * with a unit as in `"5m"`. Default, and `false`: each edit keeps a version of its own.
+   */
+  autosave?: KeepOptions["age"] | false;
   /** Only states for which this returns true get an automatic version. */
   when?: (entity: T) => boolean;
   /** `"diff"` stores only the columns that differ from a recent full state. Default: `"snapshot"`. */

@@ -3,7 +3,16 @@ import { EntityVersion } from "../../entities/entity-version";
 import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOption } from "../base/options-check";
 import type { VersioningOptions } from "./versioning-options";
 
-export const POLICY_OPTIONS = ["auto", "when", "storage", "keep", "labels", "capture", "beforeVersion"] as const;
+export const POLICY_OPTIONS = [
+  "auto",
+  "autosave",
+  "when",
+  "storage",
+  "keep",
+  "labels",
+  "capture",
+  "beforeVersion",
+] as const;
 const ENTITY_OPTIONS = [
   "name",
   "only",
@@ -96,6 +105,8 @@ function checkPolicy(call: string, policy: VersionPolicy): void {
     checkOptionNames(`${call}, "auto"`, auto, ["create", "update", "delete"]);
     for (const [name, value] of Object.entries(auto)) checkChoice(call, `auto.${name}`, value, [true, false]);
   }
+  if (policy.autosave !== undefined && policy.autosave !== false)
+    checkDuration(call, "autosave", policy.autosave, "5m");
   checkChoice(call, "storage", policy.storage, ["snapshot", "diff"]);
   checkChoice(call, "capture", policy.capture, ["subscriber", "triggers"]);
   if (typeof labels !== "function") checkChoice(call, "labels", labels, ["increment", "semantic", false]);
@@ -105,8 +116,11 @@ function checkPolicy(call: string, policy: VersionPolicy): void {
   checkOptionNames(`${call}, "keep"`, keep, ["count", "age", "first", "onWrite"]);
   checkCount(call, "keep.count", keep.count, 1);
   for (const name of ["first", "onWrite"] as const) checkChoice(call, `keep.${name}`, keep[name], [true, false]);
-  const age = keep.age === undefined ? 1 : ageInMilliseconds(keep.age);
-  if (!(age > 0 && Number.isFinite(age))) {
-    throw invalidOption(call, `"keep.age" must be a positive number of milliseconds, or a text such as "30d"`);
-  }
+  if (keep.age !== undefined) checkDuration(call, "keep.age", keep.age, "30d");
+}
+
+function checkDuration(call: string, name: string, given: NonNullable<KeepOptions["age"]>, example: string): void {
+  const duration = ageInMilliseconds(given);
+  if (duration > 0 && Number.isFinite(duration)) return;
+  throw invalidOption(call, `"${name}" must be a positive number of milliseconds, or a text such as "${example}"`);
 }

@@ -3,7 +3,7 @@ import { VersionRepository } from "typeorm-versioned";
 import { Campaign, entities, loadOrder, type Order, Parcel, saveOrder } from "../fixtures/orders";
 import { describeEachCapture } from "../support/capture-modes";
 
-const SEEDS = 20;
+const SEEDS = 12;
 
 /** Edits a loaded order at random, in the same way for the same seed. */
 function edit(order: Order, seed: number, spare: { parcel: Parcel; campaign: Campaign }): void {

@@ -1,6 +1,7 @@
 import { driverError } from "../../base/sql/driver-error";
 import { raw } from "../../base/sql/sql";
 import { currentContext } from "../../base/version-context";
+import { Autosaves } from "../record/autosave";
 import { operate } from "../record/operate";
 import type { Operation } from "../record/operation";
 import type { ConnectionLock } from "../session/connection-lock";
@@ -27,6 +28,10 @@ export function forward(
   const pass = (): Promise<unknown> => session.pass(text, parameters, structured);
   const verb = VERB.exec(text)?.[1].toLowerCase() ?? "";
   if (CHANGES_SCHEMA.test(verb)) return session.take(within, () => changeSchema(session, text, pass));
+  const autosaves = /^(commit|end)$/.test(verb) && Autosaves.dueIn(session.transaction);
+  if (autosaves) {
+    return operate(session, within, (operation) => autosaves.settle(operation)).then(() => session.take(within, pass));
+  }
   if (dialect.triggers && (triggers.wanted || triggers.found || session.migrating)) {
     // TypeORM's builders ask for a structured result, and what they write is plain to see. Other SQL may call a function.
     const { namesTransactions } = dialect.triggers;

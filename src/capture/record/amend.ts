@@ -1,4 +1,5 @@
 import type { State } from "../../../entities/state";
+import type { Connection } from "../../base/sql/connection";
 import { raw, sql } from "../../base/sql/sql";
 import type { Head } from "../../model/dialect";
 import type { Model } from "../../model/model";
@@ -29,7 +30,17 @@ export async function amend(operation: Operation, model: Model, head: Head, upda
   // Nor may it take a version away from its tenant.
   if (model.table.tenant && latest.tenant_key !== update.tenantKey) return false;
   if (!(await applyHooks(operation, model, update, false))) return true;
+  await amendVersion(operation.db, model, { ...latest, id: head.id }, update);
+  return true;
+}
 
+/** Makes a record's locked, latest version lead to the state of `update`. */
+export async function amendVersion(
+  db: Connection,
+  model: Model,
+  latest: Pick<Latest, "previous" | "metadata"> & { id: string },
+  update: Pick<NewVersion, "entityId" | "state" | "previous" | "metadata" | "comment" | "label" | "pinned">,
+): Promise<void> {
   const state = JSON.stringify(update.state);
   if (state.length > MAX_STATE_LENGTH) throw stateTooLarge(model.describe(update.entityId));
   const earlier = latest.previous && (JSON.parse(latest.previous) as State);
@@ -40,8 +51,7 @@ export async function amend(operation: Operation, model: Model, head: Head, upda
   const assignments = sql`state = ${state}, previous = ${previous}, base_version = NULL, metadata = ${metadata},
     comment = COALESCE(${update.comment ?? null}, comment), label = COALESCE(${update.label ?? null}, label),
     pinned = ${raw(update.pinned ? "TRUE" : "FALSE")}`;
-  await updateVersions(operation.db, model.store, [head], assignments);
-  return true;
+  await updateVersions(db, model.store, [latest], assignments);
 }
 
 /** A version is `fixed` once something relies on its state. */

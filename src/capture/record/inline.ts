@@ -72,6 +72,7 @@ interface Done {
 export function mayInline({ runtime, migrating, coordinator }: Session, table: Table, context: ActiveContext): boolean {
   const { model } = table;
   if (!runtime.dialect.inline || !model || table.link || context.amend || migrating || coordinator) return false;
+  if (model.options.autosave) return false;
   // The triggers of a table that several entities map may be older ones, which the statement would refuse.
   if (usesTriggers(model)) return !hearsOfVersions(runtime) && !runtime.catalog.firstEntityAlone(model);
   return !runtime.triggers.wanted && isRecordedInSql(model);

@@ -3,6 +3,7 @@ import { forgetVersions } from "../session/announce";
 import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
 import { type Purpose, TriggerCoordinator } from "../session/trigger-coordinator";
+import { Autosaves } from "./autosave";
 import { explainFailure } from "./failure";
 import { Operation } from "./operation";
 import { Pipelined } from "./pipelined";
@@ -35,8 +36,10 @@ export async function operate<T>(
           const { inline } = runtime.dialect;
           if (inline && purpose === "write" && !coordinator) operation.pipelined = new Pipelined(operation, inline);
           try {
+            const autosaves = Autosaves.enter(operation, purpose);
             const result = await work(operation);
             await operation.flush();
+            if (autosaves) await autosaves.settle(operation);
             await coordinator?.close();
             return result;
           } catch (error) {

@@ -6,6 +6,7 @@ import type { NewVersion } from "../../model/version-store";
 import { differing, patchOn, storedStates } from "../../store/patches";
 import { announceVersions } from "../session/announce";
 import { amend } from "./amend";
+import { Autosaves } from "./autosave";
 import { pruneOnWrite } from "./expired";
 import { metNewTriggers } from "./failure";
 import type { Intent, Operation } from "./operation";
@@ -97,7 +98,7 @@ export async function writeVersions(
     context,
   );
   await announceVersions(operation, store);
-  if (prunes) await pruneOnWrite(operation, model, versions);
+  if (prunes && !Autosaves.written(operation, model, versions)) await pruneOnWrite(operation, model, versions);
   return versions;
 }
 

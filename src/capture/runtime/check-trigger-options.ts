@@ -7,8 +7,8 @@ import type { VersioningOptions } from "../../model/versioning-options";
 
 /** The options of a model that run JavaScript whenever a version is written. */
 export function scriptedOptions({ options, store }: Model): string[] {
-  const { when, beforeVersion, onStore, labels, keep } = options;
-  const given = { when, beforeVersion, onStore, labels, "keep.onWrite": keep && keep.onWrite !== false };
+  const { when, beforeVersion, onStore, labels, keep, autosave } = options;
+  const given = { when, beforeVersion, onStore, labels, autosave, "keep.onWrite": keep && keep.onWrite !== false };
   const names = Object.keys(given).filter((name) => given[name as keyof typeof given]);
   return store.extraColumns.length > 0 ? [...names, "table.columns"] : names;
 }
@@ -24,7 +24,8 @@ export function triggersNotSupported(): VersioningError {
 export function checkTriggerOptions(dialect: Dialect, models: readonly Model[], options: VersioningOptions): void {
   for (const model of models.filter((each) => each.options.capture === "triggers")) {
     if (!dialect.triggers) throw triggersNotSupported();
-    const names = scriptedOptions(model);
+    // Autosaves are folded after the triggers have recorded them.
+    const names = scriptedOptions(model).filter((name) => name !== "autosave");
     if (names.length > 0) {
       const remedy = names.includes("keep.onWrite") ? "Set keep.onWrite to false and call prune()" : "Remove that";
       throw invalidOption(
@@ -45,5 +46,12 @@ export function checkTriggerOptions(dialect: Dialect, models: readonly Model[], 
 
   if (options.appendOnly !== undefined && !dialect.triggers?.appendOnly) {
     throw new VersioningError("NOT_SUPPORTED", `"appendOnly" needs PostgreSQL's roles. Remove it for this database.`);
+  }
+  const folding = options.appendOnly && models.find((model) => model.options.autosave);
+  if (folding) {
+    throw invalidOption(
+      folding.entityName,
+      `"autosave" changes committed versions, which "appendOnly" forbids. Remove one`,
+    );
   }
 }
