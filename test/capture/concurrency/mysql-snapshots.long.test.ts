@@ -1,9 +1,11 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type DataSource, type EntityManager, In } from "typeorm";
 import type { VersionRepository } from "typeorm-versioned";
 import { Comment, Post, Tag } from "../../fixtures/tagged-posts";
+import { isMysql } from "../../support/database-kinds";
 import { describeEachDatabase } from "../../support/databases";
 import type { Write } from "../../support/twins";
-import { interruptedAt } from "./interruptions";
+import { interruptedAt, isRetryable } from "./interruptions";
 
 const ENTITIES = [Post, Tag, Comment];
 // The number after a stale one is then free again, so no duplicate key gives a stale snapshot away.
@@ -83,6 +85,36 @@ describeEachDatabase(
     }
 
     it.each(Object.entries(WRITES))("follows those that were written and pruned during %s", (_, write) => race(write));
+
+    // From MariaDB 11.6 on, the second is the default.
+    describe.each(isMysql() ? [""] : ["OFF", "ON"])("with innodb_snapshot_isolation %s", (setting) => {
+      const set = (value: string) => setting && dataSource.query(`SET innodb_snapshot_isolation = ${value}`);
+      beforeAll(() => Promise.resolve(set(setting)));
+      afterAll(() => Promise.resolve(set("DEFAULT")));
+      const WAITING = `SELECT 1 FROM information_schema.processlist
+        WHERE db = database() AND id <> connection_id() AND (info LIKE '%FOR UPDATE%' OR info LIKE 'INSERT%')`;
+
+      // Changing only links leaves the row as it is, so the server sees no conflict.
+      it.each(Object.entries(WRITES))("follows those that were written while %s waited", async (_, write) => {
+        await reset();
+        let waiting!: Promise<unknown>;
+        await other.transaction(async (manager) => {
+          const links = manager.createQueryBuilder().relation(Post, "tags").of(2);
+          await links.add(2);
+          await links.remove(2);
+          await links.add(2);
+          waiting = write(dataSource.manager).catch((error) => {
+            if (setting !== "ON" || !isRetryable(error)) throw error;
+            return write(dataSource.manager);
+          });
+          while ((await manager.query(WAITING)).length === 0) await sleep(5);
+          await sleep(20);
+        });
+        await waiting;
+        const { version } = (await versions.get([Post, 2], "latest"))!;
+        expect([version, (await versions.verify(Post)).problems]).toEqual([6, []]);
+      });
+    });
 
     it("does so when a subscriber has read before the row was locked", async () => {
       readsFirst = true;
