@@ -1,4 +1,4 @@
-import type { DataSource } from "typeorm";
+import { type DataSource, QueryFailedError } from "typeorm";
 import type { Connection } from "../../base/sql/connection";
 import { driverError } from "../../base/sql/driver-error";
 import { raw, type Sql, sql } from "../../base/sql/sql";
@@ -17,10 +17,13 @@ import { START } from "./compound";
 import { ServerStatus, statementsOf, statusOf } from "./server-status";
 
 const CLIENT_MULTI_RESULTS = 0x20000;
+// MySQL reads the first comment and MariaDB the second. The LIMIT overrides `sql_select_limit`.
+const IS_SERIALIZABLE =
+  "SELECT 1 FROM DUAL WHERE /*!80000 @@transaction_isolation */ /*M! @@tx_isolation */ = 'SERIALIZABLE' LIMIT 1";
 
 const watched = new WeakMap<object, WatchedMysql>();
-/** Of the connection on which each has last begun an operation. */
-const servers = new WeakMap<Connection, ServerStatus>();
+/** Where each has last begun an operation. */
+const inUse = new WeakMap<Connection, WatchedMysql>();
 
 export function mysqlTransactions({ driver }: DataSource): TransactionDialect {
   // From its first use, since a table lock cannot be asked about later.
@@ -35,7 +38,7 @@ export function mysqlTransactions({ driver }: DataSource): TransactionDialect {
 
 /** Whether the operation that uses `db` runs under `LOCK TABLES`, where an alias that was not locked is an error. */
 export async function hasTableLocks(db: Connection, anyTable: Sql): Promise<boolean> {
-  if (!servers.get(db)?.tablesLocked) return false;
+  if (!inUse.get(db)?.tablesLocked) return false;
   try {
     await db.query(sql`SELECT 1 FROM ${anyTable} versioning_unlocked LIMIT 0`);
     return false;
@@ -45,14 +48,9 @@ export async function hasTableLocks(db: Connection, anyTable: Sql): Promise<bool
   }
 }
 
-/** Whether that is the session's isolation level. It is asked once. */
-export async function isSerializable(db: Connection): Promise<boolean> {
-  const server = servers.get(db)!;
-  // MySQL reads the first comment and MariaDB the second.
-  server.isSerializable ??= await db
-    .rows(sql`SELECT 1 FROM DUAL WHERE /*!80000 @@transaction_isolation */ /*M! @@tx_isolation */ = 'SERIALIZABLE'`)
-    .then((rows) => rows.length > 0);
-  return server.isSerializable!;
+/** Whether that is the isolation level of the session in which `db` runs an operation. */
+export function isSerializable(db: Connection): Promise<boolean> {
+  return inUse.get(db)!.isSerializable();
 }
 
 function watch(connection: object): WatchedMysql {
@@ -91,6 +89,20 @@ class WatchedMysql implements WatchedConnection {
     return ended;
   }
 
+  get tablesLocked(): boolean {
+    return this.#server.tablesLocked;
+  }
+
+  /** Asks once, and again after a statement that may have changed it. */
+  async isSerializable(): Promise<boolean> {
+    this.#server.isSerializable ??= await new Promise<boolean>((resolve, reject) => {
+      this.connection.query(IS_SERIALIZABLE, (error: Error | null, rows: unknown[]) =>
+        error ? reject(new QueryFailedError(IS_SERIALIZABLE, [], error)) : resolve(rows.length > 0),
+      );
+    });
+    return this.#server.isSerializable;
+  }
+
   get snapshot(): SnapshotState {
     return this.#server.snapshot.state;
   }
@@ -98,7 +110,7 @@ class WatchedMysql implements WatchedConnection {
   async begin(given: Connection, request: BeginRequest): Promise<OwnTransaction> {
     const db = given as CombiningConnection;
     const { tablesLocked } = this.#server;
-    servers.set(db, this.#server);
+    inUse.set(db, this);
 
     const outer = db.combines;
     const combines = this.#runsCompounds && !tablesLocked && !request.audible;

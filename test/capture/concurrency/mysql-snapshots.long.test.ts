@@ -16,7 +16,7 @@ const where = (manager: EntityManager, condition: string) =>
 const WRITES = {
   "update(id)": (m) => m.update(Post, 2, { title: "Mine" }),
   "update() of two": (m) => m.update(Post, { id: In([1, 2]) }, { title: "Mine" }),
-  "update() with a stored function": (m) => where(m, "id = 2 AND count_tags() > 0"),
+  "update() with a stored function": (m) => where(m, "id = count_tags()"),
   "save()": (m) => m.save(Post, { id: 2, title: "Mine" }),
   "save() of two": (m) =>
     m.save(
@@ -42,7 +42,7 @@ describeEachDatabase(
       ({ dataSource, versions } = await db.open(ENTITIES, PRUNING, { poolSize: 1 }));
       dataSource.subscribers.push({ beforeUpdate: ({ manager }) => (readsFirst ? manager.count(Tag) : undefined) });
       await dataSource.query(
-        "CREATE FUNCTION count_tags() RETURNS int READS SQL DATA RETURN (SELECT COUNT(*) FROM tag)",
+        "CREATE FUNCTION count_tags() RETURNS int DETERMINISTIC READS SQL DATA RETURN (SELECT COUNT(*) FROM tag)",
       );
       await dataSource.manager.insert(
         Tag,
