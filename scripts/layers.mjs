@@ -23,7 +23,9 @@ const LAYERS = [
   ["src/write/rows"],
   ["src/write/retention"],
   ["src/write/revert"],
-  ["copy", "drafts", "manual", "merge", "migrations", "privacy", "undo", "verify"].map((name) => `src/write/${name}`),
+  ["copy", "drafts", "manual", "merge", "migrations", "privacy", "tenants", "undo", "verify"].map(
+    (name) => `src/write/${name}`,
+  ),
   ["subscribers"],
   ["src"],
   ["src/integrations/presentation"],

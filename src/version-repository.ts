@@ -7,8 +7,9 @@ import { dataSourceOf } from "./base/typeorm/metadata";
 import type { Actor } from "./base/version-context";
 import type { CallScope } from "./capture/entry/scope";
 import { listenersOf, type VersionEvents, type VersionListener } from "./capture/runtime/listeners";
-import { runtimeOf } from "./capture/runtime/runtime";
+import { findRuntime, runtimeOf } from "./capture/runtime/runtime";
 import type { Model } from "./model/model";
+import { checkHasTenants, checkUsesTenants, givenTenant, otherTenant, type TenantId } from "./model/tenant";
 import { allVersions, type AllVersionsOptions, type ValidityNames, type VersionRow } from "./read/as-of/all-versions";
 import { asOf, type AsOfOptions } from "./read/as-of/as-of";
 import type { VersionDiff } from "./read/diff/version-diff";
@@ -39,6 +40,7 @@ import {
 import { timeline, type TimelineOptions, type TimelinePage } from "./read/history/related/timeline";
 import { search, type SearchOptions } from "./read/history/search";
 import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
+import { tenantListener } from "./read/history/tenant-listener";
 import { hasChanges } from "./read/history/unsaved";
 import {
   checkVisible,
@@ -72,6 +74,8 @@ import { setLabel, setPinned, trash, untrash } from "./write/retention/marks";
 import { prune, pruneAll, type PruneOptions } from "./write/retention/prune";
 import type { VersionSelection } from "./write/retention/selection";
 import { preview, type PreviewOptions, revert, type RevertOptions } from "./write/revert/revert";
+import { eraseTenant, type EraseTenantOptions } from "./write/tenants/erase-tenant";
+import { fillTenants, type FillTenantsResult } from "./write/tenants/fill-tenants";
 import { undo, type UndoOptions, type UndoResult } from "./write/undo/undo";
 import { backfill } from "./write/verify/backfill";
 import { replay, type ReplayOptions, type ReplayResult } from "./write/verify/replay";
@@ -80,6 +84,7 @@ import { verify, type VerifyOptions, type VerifyResult } from "./write/verify/ve
 /** Reads, compares and restores history. */
 export class VersionRepository {
   readonly #source: DataSource | EntityManager;
+  #tenant: (() => unknown) | undefined;
 
   /** Given an `EntityManager`, it works inside that manager's transaction. */
   constructor(source: DataSource | EntityManager) {
@@ -87,6 +92,56 @@ export class VersionRepository {
       throw new VersioningError("INVALID_ARGUMENT", "A VersionRepository needs a DataSource or an EntityManager.");
     }
     this.#source = source;
+  }
+
+  /**
+   * A repository that sees and changes only one tenant's history and rows. A function is asked at each call.
+   *
+   * @example
+   * ```ts
+   * const own = versions.forTenant(42);
+   * const { items } = await own.changesets();
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a text or a whole number, `NOT_SET_UP` without the option `tenant`, and
+   * `OTHER_TENANT` on the repository of another tenant.
+   */
+  forTenant(id: TenantId | (() => TenantId | null | undefined)): VersionRepository {
+    const own = new VersionRepository(this.#source);
+    own.#tenant = typeof id === "function" ? () => this.permitted(id()) : () => id;
+    const runtime = findRuntime(this.dataSource);
+    if (runtime) checkUsesTenants(runtime.options);
+    if (typeof id !== "function") this.permitted(id);
+    return own;
+  }
+
+  /**
+   * Gives a tenant to the versions from before the option `tenant`, of one entity or of all. Safe to run again.
+   *
+   * @example
+   * ```ts
+   * const { filled, unknown } = await versions.fillTenants();
+   * ```
+   * @throws `NOT_SET_UP` without the option `tenant`, and `OTHER_TENANT` on a tenant's repository.
+   */
+  async fillTenants(entity?: EntityTarget<ObjectLiteral>, options?: BatchOptions): Promise<FillTenantsResult> {
+    const scope = this.wholeScope("fillTenants()");
+    checkUsesTenants(scope.runtime.options);
+    return fillTenants(scope, this.models(entity), options);
+  }
+
+  /**
+   * Deletes all versions and drafts of a tenant for good, in batches. Its rows stay. Safe to run again.
+   *
+   * @example
+   * ```ts
+   * const { erased } = await versions.eraseTenant(42, { force: true });
+   * ```
+   * @throws `PROTECTED_VERSION` for a pinned version without `force`, `STILL_REFERENCED` if a row refers to one,
+   * `NOT_SET_UP` until `fillTenants()` has run, and what `forTenant()` throws.
+   */
+  async eraseTenant(id: TenantId, options?: EraseTenantOptions): Promise<{ erased: number }> {
+    const { tenant, ...all } = this.forTenant(this.permitted(id)).scope;
+    return eraseTenant(all, tenant!, options);
   }
 
   /** A record's versions, oldest first. */
@@ -250,13 +305,16 @@ export class VersionRepository {
 
   /** Calls `listener` for each such event of this DataSource, after the commit. Returns a function that stops it. */
   on<E extends keyof VersionEvents>(event: E, listener: VersionListener<E>): () => void {
-    return listenersOf(this.dataSource).add(event, listener);
+    if (!this.#tenant || typeof listener !== "function") return listenersOf(this.dataSource).add(event, listener);
+    const { runtime, tenant } = this.scope;
+    const own = tenantListener(runtime, tenant!, event, listener as VersionListener<"created">);
+    return listenersOf(this.dataSource).add(event as "created", own);
   }
 
   /** Switches recording on or off for the whole DataSource. */
   setEnabled(enabled: boolean): void {
     checkChoice("setEnabled()", "enabled", enabled ?? null, [true, false]);
-    this.scope.runtime.enabled = enabled;
+    this.wholeScope("setEnabled()").runtime.enabled = enabled;
   }
 
   /** Makes a version of a record's row as it is now, or returns the latest one if that has this state already. */
@@ -393,8 +451,8 @@ export class VersionRepository {
     options?: ReplayOptions,
   ): Promise<ReplayResult> {
     const { scope } = this;
-    const { catalog } = scope.runtime;
-    const models = entities === undefined ? catalog.models : [entities].flat().map((each) => catalog.modelOf(each));
+    const models =
+      entities === undefined ? this.models(undefined) : [entities].flat().flatMap((each) => this.models(each ?? null));
     await checkVisible(scope, { models, allRows: true, mode: "master" });
     return replay(scope, models, options);
   }
@@ -492,12 +550,12 @@ export class VersionRepository {
 
   /** Makes the database's triggers those that the options ask for. Safe to run again. */
   async installTriggers(): Promise<void> {
-    return changeTriggers(this.scope, "install");
+    return changeTriggers(this.wholeScope("installTriggers()"), "install");
   }
 
   /** Removes the triggers and all that came with them. History stays. Safe to run again. */
   async uninstallTriggers(): Promise<void> {
-    return changeTriggers(this.scope, "uninstall");
+    return changeTriggers(this.wholeScope("uninstallTriggers()"), "uninstall");
   }
 
   /** Reports the triggers that are missing, outdated or no longer asked for. */
@@ -516,10 +574,27 @@ export class VersionRepository {
 
   // Asked at each call: libraries such as typeorm-transactional swap a DataSource's manager during a transaction.
   private get scope(): CallScope {
-    return {
-      runtime: runtimeOf(this.dataSource),
-      manager: "driver" in this.#source ? this.#source.manager : this.#source,
-    };
+    const runtime = runtimeOf(this.dataSource);
+    const manager = "driver" in this.#source ? this.#source.manager : this.#source;
+    if (!this.#tenant) return { runtime, manager };
+    checkUsesTenants(runtime.options);
+    return { runtime, manager, tenant: givenTenant(runtime.catalog.tables, this.#tenant()) };
+  }
+
+  /** For a call that affects all tenants. */
+  private wholeScope(call: string): CallScope {
+    const { scope } = this;
+    if (scope.tenant !== undefined) throw otherTenant(scope.tenant, `call ${call}, which affects all tenants`);
+    return scope;
+  }
+
+  /** The key of a tenant that this repository may work for: any, unless it has one of its own. */
+  private permitted(id: unknown): string {
+    const tables = findRuntime(this.dataSource)?.catalog.tables ?? [];
+    const [wanted, current] = [givenTenant(tables, id), this.#tenant?.() ?? null];
+    const own = current === null ? wanted : givenTenant(tables, current);
+    if (own !== wanted) throw otherTenant(own, `act for tenant ${wanted}`);
+    return wanted;
   }
 
   private async resolve(record: unknown, selectors?: unknown, mode?: ResolveOptions["mode"]): Promise<ResolvedRecord> {
@@ -539,9 +614,16 @@ export class VersionRepository {
     return resolved;
   }
 
-  /** One entity's model, or all. */
+  /** One entity's model, or all that can have history in this scope. */
   private models(entity: unknown): Model[] {
-    const { catalog } = this.scope.runtime;
-    return entity === undefined ? catalog.models : [catalog.modelOf(entity)];
+    const {
+      runtime: { catalog },
+      tenant,
+    } = this.scope;
+    if (entity === undefined)
+      return tenant === undefined ? catalog.models : catalog.models.filter(({ table }) => table.tenant);
+    const model = catalog.modelOf(entity);
+    checkHasTenants(tenant, model.table, "work on all of");
+    return [model];
   }
 }

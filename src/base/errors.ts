@@ -17,6 +17,7 @@ export type VersioningErrorCode =
   | "NOT_SET_UP"
   | "NOT_SUPPORTED"
   | "NOT_VERSIONED"
+  | "OTHER_TENANT"
   | "PROTECTED_VERSION"
   | "RECORD_NOT_FOUND"
   | "SCHEMA_MISMATCH"

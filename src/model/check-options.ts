@@ -33,6 +33,7 @@ const GLOBAL_OPTIONS = [
   "enabled",
   "entities",
   "exclude",
+  "tenant",
   "table",
   "separateTables",
   "appendOnly",

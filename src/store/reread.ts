@@ -30,6 +30,8 @@ export async function reread(db: Connection, store: VersionStore, versions: read
     for (const version of page) {
       const row = byId.get(version.id);
       for (const property of row ? properties : []) {
+        // A `previous` that a tenant was not given stays unknown to it.
+        if (property === "previous" && version.previous === null) continue;
         if (version[property] !== undefined) version[property] = valueOf(property, row![property]);
       }
     }

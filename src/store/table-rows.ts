@@ -7,7 +7,9 @@ import type { Column } from "../model/column";
 import type { Link } from "../model/link";
 import type { Model } from "../model/model";
 import type { Table } from "../model/table";
+import { tenantOf } from "../model/tenant";
 import { MAX_STATE_LENGTH, stateTooLarge } from "../model/version-store";
+import { rowSeenBy } from "./tenant-scope";
 
 export interface ReadOptions {
   /** Default: those that capture tracks. */
@@ -25,12 +27,13 @@ export interface ReadOptions {
 const CONDITIONS_PER_READ = 4;
 const NO_LINKS: readonly Link[] = [];
 
-/** The rows that match `where`, in their stored form. */
+/** The rows that match `where`, in their stored form. A tenant's connection finds none of other tenants. */
 export async function readRows(db: Connection, table: Table, where: Sql, options: ReadOptions = {}): Promise<State[]> {
   const { columns = table.tracked, prefix = NOTHING, hint = "", suffix = NOTHING, links = NO_LINKS } = options;
   const lists = raw(links.map((link, index) => `, ${listSql(link)} AS versioning_links_${index}`).join(""));
+  const seen = db.tenant === undefined ? where : sql`(${where}) AND ${rowSeenBy(table, db.tenant)}`;
   const found = await db.rows<Record<string, string | null>>(
-    sql`${prefix}SELECT ${table.stateSql(columns)} AS versioning_row${lists} FROM ${table.sql}${raw(hint)} WHERE ${where}${suffix}`,
+    sql`${prefix}SELECT ${table.stateSql(columns)} AS versioning_row${lists} FROM ${table.sql}${raw(hint)} WHERE ${seen}${suffix}`,
   );
   const rows = found.map(({ versioning_row: text }) => {
     if (text === null || text.length > MAX_STATE_LENGTH) throw stateTooLarge(table.entityName);
@@ -124,7 +127,8 @@ export async function readStates(
 ): Promise<Map<string, State>> {
   const keys = entityIds.map((id) => model.rowOfId(id));
   const rows = await readByKeys(db, model.table, keys, { by: model.key, locking, links: model.links });
-  return new Map(rows.map((row) => [model.idOf(row), model.stateOf(row)]));
+  const own = db.tenant === undefined ? rows : rows.filter((row) => tenantOf(model, row) === db.tenant);
+  return new Map(own.map((row) => [model.idOf(row), model.stateOf(row)]));
 }
 
 /** Under a collation that ignores case, a junction row may spell its owner's key differently. */

@@ -20,13 +20,18 @@ export interface LockedVersion {
 
 type Row = Record<string, unknown>;
 
-/** Locks versions, and returns those that still exist, by number. */
+/** Locks versions, and returns those that still exist, by number. A tenant's connection gives only its own. */
 export async function lockVersions(
   db: Connection,
   store: VersionStore,
   ids: readonly string[],
 ): Promise<LockedVersion[]> {
-  return (await lockRows(db, store, ids, lockedColumns(store))).map(lockedVersion).sort(byNumber);
+  const columns = db.tenant === undefined ? lockedColumns(store) : join([lockedColumns(store), raw("v.tenant_key")]);
+  const rows = await lockRows(db, store, ids, columns);
+  return rows
+    .filter((row) => row.tenant_key === db.tenant)
+    .map(lockedVersion)
+    .sort(byNumber);
 }
 
 /** The same for the versions whose `id` some queries select. Each comes with its `row`, which has the columns `more`. */

@@ -14,6 +14,7 @@ import { lastVersionSizes } from "../read/as-of/in-force";
 import type { Point } from "../read/history/when";
 import { rowSizes } from "../store/sizes";
 import { readRows } from "../store/table-rows";
+import { rowOfTenant, versionOfTenant } from "../store/tenant-scope";
 
 export interface Progress {
   entityType: string;
@@ -65,10 +66,12 @@ export function rowKeys(model: Model, loaded?: Loaded): KeyPager<State> {
   const { primary } = table;
   const columns = [...new Set([...primary, ...key])];
   return {
-    count: (scope) => totalOf(scope, sql`SELECT COUNT(*) AS total FROM ${table.sql}`),
+    count: (scope) =>
+      totalOf(scope, sql`SELECT COUNT(*) AS total FROM ${table.sql} WHERE ${rowOfTenant(table, scope.tenant)}`),
     next(scope, last, size) {
       const suffix = sql` ORDER BY ${columnList(primary)} LIMIT ${raw(String(size))}`;
-      return reading(scope, (db) => readRows(db, table, after(primary, last), { columns, suffix }), "master");
+      const where = sql`(${after(primary, last)}) AND ${rowOfTenant(table, scope.tenant)}`;
+      return reading(scope, (db) => readRows(db, table, where, { columns, suffix }), "master");
     },
     sizes: (scope, keys) =>
       recordSizes(
@@ -80,14 +83,15 @@ export function rowKeys(model: Model, loaded?: Loaded): KeyPager<State> {
   };
 }
 
-/** The `entityId` of each record of a model that has versions, deleted ones too. */
-export function recordIds(model: Model, loaded?: Loaded): KeyPager<string> {
+/** The `entityId` of each record of a model that has versions, or some that meet `condition`. Deleted ones too. */
+export function recordIds(model: Model, loaded?: Loaded, condition = raw("version > 0")): KeyPager<string> {
   const { store, entityType } = model;
-  const versions = sql`FROM ${store.sql} WHERE entity_type = ${entityType} AND version > 0`;
+  const versions = ({ tenant }: CallScope): Sql =>
+    sql`FROM ${store.sql} v WHERE entity_type = ${entityType} AND ${condition} AND ${versionOfTenant(tenant)}`;
   return {
-    count: (scope) => totalOf(scope, sql`SELECT COUNT(DISTINCT entity_id) AS total ${versions}`),
+    count: (scope) => totalOf(scope, sql`SELECT COUNT(DISTINCT entity_id) AS total ${versions(scope)}`),
     async next(scope, last, size) {
-      const query = sql`SELECT entity_id ${versions} AND ${last === undefined ? ALL_ROWS : sql`entity_id > ${last}`}
+      const query = sql`SELECT entity_id ${versions(scope)} AND ${last === undefined ? ALL_ROWS : sql`entity_id > ${last}`}
         GROUP BY entity_id ORDER BY entity_id LIMIT ${raw(String(size))}`;
       const rows = await reading(scope, (db) => db.rows<{ entity_id: string }>(query), "master");
       return rows.map((row) => row.entity_id);

@@ -15,6 +15,9 @@ export interface Connection {
   together<A, B>(first: () => Promise<A>, second: () => Promise<B>): Promise<[A, B]>;
   /** Where statements wait: sends them. */
   sendDeferred?(): Promise<void>;
+  /** Where it is one tenant's view of another connection: that tenant, and that connection. */
+  readonly tenant?: string;
+  readonly whole?: Connection;
 }
 
 /** A `Connection` that sends its statements through `query`. */

@@ -4,8 +4,10 @@ import { withCallerStack } from "../../base/caller-stack";
 import type { Connection } from "../../base/sql/connection";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import { currentContext } from "../../base/version-context";
+import { seenBy } from "../../store/tenant-scope";
 import { operate } from "../record/operate";
 import type { Operation } from "../record/operation";
+import { TenantGuard } from "../record/tenant-guard";
 import type { Runtime } from "../runtime/runtime";
 import { explainSchemaFailure } from "../runtime/schema-failure";
 import { accessOf, runnerWithin } from "./access";
@@ -14,6 +16,8 @@ import { accessOf, runnerWithin } from "./access";
 export interface CallScope {
   runtime: Runtime;
   manager: EntityManager;
+  /** For a repository of `forTenant()`. Its builders and its connections then show only that tenant's part. */
+  tenant?: string;
 }
 
 /** A scope inside an operation. What its manager writes joins that operation. */
@@ -33,16 +37,36 @@ export async function transact<T>(
 ): Promise<T> {
   checkAnnotations("The options", { comment });
   const context = comment === undefined ? currentContext() : { ...currentContext(), comment };
+  const { runtime, tenant } = scope;
   return withRunner(scope, "master", (runner) => {
     const { session, lock, operation: joined } = accessOf(runner);
-    if (joined) return work({ ...scope, operation: joined, db: joined.db });
+    if (joined)
+      return guarded(joined, tenant, () => work({ ...scope, operation: joined, db: seenBy(joined.db, tenant) }));
     const run = async (operation: Operation): Promise<T> => {
       const within = runnerWithin(operation);
-      const inside = { runtime: scope.runtime, manager: within.manager, operation, db: operation.db };
+      if (tenant !== undefined) operation.guard = new TenantGuard(operation.db, tenant);
+      const inside = { runtime, tenant, manager: within.manager, operation, db: seenBy(operation.db, tenant) };
       return operation.lock.runInside(() => work(inside)).finally(() => within.close());
     };
     return operate(session, lock, run, { purpose: "call", context });
   });
+}
+
+/** Confines `work` to a tenant within an operation that is not, such as the `save()` whose subscriber calls it. */
+async function guarded<T>(operation: Operation, tenant: string | undefined, work: () => Promise<T>): Promise<T> {
+  const outer = operation.guard;
+  if (tenant === undefined || outer?.tenant === tenant) return work();
+  await operation.flush();
+  operation.guard = new TenantGuard(operation.db, tenant);
+  try {
+    return await operation.attempt(async () => {
+      const result = await work();
+      await operation.flush();
+      return result;
+    });
+  } finally {
+    operation.guard = outer;
+  }
 }
 
 /** Runs queries that only read. Outside a transaction they may go to a replica. */
@@ -55,7 +79,7 @@ export function reading<T>(
     const { session, lock } = accessOf(runner);
     return explained(
       scope,
-      session.take(lock, (own) => own.runInside(() => work(session.db)), true),
+      session.take(lock, (own) => own.runInside(() => work(seenBy(session.db, scope.tenant))), true),
     );
   });
 }

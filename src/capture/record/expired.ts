@@ -9,6 +9,7 @@ import { MAX_VERSION, versionsOf } from "../../store/numbers";
 import { changesetColumns, noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
 import { hasGeneratedKey, wasReused } from "../../store/reuses";
+import { versionOfTenant } from "../../store/tenant-scope";
 import { type LockedVersion, lockFound, lockVersions } from "../../store/version-rows";
 import type { Runtime } from "../runtime/runtime";
 import { announceRemoved } from "../session/announce";
@@ -101,12 +102,13 @@ export function expiredIn(
   model: Model,
   { entityId, after, before, reused }: VersionRange,
   limit: number,
+  tenant?: string,
 ): Sql {
   const { store, entityType } = model;
   return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
     FROM ${store.sql} v${store.access.byRecord}
     WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.version > ${after} AND v.version < ${before}
-      AND NOT ${kept(runtime.catalog, model, sql`${entityId}`, reused ? undefined : {})}
+      AND ${versionOfTenant(tenant)} AND NOT ${kept(runtime.catalog, model, sql`${entityId}`, reused ? undefined : {})}
     ORDER BY v.version LIMIT ${raw(String(limit))}`;
 }
 

@@ -26,6 +26,7 @@ import type { Pipelined } from "./pipelined";
 import { writeVersions } from "./recorder";
 import { checkLinksVisible } from "./row-security";
 import type { Stage } from "./selection";
+import type { TenantGuard } from "./tenant-guard";
 import { Touched } from "./touched";
 
 /** What an explicit call wants of a record's next version. Such a version is made whatever `auto` and `when` say. */
@@ -56,6 +57,8 @@ export class Operation implements Stage {
   endsTransaction = false;
   /** Set for one of TypeORM's own writes, where the database can take its steps in fewer round trips. */
   pipelined: Pipelined | undefined;
+  /** Set while it works for one tenant. */
+  guard: TenantGuard | undefined;
 
   #touched = new Map<Model, Touched>();
   #intents = new Map<Model, Map<string, Intent>>();
@@ -99,11 +102,15 @@ export class Operation implements Stage {
   }
 
   /** Runs a statement, noting what it may change. */
-  async run(statement: Statement): Promise<QueryResult> {
+  run(statement: Statement): Promise<QueryResult> {
+    return this.guard ? this.guard.around(statement, () => this.#run(statement)) : this.#run(statement);
+  }
+
+  async #run(statement: Statement): Promise<QueryResult> {
     if (this.#failure) throw this.#failure.error;
     await this.runtime.dialect.admit?.(this.db, this.session.runner, statement);
     if (!this.#assign(statement)) return this.db.query(writeSql(statement));
-    const result = this.pipelined && (await this.pipelined.run(statement));
+    const result = this.pipelined && !this.guard && (await this.pipelined.run(statement));
     if (result) return result;
     return statement.kind === "insert" ? (await captureInsert(this, statement)).result : captureChange(this, statement);
   }
@@ -112,7 +119,9 @@ export class Operation implements Stage {
   async insert(statement: Statement): Promise<State[]> {
     await this.runtime.dialect.admit?.(this.db, this.session.runner, statement);
     this.#assign(statement);
-    return (await captureInsert(this, statement, true)).keys;
+    const { keys } = await captureInsert(this, statement, true);
+    await this.guard?.checkInserted(statement.table, keys);
+    return keys;
   }
 
   /** Runs a write that only triggers can record, if those of `tables` are in order. */
@@ -146,9 +155,9 @@ export class Operation implements Stage {
     const touched = [...this.#touched.values()].filter(({ model }) => this.coordinator?.owns(model) ?? true);
     this.#touched = new Map();
     const recordAll = async (): Promise<void> => {
-      for (const each of this.pipelined ? await this.pipelined.record(touched) : touched) {
+      for (const each of this.pipelined && !this.guard ? await this.pipelined.record(touched) : touched) {
         const hasIntents = this.defaultIntent !== undefined || this.#intents.has(each.model);
-        if (!hasIntents && (await recordNewAsSet(this, each))) continue;
+        if (!hasIntents && !this.guard && (await recordNewAsSet(this, each))) continue;
         for await (const { outcomes, heads } of outcomesOf(this.db, each)) {
           await checkLinksVisible(this, each.model, outcomes);
           await writeVersions(this, each.model, outcomes, { heads, beforeSnapshot: each.beforeSnapshot });

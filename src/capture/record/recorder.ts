@@ -3,7 +3,7 @@ import type { Head } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import { tenantOf } from "../../model/tenant";
 import type { NewVersion } from "../../model/version-store";
-import { differing, patchOn, storedStates } from "../../store/patches";
+import { differing, patchOn, sameState, storedStates } from "../../store/patches";
 import { announceVersions } from "../session/announce";
 import { amend } from "./amend";
 import { Autosaves } from "./autosave";
@@ -111,6 +111,9 @@ interface Change extends Pick<NewVersion, "entityId" | "event" | "state" | "prev
 function changeOf(operation: Operation, model: Model, { entityId, before, after }: Outcome): Change | undefined {
   const intent = operation.intentFor(model, entityId);
   const state = after ?? before;
+  if (operation.guard && (intent || !before || !after || !sameState(before, after))) {
+    operation.guard.checkStates(model, [before, after]);
+  }
   if (!state || intent?.skip || (!intent?.force && !operation.runtime.records(operation.context))) return undefined;
   const previous = before && after && differing(before, after);
   const changed = !previous || isRealChange(model, previous, state) || revertsMinor(model, intent, previous);

@@ -38,7 +38,7 @@ export function mysqlTransactions({ driver }: DataSource): TransactionDialect {
 
 /** Whether the operation that uses `db` runs under `LOCK TABLES`, where an alias that was not locked is an error. */
 export async function hasTableLocks(db: Connection, anyTable: Sql): Promise<boolean> {
-  if (!inUse.get(db)?.tablesLocked) return false;
+  if (!inUse.get(db.whole ?? db)?.tablesLocked) return false;
   try {
     await db.query(sql`SELECT 1 FROM ${anyTable} versioning_unlocked LIMIT 0`);
     return false;
@@ -50,7 +50,7 @@ export async function hasTableLocks(db: Connection, anyTable: Sql): Promise<bool
 
 /** Whether that is the isolation level of the session in which `db` runs an operation. */
 export function isSerializable(db: Connection): Promise<boolean> {
-  return inUse.get(db)!.isSerializable();
+  return inUse.get(db.whole ?? db)!.isSerializable();
 }
 
 function watch(connection: object): WatchedMysql {

@@ -1,17 +1,25 @@
+import type { AsyncLocalStorage } from "node:async_hooks";
 import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
 import { Observable } from "rxjs";
 import { checkFunctions, checkOptionNames } from "../../base/options-check";
 import { type VersionContext, withRequestContext } from "../../base/version-context";
+import type { TenantId } from "../../model/tenant";
 import { signedInActor } from "../http/signed-in-actor";
 import type { VersioningModuleOptions } from "./module-options";
 
 // Each DataSource's module adds an interceptor. One with the default actor must not override one with its own.
 const callsWithActor = new WeakSet<ExecutionContext>();
 
+/** The tenant of the request whose handler is running. */
+export type RequestTenants = AsyncLocalStorage<TenantId | null | undefined>;
+
 /** Runs each handler in a fresh version context. It is an interceptor because those run after guards. */
 export class ContextInterceptor implements NestInterceptor {
-  constructor(private readonly options: VersioningModuleOptions) {
-    checkOptionNames("VersioningModule", options, ["actor", "metadata"]);
+  constructor(
+    private readonly options: VersioningModuleOptions,
+    private readonly tenants: RequestTenants,
+  ) {
+    checkOptionNames("VersioningModule", options, ["actor", "metadata", "tenant"]);
     checkFunctions("VersioningModule", options);
   }
 
@@ -24,9 +32,11 @@ export class ContextInterceptor implements NestInterceptor {
     } else if (!callsWithActor.has(call)) {
       context.actor = () => signedInActor(request);
     }
+    const tenant = await this.options.tenant?.(request, call);
+    const inTenant = <T>(work: () => T): T => (this.options.tenant ? this.tenants.run(tenant, work) : work());
     // Subscribed inside the context too: a handler that returns an Observable does its work only then.
     return new Observable((subscriber) =>
-      withRequestContext(request ?? call, context, () => next.handle().subscribe(subscriber)),
+      inTenant(() => withRequestContext(request ?? call, context, () => next.handle().subscribe(subscriber))),
     );
   }
 }

@@ -1,12 +1,15 @@
 import type { ExecutionContext } from "@nestjs/common";
 import type { Actor } from "../../base/version-context";
+import type { TenantId } from "../../model/tenant";
 
 type Awaitable<T> = T | Promise<T>;
 
-/** Both functions are called once for each request, after its guards. Give `request` your server's own type. */
+/** The functions are called once for each request, after its guards. Give `request` your server's own type. */
 export interface VersioningModuleOptions {
   /** Who makes the request's changes. Default: `request.user`. */
   actor?(this: void, request: unknown, context: ExecutionContext): Awaitable<Actor | null | undefined>;
+  /** Whose request it is. The injected `VersionRepository` is then that tenant's, and refuses calls that have none. */
+  tenant?(this: void, request: unknown, context: ExecutionContext): Awaitable<TenantId | null | undefined>;
   /** Stored with each version that the request makes. */
   metadata?(this: void, request: unknown, context: ExecutionContext): Awaitable<Record<string, unknown> | undefined>;
 }

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import {
   type ConfigurableModuleAsyncOptions,
   ConfigurableModuleBuilder,
@@ -8,7 +9,7 @@ import { APP_INTERCEPTOR } from "@nestjs/core";
 import { getDataSourceToken } from "@nestjs/typeorm";
 import type { DataSource } from "typeorm";
 import { VersionRepository } from "../../index";
-import { ContextInterceptor } from "./context-interceptor";
+import { ContextInterceptor, type RequestTenants } from "./context-interceptor";
 import type { VersioningModuleOptions } from "./module-options";
 import { getVersionRepositoryToken } from "./repository-token";
 
@@ -44,20 +45,21 @@ export class VersioningModule {
 }
 
 function moduleFor(name: string | undefined, { imports, providers = [] }: DynamicModule): DynamicModule {
+  const tenants: RequestTenants = new AsyncLocalStorage();
   const repository = {
     provide: getVersionRepositoryToken(name),
-    inject: [getDataSourceToken(name)],
-    useFactory(dataSource: DataSource): VersionRepository {
+    inject: [getDataSourceToken(name), MODULE_OPTIONS_TOKEN],
+    useFactory(dataSource: DataSource, options: VersioningModuleOptions): VersionRepository {
       const versions = new VersionRepository(dataSource);
       // This throws for an application that forgot withVersioning(), which must not go on to write with no history.
       if (dataSource.isInitialized) versions.createQueryBuilder();
-      return versions;
+      return options.tenant ? versions.forTenant(() => tenants.getStore()) : versions;
     },
   };
   const interceptor = {
     provide: APP_INTERCEPTOR,
     inject: [MODULE_OPTIONS_TOKEN],
-    useFactory: (options: VersioningModuleOptions) => new ContextInterceptor(options),
+    useFactory: (options: VersioningModuleOptions) => new ContextInterceptor(options, tenants),
   };
   return {
     module: VersioningModule,

@@ -9,6 +9,8 @@ import { type CallScope, explained } from "../../capture/entry/scope";
 import type { Dialect } from "../../model/dialect";
 import type { Model } from "../../model/model";
 import { hasLimits, keptAmong } from "../../store/kept";
+import { versionOfTenant } from "../../store/tenant-scope";
+import { tenantRows } from "../history/tenant-tables";
 import { explainRefusal } from "../history/visibility";
 import { ownVersions } from "./in-force";
 import { filteredIds } from "./key-filter";
@@ -75,7 +77,8 @@ export function allVersions(
     }
     // The links that the entity owns are part of each version.
     const [link, owner] = [catalog.tableAt(use.path)?.link, use.via?.from];
-    if (!link || owner?.metadata !== extended || use.via!.own[0].databaseName !== link.owner.columns[0].name) return;
+    if (!link || owner?.metadata !== extended || use.via!.own[0].databaseName !== link.owner.columns[0].name)
+      return tenantRows(scope, use);
     const rows = dialect.states.once(junctionRows(sourceFor(owner, query, {}), link));
     return { rows, on: `${use.alias}.${COLUMNS.version} = ${owner.alias}.${COLUMNS.version}` };
   };
@@ -124,9 +127,14 @@ function validTo({ store }: Model): Sql {
   return sql`COALESCE(${next("=")}, ${next(">")})`;
 }
 
-function conditionsOf({ runtime }: CallScope, model: Model, { old, from, to, withTrashed }: AllVersionsOptions): Sql[] {
+function conditionsOf(
+  { runtime, tenant }: CallScope,
+  model: Model,
+  { old, from, to, withTrashed }: AllVersionsOptions,
+): Sql[] {
   const { dialect } = runtime;
   return [
+    versionOfTenant(tenant, "past_version"),
     !withTrashed && sql`past_version.trashed_at IS NULL`,
     hasLimits(model) &&
       sql`EXISTS (SELECT 1 FROM ${model.store.sql} v WHERE v.id = past_version.id AND ${keptAmong(runtime.catalog, [model])})`,

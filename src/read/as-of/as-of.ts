@@ -8,7 +8,9 @@ import { type Column, NULL } from "../../model/column";
 import type { FieldIndex } from "../../model/field-index";
 import type { Model } from "../../model/model";
 import { rowOfKeyText, type Table } from "../../model/table";
+import { rowOfTenant, versionOfTenant } from "../../store/tenant-scope";
 import { findIndexes, holders, indexOn, loosely, soughtTexts } from "../../store/value-lookup";
+import { tenantRows } from "../history/tenant-tables";
 import { explainRefusal } from "../history/visibility";
 import { checkPoint, pointOf } from "../history/when";
 import { type Cut, lastVersions, type Records } from "./in-force";
@@ -45,8 +47,9 @@ export function asOf(
   const builder = redirectedBuilder(dataSource, manager.queryRunner, {
     call: CALL,
     rowsOf(use, query) {
-      const rows = new PastTables(runtime, cut, query).rowsOf(use);
-      return rows && { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
+      const rows = new PastTables(runtime, scope.tenant, cut, query).rowsOf(use);
+      if (rows) return { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
+      return tenantRows(scope, use);
     },
     lacks: (metadata, column) => isLacking(catalog.tableAt(metadata.tablePath)?.model, column),
     isPast: ({ entityMetadata }) => Boolean(catalog.tableAt(entityMetadata.tablePath)?.model),
@@ -75,6 +78,7 @@ class PastTables {
 
   constructor(
     private readonly runtime: Runtime,
+    private readonly tenant: string | undefined,
     private readonly cut: Cut,
     private readonly query: BuiltQuery,
   ) {}
@@ -105,7 +109,11 @@ class PastTables {
 
   #rows(table: Table, records: Records | undefined, columns: Column[], reader?: Reader): Sql {
     const model = table.model ?? table.link!.owner.parent.model!;
-    const source = { model, from: lastVersions(this.runtime, model, this.cut, records) };
+    const { tenant } = this;
+    // Its records only spare reading the others. The version in force decides, since a row may have left the tenant.
+    const own = sql`SELECT entity_id FROM ${model.store.sql} v WHERE v.entity_type = ${model.entityType} AND ${versionOfTenant(tenant)}`;
+    const from = lastVersions(this.runtime, model, this.cut, records ?? (tenant === undefined ? undefined : own));
+    const source = { model, from, where: versionOfTenant(tenant, "past_version") };
     if (!table.model) return junctionRows(source, table.link!);
     const rows = entityRows(source, columns, reader);
     if (!model.classes) return rows;
@@ -116,7 +124,7 @@ class PastTables {
       reader && wantsText(column, ...reader) ? raw(table.dialect.asText(column.sql.text)) : column.sql,
     );
     if (reader && needsMisfitState(...reader)) list.push(NULL);
-    return sql`${rows} UNION ALL SELECT ${join(list)} FROM ${table.sql} WHERE ${kind.sql} NOT IN (${versioned})`;
+    return sql`${rows} UNION ALL SELECT ${join(list)} FROM ${table.sql} WHERE ${kind.sql} NOT IN (${versioned}) AND ${rowOfTenant(table, tenant)}`;
   }
 
   /** The records that the query can need from this table: those that its filter names, or that it joins to such. */

@@ -8,6 +8,7 @@ import { keptAmong } from "../../store/kept";
 import { actorMention } from "./describing/mentions";
 import { loadEntity } from "./live-record";
 import { madeBy, whileActorHadKey } from "./made-by";
+import { checkOwnVersions } from "./tenant-tables";
 import { andWhere, fetchVersions, tableQuery } from "./version-query";
 import { checkVisible } from "./visibility";
 
@@ -70,6 +71,7 @@ export async function byActor(
 
 /** The entity that made a version; `null` if the actor was no entity, or no longer exists. */
 export async function loadActor(scope: CallScope, version: EntityVersion): Promise<ObjectLiteral | null> {
+  checkOwnVersions(scope, [version]);
   const actor = actorMention(scope.runtime.catalog, version);
   if (!actor || (await isOfEarlierActor(scope, version))) return null;
   return loadEntity(scope, actor.table, actor.key, actor.by);

@@ -8,6 +8,7 @@ import type { Actor } from "../../base/version-context";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { keptAmong } from "../../store/kept";
+import { versionOfTenant } from "../../store/tenant-scope";
 import { madeBy } from "./made-by";
 import { versionPages } from "./stream";
 import { andWhere, tableQuery, type VersionQuery } from "./version-query";
@@ -140,9 +141,9 @@ export function changesIn(scope: CallScope, store: VersionStore, id: string): Ve
 }
 
 /** The condition that the version `v` is a change that its record's history lists. */
-export function isShown({ runtime }: CallScope, store: VersionStore): Sql {
+export function isShown({ runtime, tenant }: CallScope, store: VersionStore): Sql {
   const models = runtime.catalog.models.filter((model) => model.store === store);
-  return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${keptAmong(runtime.catalog, models)}`;
+  return sql`${IS_CHANGE} AND v.trashed_at IS NULL AND ${versionOfTenant(tenant)} AND ${keptAmong(runtime.catalog, models)}`;
 }
 
 async function filterOf(call: string, scope: CallScope, { actor, entity, from, to }: ChangesetsOptions): Promise<Sql> {

@@ -23,6 +23,7 @@ import { addDraftedRelatives } from "./related/drafted";
 import { type Join, joinsOf } from "./related/joins";
 import { addRelatives, type FindRelatives, liveRelatives, pastRelatives, type Relative } from "./related/relatives";
 import { findVersion, isSelector, needVersion, type VersionSelector } from "./selector";
+import { checkOwnVersions } from "./tenant-tables";
 import { changesetOf } from "./when";
 
 /** A version, the row as it is now, or an entity as it is in memory. */
@@ -129,6 +130,10 @@ export async function compare(
       ? modelOfVersion(runtime, each)
       : runtime.catalog.modelOf(splitRecord(runtime, each).metadata.target);
   sameEntity(modelOf(first), modelOf(second));
+  checkOwnVersions(
+    scope,
+    [first, second].filter((each) => each instanceof EntityVersion),
+  );
   const sideOfEach = async (each: unknown): Promise<Side> =>
     each instanceof EntityVersion ? versionSide(modelOf(each), each) : liveSide(scope, await findRecord(scope, each));
   return between("compare()", await sideOfEach(first), await sideOfEach(second), options);

@@ -10,6 +10,7 @@ import type { Model } from "../../model/model";
 import type { Table } from "../../model/table";
 import { idAt, spanOf } from "../../store/reuses";
 import { addLinks, readByKeys } from "../../store/table-rows";
+import { rowSeenBy } from "../../store/tenant-scope";
 import type { ResolvedRecord } from "./record";
 
 /**
@@ -17,7 +18,7 @@ import type { ResolvedRecord } from "./record";
  * exact than the entity's: a Date has no microseconds.
  */
 export function loadEntity(
-  { manager }: CallScope,
+  { manager, tenant }: CallScope,
   table: Table,
   key: State,
   by = table.primary,
@@ -25,6 +26,7 @@ export function loadEntity(
   const { target, name } = table.metadata;
   const query = uncachedBuilder<ObjectLiteral>(manager, target, name).setFindOptions({ withDeleted: true });
   const tests = by.map((column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`);
+  if (tenant !== undefined) tests.push(rowSeenBy(table, tenant, query.escape(name)));
   return query.andWhere(embed(query, join(tests, " AND "))).getOne();
 }
 

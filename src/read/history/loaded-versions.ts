@@ -44,22 +44,7 @@ export function prepareLoaded(
     setReader(version, { toEntity: () => ({}), changes: () => ({}) });
     return undefined;
   }
-  setReader(version, {
-    toEntity: () => toEntity(modelOfVersion(runtime, version).table, readable(version).state),
-    changes() {
-      const { state, previous } = readable(version, ["previous", "event"]);
-      return changesOf(modelOfVersion(runtime, version), state, previous, version.event === "delete");
-    },
-    changesAsJson() {
-      try {
-        return toJsonValue(this.changes());
-      } catch (error) {
-        // It was loaded in part, or its entity is no longer versioned. Its columns are still worth having.
-        if (error instanceof VersioningError) return undefined;
-        throw error;
-      }
-    },
-  });
+  makeReadable(runtime, version);
   const model = runtime.catalog.modelOfType(version.entityType);
   const isSuspect =
     version.id !== undefined && !wasReturned(version) && Boolean(runtime.dialect.misreading?.suspects(version));
@@ -81,6 +66,34 @@ export function prepareLoaded(
   const batch = open.get(metadata)!;
   batch.versions.push(version);
   return batch.done;
+}
+
+function makeReadable(runtime: Runtime, version: EntityVersion): void {
+  setReader(version, {
+    toEntity: () => toEntity(modelOfVersion(runtime, version).table, readable(version).state),
+    changes() {
+      const { state, previous } = readable(version, ["previous", "event"]);
+      return changesOf(modelOfVersion(runtime, version), state, previous, version.event === "delete");
+    },
+    changesAsJson() {
+      try {
+        return toJsonValue(this.changes());
+      } catch (error) {
+        // It was loaded in part, or its entity is no longer versioned. Its columns are still worth having.
+        if (error instanceof VersioningError) return undefined;
+        throw error;
+      }
+    },
+  });
+}
+
+/** A copy of a loaded version that does not tell what it replaced. */
+export function withoutPrevious(runtime: Runtime, version: EntityVersion): EntityVersion {
+  const blank = Object.create(Object.getPrototypeOf(version) as object) as EntityVersion;
+  const copy = Object.assign(blank, version, { previous: null });
+  localized.set(copy, { state: readable(version).state, previous: null });
+  makeReadable(runtime, copy);
+  return copy;
 }
 
 export function modelOfVersion({ catalog }: Runtime, version: EntityVersion): Model {

@@ -5,6 +5,7 @@ import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
+import { checkHasTenants } from "../../model/tenant";
 import type { VersionStore } from "../../model/version-store";
 import { isPartial } from "../../store/partial-changesets";
 import type { ResolvedRecord } from "./record";
@@ -106,6 +107,7 @@ export class Moment {
 
   /** By `entityId`. Records without history are left out. */
   async states(scope: CallScope, model: Model, entityIds: Iterable<string>): Promise<Map<string, PastState>> {
+    checkHasTenants(scope.tenant, model.table, "read the past of");
     const states = new Map<string, PastState>();
     for (const page of pagesOf(entityIds)) {
       const excluded = new Set<string>();
@@ -177,7 +179,7 @@ export class Moment {
       scope,
       andWhere(tableQuery(scope, store), sql`v.id IN (${list([...ends.keys()])})`),
     );
-    return versions.map((version) => {
+    const found = versions.map((version): PastState & { isReached: boolean } => {
       const { last_number: last, next_number: next } = ends.get(version.id)!;
       if (last === null) return { kind: beforeFirst(model, version), version, isReached: false };
       // What followed the last version of the moment's own changeset came later, whether it is still there or not.
@@ -185,6 +187,15 @@ export class Moment {
         next === null || Number(next) <= Number(last) + 1 || (version.changesetId === own?.id && !own.isPartial);
       return { kind: isKnown ? "inForce" : "removed", version, isReached: true };
     });
+    const loaded = new Set(versions.map(({ id }) => id));
+    return [
+      ...found,
+      ...(await notOwnThen(
+        scope,
+        model,
+        [...ends.keys()].filter((id) => !loaded.has(id)),
+      )),
+    ];
   }
 
   /** Finds out which of these versions' transactions made further versions after the moment. */
@@ -205,6 +216,24 @@ export class Moment {
   }
 }
 
+/** To a tenant, the records whose versions with these ids are another's did not exist then. */
+async function notOwnThen(
+  scope: CallScope,
+  model: Model,
+  ids: readonly string[],
+): Promise<(PastState & { isReached: boolean })[]> {
+  if (scope.tenant === undefined || ids.length === 0) return [];
+  const query = andWhere(tableQuery({ ...scope, tenant: undefined }, model.store), sql`v.id IN (${list(ids)})`);
+  const states = [];
+  for (const { entityId, tenantKey } of await query.select(["v.id", "v.entityId", "v.tenantKey"]).getMany()) {
+    const own = listedQuery(scope, { model, entityId }, true).orderBy("v.version").limit(1);
+    // One that has no tenant may only be waiting for fillTenants().
+    const kind = tenantKey === null ? ("removed" as const) : ("createdLater" as const);
+    for (const version of await fetchVersions(scope, own)) states.push({ kind, version, isReached: false });
+  }
+  return states;
+}
+
 /** What a record was before `first`, the earliest version that it has. */
 function beforeFirst({ key }: Model, { event, version }: EntityVersion): PastState["kind"] {
   // A key that is not generated may have had a row in the part of its history that is gone.
@@ -220,7 +249,7 @@ function placeOf({ inherited, sourceId, id }: EntityVersion): Sql {
   return raw(String(BigInt(inherited ? sourceId! : id)));
 }
 
-/** The id and time of the last version that meets a condition, in each table that has one. */
+/** The id and time of the last version, of any tenant, that meets a condition, in each table that has one. */
 async function lastOfEach(scope: CallScope, condition: Sql): Promise<Map<VersionStore, EntityVersion>> {
   const ends = new Map<VersionStore, EntityVersion>();
   for (const store of scope.runtime.stores) {
@@ -228,7 +257,9 @@ async function lastOfEach(scope: CallScope, condition: Sql): Promise<Map<Version
     const isLast = sql`v.id = (SELECT MAX(v.id + 0) FROM ${store.sql} v WHERE ${condition})`;
     const last = await explained(
       scope,
-      andWhere(tableQuery(scope, store), isLast).select(["v.id", "v.createdAt"]).getOne(),
+      andWhere(tableQuery({ ...scope, tenant: undefined }, store), isLast)
+        .select(["v.id", "v.createdAt"])
+        .getOne(),
     );
     if (last) ends.set(store, last);
   }

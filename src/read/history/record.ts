@@ -11,8 +11,10 @@ import type { Model } from "../../model/model";
 import { MAX_VERSION } from "../../store/numbers";
 import { hasGeneratedKey, type Span, spanOf } from "../../store/reuses";
 import { readByKeys } from "../../store/table-rows";
+import { versionOfTenant } from "../../store/tenant-scope";
 import { modelOfVersion } from "./loaded-versions";
 import { hasOneSpelling, keyInHistory, storedKey } from "./stored-key";
+import { checkOwnVersions } from "./tenant-tables";
 
 // Every call learns here, once, which record it was given: the key as it is stored, and which of that key's versions
 // are this record's.
@@ -137,6 +139,7 @@ export function recordOfVersion(
   mode?: ResolveOptions["mode"],
 ): Promise<ResolvedRecord> {
   const record = { model: modelOfVersion(scope.runtime, version), entityId: version.entityId };
+  checkOwnVersions(scope, [version]);
   return reading(scope, (db) => recordAt(db, record, idOf(version)), mode);
 }
 
@@ -163,8 +166,8 @@ async function idOfVersion(db: Connection, record: ResolvedRecord, version: Enti
   const { store, entityType } = model;
   const named =
     typeof version === "number" ? sql`version = ${version > MAX_VERSION ? 0 : version}` : sql`id = ${version.id}`;
-  const [row] = await db.rows<{ id: string }>(sql`SELECT ${raw(store.dialect.asText("id"))} AS id FROM ${store.sql}
-    WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${named}`);
+  const [row] = await db.rows<{ id: string }>(sql`SELECT ${raw(store.dialect.asText("id"))} AS id FROM ${store.sql} v
+    WHERE entity_type = ${entityType} AND entity_id = ${entityId} AND ${named} AND ${versionOfTenant(db.tenant)}`);
   if (row) return row.id;
   throw new VersioningError(
     "VERSION_NOT_FOUND",

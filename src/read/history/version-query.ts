@@ -14,12 +14,15 @@ import { BaseGone } from "../../store/patches";
 import { hasGeneratedKey, idSql, inSameRecord, inSpan, positionOf } from "../../store/reuses";
 import { idOf, isEntityTarget, type ResolvedRecord, splitRecord, type Subject } from "./record";
 import { storedKeySql } from "./stored-key";
+import { tenantQuery } from "./tenant-tables";
 
 export type VersionQuery = SelectQueryBuilder<EntityVersion>;
 
-/** A builder over a whole version table, under the alias `v` unless another is given. */
-export function tableQuery({ manager }: CallScope, store: VersionStore, alias = "v"): VersionQuery {
-  return uncachedBuilder(manager, store.target, alias);
+/** A builder over all that the scope sees of a version table, under the alias `v` unless another is given. */
+export function tableQuery(scope: CallScope, store: VersionStore, alias = "v"): VersionQuery {
+  return scope.tenant === undefined
+    ? uncachedBuilder(scope.manager, store.target, alias)
+    : tenantQuery(scope, store, alias);
 }
 
 /** All rows of an entity or a record, drafts too. A later `where()` narrows it further and does not replace this. */

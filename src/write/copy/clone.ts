@@ -8,6 +8,7 @@ import type { Catalog } from "../../model/catalog";
 import { valuesToRow } from "../../model/dehydrate";
 import { classOf } from "../../model/hydrate";
 import { loadEntity } from "../../read/history/live-record";
+import { seenBy } from "../../store/tenant-scope";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
 import { passValues, type Remedy } from "../rows/obstacles";
 import { Planner } from "../../model/relation-plan";
@@ -91,7 +92,8 @@ export async function clone(scope: CallScope, record: unknown, options: CloneOpt
     return (await loadEntity({ runtime, manager }, first.table, first.row))!;
   };
 
-  const read = (db: Connection): Promise<RowGraph> => readGraph(db, catalog, root, options, action);
+  const read = (db: Connection): Promise<RowGraph> =>
+    readGraph(seenBy(db, scope.tenant), catalog, root, options, action);
   // Another DataSource's transaction starts only when the source has been read, so that neither waits for the other.
   const graph = across && (await reading(scope, read, "master"));
   return destination.transact(

@@ -37,7 +37,8 @@ export function destinationOf(scope: CallScope, into: DataSource | EntityManager
   if (!dataSource.isInitialized) throw invalidOption("clone()", `the DataSource of "into" is not initialized`);
   if (dataSource === scope.runtime.dataSource && into === dataSource) return versioned(scope);
   const runtime = findRuntime(dataSource);
-  return runtime ? versioned({ runtime, manager }) : plain(scope.runtime, dataSource, manager);
+  const tenant = runtime?.options.tenant === undefined ? undefined : scope.tenant;
+  return runtime ? versioned({ runtime, manager, tenant }) : plain(scope.runtime, dataSource, manager);
 }
 
 function versioned(scope: CallScope): Destination {

@@ -10,7 +10,9 @@ import { after } from "../../capture/record/selection";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Column } from "../../model/column";
 import type { Table } from "../../model/table";
+import { checkHasTenants } from "../../model/tenant";
 import { rowSizes } from "../../store/sizes";
+import { rowOfTenant } from "../../store/tenant-scope";
 import { type KeyPager, totalOf } from "../batches";
 import { type LiveRows, renamed } from "../rows/live-rows";
 import { isComplete } from "../rows/row-graph";
@@ -25,16 +27,19 @@ export class MoveSelection implements KeyPager<State> {
   readonly #key: Column[];
 
   constructor(
-    { manager }: CallScope,
+    { manager, tenant }: CallScope,
     metadata: EntityMetadata,
     private readonly table: Table,
     where: unknown,
     withDeleted: boolean,
   ) {
     checkWhere(where);
+    checkHasTenants(tenant, table, "move");
+    const own = rowOfTenant(table, tenant, table.dialect.quote(ALIAS));
     try {
-      [this.#from, this.#fromByKey] = ["", table.dialect.byPrimaryKey].map((hint) =>
-        fromWhere(manager, metadata, ALIAS, where as FindOptionsWhere<ObjectLiteral>, withDeleted, hint),
+      [this.#from, this.#fromByKey] = ["", table.dialect.byPrimaryKey].map(
+        (hint) =>
+          sql`${fromWhere(manager, metadata, ALIAS, where as FindOptionsWhere<ObjectLiteral>, withDeleted, hint)} AND ${own}`,
       );
     } catch (error) {
       throw invalidOption("move()", `its "where" does not fit ${metadata.name} (${(error as Error).message})`);

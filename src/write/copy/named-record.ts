@@ -8,6 +8,7 @@ import type { Catalog } from "../../model/catalog";
 import { givenKey } from "../../model/given-key";
 import { classOf, keyOfRow } from "../../model/hydrate";
 import type { Table } from "../../model/table";
+import { checkHasTenants } from "../../model/tenant";
 import { findRecord, keyTaken, splitRecord } from "../../read/history/record";
 import { rowKey } from "../../read/history/stored-key";
 import type { LiveRows } from "../rows/live-rows";
@@ -26,6 +27,7 @@ export class NamedRecord {
   static async of(scope: CallScope, record: unknown, verb: string): Promise<NamedRecord> {
     const { metadata, key, which } = splitRecord(scope.runtime, record);
     const table = tableOfEntity(scope.runtime.catalog, metadata);
+    checkHasTenants(scope.tenant, table, verb);
     if (record instanceof EntityVersion || which.version) {
       const found = await findRecord(scope, record, { mode: "master" });
       if (found.superseded) throw keyTaken(found, `${verb} ${found.model.describe(found.entityId)}`);

@@ -63,6 +63,7 @@ export async function draft(scope: CallScope, entity: unknown, options: DraftOpt
     // The locks make it wait for a redact() or purge() of a record, whose values it would otherwise store again.
     const live = await lockRow(work, model.table, model.rowOfId(entityId), model.key);
     if (!live) throw noRow(record, "draft");
+    operation.guard?.checkStates(model, [live]);
     const graph = new UnsavedGraph(work);
     await graph.read(runtime.catalog.metadataOf(given.constructor).findInheritanceMetadata(given), given, live);
     await readInverseSides(graph);

@@ -7,6 +7,7 @@ import { type CallScope, transact, type WriteScope } from "../../capture/entry/s
 import type { StoredActor } from "../../model/actor";
 import { namedActor, spanOfActor, whileActorHadKey } from "../../read/history/made-by";
 import { idAt } from "../../store/reuses";
+import { versionOfTenant } from "../../store/tenant-scope";
 import type { Lifetime } from "../retention/lifetimes";
 import { followMoves } from "../retention/moved-history";
 
@@ -62,7 +63,7 @@ export async function anonymize(
     for (const { type, id, during = ALL_ROWS } of [...names, ...untyped]) {
       const ofType = type === null ? sql`actor_type IS NULL` : sql`actor_type = ${type}`;
       for (const store of stores) {
-        const where = sql`actor_id = ${id} AND ${ofType} AND ${during}`;
+        const where = sql`actor_id = ${id} AND ${ofType} AND ${during} AND ${versionOfTenant(work.tenant)}`;
         versions +=
           (await work.db.query(sql`UPDATE ${store.sql} AS v SET ${join(assignments)} WHERE ${where}`)).affected ?? 0;
       }
@@ -111,7 +112,7 @@ function primaryKeyOf({ runtime }: WriteScope, { type }: StoredActor, actor: unk
 
 /** The actors without a type that are to count as this one. History cannot tell whose key an id such as `7` was. */
 async function untypedAmong(
-  { db, runtime }: WriteScope,
+  { db, runtime, tenant }: WriteScope,
   ids: string[],
   actor: StoredActor,
   wanted: boolean | undefined,
@@ -122,7 +123,7 @@ async function untypedAmong(
     else if (wanted === undefined) {
       for (const store of runtime.stores) {
         const found = await db.rows(
-          sql`SELECT 1 AS one FROM ${store.sql} WHERE actor_id = ${id} AND actor_type IS NULL LIMIT 1`,
+          sql`SELECT 1 AS one FROM ${store.sql} v WHERE actor_id = ${id} AND actor_type IS NULL AND ${versionOfTenant(tenant)} LIMIT 1`,
         );
         if (found.length === 0) continue;
         throw new VersioningError(

@@ -4,6 +4,7 @@ import { lockRecords } from "../../read/history/live-record";
 import { MAX_VERSION } from "../../store/numbers";
 import { storedStates } from "../../store/patches";
 import { rewriteVersions } from "../../store/rewrite";
+import { versionOfTenant } from "../../store/tenant-scope";
 import { type Lifetime, rowsOfKey, within } from "../retention/lifetimes";
 
 /** The versions `v` to redact: `record` is the condition for all rows of a key, and `among` picks some of those. */
@@ -61,7 +62,8 @@ export async function* holdersOf(work: WriteScope, lifetime: Lifetime): AsyncGen
     const record = rowsOfKey({ entityType, entityId: id });
     const isOwn = id === entityId;
     const among = isOwn ? within(lifetime) : sql`v.inherited AND v.version >= ${first} AND v.version <= ${upTo}`;
-    yield { entityId: id, record, among };
+    const seen = work.tenant === undefined ? among : sql`${among} AND COALESCE(${versionOfTenant(work.tenant)}, FALSE)`;
+    yield { entityId: id, record, among: seen };
     const branches = await db.rows<{ branch: string }>(sql`
       SELECT copied.entity_id AS branch FROM ${store.sql} v JOIN ${store.sql} copied ON copied.source_id = v.id
       WHERE ${record} AND ${isOwn ? among : ALL_ROWS}

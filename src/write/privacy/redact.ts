@@ -6,7 +6,7 @@ import { raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained, type WriteScope } from "../../capture/entry/scope";
 import { toRow, valuesToRow } from "../../model/dehydrate";
 import { pickFields } from "../../model/field";
-import { tenantOf } from "../../model/tenant";
+import { checkHasTenants, tenantOf } from "../../model/tenant";
 import { lockRecord } from "../../read/history/live-record";
 import type { ResolvedRecord } from "../../read/history/record";
 import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
@@ -39,6 +39,7 @@ export async function redact(
   checkOptionNames("redact()", options, ["values", "comment"]);
   const { model, entityId } = record;
   const { table, store, entityType } = model;
+  checkHasTenants(scope.tenant, table, "redact");
   // Fields that are ignored today count too: older versions may hold them.
   const named = pickFields(model.allFields, paths, model.entityName, "fields");
   if (named.length === 0) throw invalidOption("redact()", "it needs at least one field");
@@ -64,8 +65,8 @@ export async function redact(
     // The version of that write holds the old values too.
     await operation.flush();
     if (
-      !live &&
-      elsewhere.length === 0 &&
+      !(live && (work.tenant === undefined || tenantOf(model, live) === work.tenant)) &&
+      (elsewhere.length === 0 || work.tenant !== undefined) &&
       (await subjectQuery(work, record).select("v.id").limit(1).getRawOne()) === undefined
     ) {
       throw new VersioningError(
@@ -88,13 +89,13 @@ export async function redact(
     const note = {
       ...({ entityType, entityId, version: null, event: "redact", state: {}, previous: null, actor } as const),
       changesetId: transaction.changesetId,
-      tenantKey: live ? tenantOf(model, live) : await lastTenant(work, record),
+      tenantKey: work.tenant ?? (live ? tenantOf(model, live) : await lastTenant(work, record)),
       comment: context.comment,
       // By its own id, the note would belong to the record that has the key now.
       sourceId: span?.until && own.find((each) => each.store === store)?.milestones[0].id,
       metadata: { ...context.metadata, fields: fields.map((field) => field.path), versions },
     };
-    await store.dialect.keepingInsertId(db, () => store.insert(db, [note], context));
+    await store.dialect.keepingInsertId(operation.db, () => store.insert(db, [note], context));
     return { versions };
   };
   return transactSeeingAll(scope, `redact ${model.describe(entityId)}`, run, options);

@@ -42,7 +42,7 @@ export async function pruneAll(scope: CallScope, options: PruneOptions = {}): Pr
   const { catalog, stores } = scope.runtime;
   const all = catalog.models.map((model) => ({ model }));
   const result = await prune(scope, all, options);
-  for (const store of options.dryRun ? [] : stores) {
+  for (const store of options.dryRun || scope.tenant !== undefined ? [] : stores) {
     const parts = await reading(scope, (db) => abandonedParts(db, catalog, store), "master");
     if (parts.length > 0) await transact(scope, ({ db }) => deleteVersions(db, store, parts));
   }
@@ -57,7 +57,7 @@ async function pruneRanges(
   { batchSize = PAGE_SIZE, dryRun, signal }: PruneOptions,
 ): Promise<number> {
   const nextBatch = (db: Connection, among: VersionRange[]): Promise<Expired[]> => {
-    const reads = among.map((range) => expiredIn(scope.runtime, model, range, batchSize));
+    const reads = among.map((range) => expiredIn(scope.runtime, model, range, batchSize, scope.tenant));
     return db.rows<Expired>(sql`${unionOf(reads)} LIMIT ${raw(String(batchSize))}`);
   };
   const expired = { next: () => reading(scope, (db) => nextBatch(db, ranges), "master") };

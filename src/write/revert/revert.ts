@@ -14,6 +14,7 @@ import { joinsOf } from "../../read/history/related/joins";
 import { findVersion, type VersionSelector } from "../../read/history/selector";
 import { differing, sameStored } from "../../store/patches";
 import { addLinks, readByKeys } from "../../store/table-rows";
+import { seenBy } from "../../store/tenant-scope";
 import { discardLater } from "../retention/erase";
 import { checkFit } from "../rows/check-fit";
 import { checkLosses, type Consequences, consequencesOf, OR_FORCE } from "../rows/consequences";
@@ -141,7 +142,13 @@ export async function preview(
   for (const { name } of plan.unlinked) delete wanted[name];
 
   // Versions are loaded through the scope meanwhile, so no connection is held between statements.
-  const work = { db: connectionThrough((statement) => reading(scope, (db) => db.query(statement))), runtime };
+  const work = {
+    db: seenBy(
+      connectionThrough((statement) => reading(scope, (db) => db.query(statement))),
+      scope.tenant,
+    ),
+    runtime,
+  };
   const rewrites: Rewrite[] = [{ table, live, wanted }];
   const hidden: Rewrite[] = [];
   const isDraft = version.event === "draft";

@@ -20,6 +20,7 @@ import type { Rewrite } from "../rows/vacate";
 import { joinKeyChanges } from "./key-changes";
 import { halfMoves } from "./moves";
 import { type NetChange, netChanges } from "./net-changes";
+import { checkOwnChangeset } from "./own-changeset";
 import { type Reversal, reversalOf } from "./reversal";
 import { withoutStamps } from "./without-stamps";
 
@@ -60,6 +61,7 @@ export async function undo(scope: CallScope, changeset: unknown, options: UndoOp
   const reverse = async (work: WriteScope): Promise<UndoResult> => {
     const { operation, runtime } = work;
     await checkPoint(work.db, runtime, id);
+    await checkOwnChangeset(work, id);
     await checkWhole(work, id, action);
     const { rewrites, consequences, conflicts, losses, keyLost } = await plan(work, id, action);
     if (keyLost && options.force) throw keyTaken(keyLost, `${action} for ${keyLost.model.describe(keyLost.entityId)}`);

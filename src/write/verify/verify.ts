@@ -51,7 +51,7 @@ export async function verify(
 
   const isWanted = ({ entity }: UnclaimedHistory): boolean =>
     models === scope.runtime.catalog.models || models.some(({ entityName }) => entityName === entity);
-  const unclaimed = (await unclaimedHistory(scope)).filter(isWanted);
+  const unclaimed = scope.tenant === undefined ? (await unclaimedHistory(scope)).filter(isWanted) : [];
   if (unclaimed.length > 0) Object.assign(result, { unclaimed, ok: unclaimed.every(({ entity }) => !entity) });
 
   for (const model of models) {

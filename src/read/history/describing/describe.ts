@@ -10,6 +10,7 @@ import { type JsonValue, toJsonValue } from "../../diff/json-value";
 import { readable } from "../loaded-versions";
 import { idOf } from "../record";
 import { loadByIds } from "../stream";
+import { checkOwnVersions } from "../tenant-tables";
 import { checkVisible, wantedOfVersions } from "../visibility";
 import { tableOfType } from "./mentions";
 import { summaryOf } from "./summary";
@@ -49,6 +50,7 @@ export async function describe(scope: CallScope, given: unknown): Promise<Versio
   if (!Array.isArray(given) || ![...(given as unknown[])].every((each) => each instanceof EntityVersion)) {
     throw new VersioningError("INVALID_ARGUMENT", "describe() takes a list of versions, such as history() gives.");
   }
+  checkOwnVersions(scope, given as EntityVersion[]);
   const versions = await asStoredNow(scope, given as EntityVersion[]);
   const titles = new Titles(scope);
   await titles.load(versions);

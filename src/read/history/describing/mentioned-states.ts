@@ -34,7 +34,9 @@ export async function mentionedStates(
   const { model, entityType, recordKey } = table;
   const rows = await liveRows(scope, table, mentions, fields);
   const states = new Map<Mention, MentionedState>();
-  const past = model ? await pastOf(scope, model, mentions, rows) : undefined;
+  // A tenant is told the titles of the records of no tenant that its versions mention, such as tags and users.
+  const within = table.tenant ? scope : { ...scope, tenant: undefined };
+  const past = model ? await pastOf(within, model, mentions, rows) : undefined;
   for (const mention of mentions) {
     const [found, row] = [past?.get(mention), rows.get(mention)];
     // A record that has a history is never read from its row, which may hold what was redacted.
