@@ -112,7 +112,9 @@ export async function enter(setup: Setup): Promise<Entrant> {
   const dataSource = await recorder.connect({ ...options, synchronize: true });
   await recorder.install?.(dataSource);
   const bench: Bench = { dataSource, ...(await seed(dataSource)), asActor: recorder.asActor ?? ((work) => work()) };
-  const one = async (query: string) => Number(Object.values((await bench.dataSource.query(query))[0])[0]);
+  // Apart, since after raw SQL the plugin has to ask again which role and search path a connection has.
+  const checker = await new DataSource(setup.options).initialize();
+  const one = async (query: string) => Number(Object.values((await checker.query(query))[0])[0]);
 
   async function run(name: string, times = WORKS[name].times): Promise<Sample> {
     const work = WORKS[name];
@@ -134,15 +136,15 @@ export async function enter(setup: Setup): Promise<Entrant> {
       throw new Error(`${setup.contender} recorded ${recorded} of ${expected} versions for ${name}.`);
     return sample;
   }
-  async function close(): Promise<void> {
+  async function disconnect(): Promise<void> {
     await bench.dataSource.destroy();
     await way.close();
   }
   return {
     run,
-    close,
+    close: () => disconnect().then(() => checker.destroy()),
     async reconnect(route) {
-      await close();
+      await disconnect();
       way = await takeRoute(options, route);
       bench.dataSource = await recorder.connect(way.options);
     },
