@@ -42,7 +42,7 @@ async function main(): Promise<void> {
   if (part === "writes") {
     return printWrites(targets, {
       ...values,
-      rounds: rounds ?? 7,
+      rounds: rounds ?? 5,
       delay: !values["no-delay"],
       flush: !values["no-flush"],
     });

@@ -85,7 +85,8 @@ async function runHeat({ setups, works, delayed, rounds }: Heat): Promise<HeatRe
 
   for (const entrant of entrants.values()) await entrant.reconnect("counted");
   // The first runs open connections and fill caches.
-  for (const work of works) result.counted[work] = await race(entrants, work, (done) => done < 3, 1);
+  for (const work of works)
+    result.counted[work] = await race(entrants, work, (done) => done < (WORKS[work].times > 1 ? 3 : 2), 1);
 
   if (delayed.length > 0) for (const entrant of entrants.values()) await entrant.reconnect("delayed");
   for (const work of delayed) {
