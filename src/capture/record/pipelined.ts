@@ -1,5 +1,6 @@
 import type { QueryResult } from "typeorm";
-import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
+import type { State } from "../../../entities/state";
+import { PAGE_SIZE, pagesBySize, pagesOf } from "../../base/sql/pages";
 import type { ChangedRecords, InlineDialect } from "../../model/inline-dialect";
 import type { Model } from "../../model/model";
 import type { Statement } from "../../model/statement";
@@ -97,12 +98,16 @@ async function* changesOf(all: readonly Touched[]): AsyncGenerator<ChangedRecord
   for (const touched of all) {
     const { model, noted } = touched;
     for await (const before of touched.before())
-      for (const page of pagesOf(before)) yield { model, before: page, inserted: [] };
+      for (const page of pagesBySize(before, textLength)) yield { model, before: page, inserted: [] };
     for (const page of pagesOf(touched.inserted())) {
       const inserted = page.filter((key) => !noted.has(model.idOf(key)));
       if (inserted.length > 0) yield { model, before: [], inserted };
     }
   }
+}
+
+function textLength(state: State): number {
+  return Object.values(state).reduce<number>((sum, value) => sum + (typeof value === "string" ? value.length : 0), 0);
 }
 
 function sizeOf(changes: readonly ChangedRecords[]): number {

@@ -2,6 +2,7 @@ import { VersioningError } from "../../base/errors";
 import type { ChangedRecords, InlineDialect, RecordRequest } from "../../model/inline-dialect";
 import type { Model } from "../../model/model";
 import { wholeShape } from "../../model/shape";
+import { MAX_STATE_LENGTH, stateTooLarge } from "../../model/version-store";
 import { Pipeline, type Step } from "./pipeline";
 import { byLookUps } from "./planner-settings";
 import { prunedIn, pruningSteps } from "./pruning";
@@ -11,7 +12,10 @@ import { presentState } from "./triggers/outcomes";
 import { FIRED, setting } from "./triggers/settings";
 import { type ReportedVersions, stampOf, stampValues, versionsIn, versionsMade } from "./versions-made";
 
-type Report = [triggersFired: boolean, allMade: boolean, versions: ReportedVersions];
+type Report = [triggersFired: boolean, allMade: boolean, tooLarge: boolean, versions: ReportedVersions];
+
+/** In bytes. As JSON, a byte becomes at most six characters. */
+const MAY_BE_TOO_LARGE = Math.floor(MAX_STATE_LENGTH / 6);
 
 const texts = new WeakMap<Model, Map<string, string>>();
 
@@ -28,8 +32,9 @@ export const recordChanges: InlineDialect["record"] = async (db, changes, reques
   const recorded = [];
   for (const [place, { model }] of changes.entries()) {
     const [[report], ...pruning] = answers.splice(0, groups[place].length);
-    const [triggersFired, allMade, versions] = JSON.parse(report!) as Report;
+    const [triggersFired, allMade, tooLarge, versions] = JSON.parse(report!) as Report;
     if (triggersFired) return undefined;
+    if (tooLarge) throw stateTooLarge(model.entityName);
     if (!allMade) {
       throw new VersioningError(
         "CONFLICT",
@@ -70,5 +75,7 @@ function recordText(model: Model, columns: string[], returnsVersions: boolean, p
     SELECT json_build_array(${setting(FIRED)} IS NOT NULL,
       (SELECT count(*) FROM versioning_made) =
         (SELECT coalesce(sum(1 + needs_baseline::int), 0) FROM versioning_planned WHERE event IS NOT NULL),
+      EXISTS (SELECT FROM versioning_planned WHERE event IS NOT NULL
+        AND CASE WHEN pg_column_size(after) > ${MAY_BE_TOO_LARGE} THEN length(after::text) > ${MAX_STATE_LENGTH} END),
       ${versions})`;
 }

@@ -99,8 +99,8 @@ describeEachCapture(
         });
         expect(await disagreements(observer, versions)).toEqual([]);
       }
-      // On PostgreSQL an update and its versions are one statement.
-      expect(step).toBeGreaterThan(db.kind === "postgres" && write === "update" ? 1 : 4);
+      // On PostgreSQL an update and its versions are one round trip, and the other writes at least three.
+      expect(step).toBeGreaterThan(db.kind !== "postgres" ? 4 : write === "update" ? 1 : 3);
     });
   },
   ["postgres", "mariadb"],

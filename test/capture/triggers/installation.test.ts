@@ -154,10 +154,12 @@ describeEachDatabase(
       await write(subscriber, "B");
       await triggers.versions.installTriggers();
       await write(triggers, "C");
-      // On PostgreSQL a process that is running learns of the triggers from the write that meets them.
-      if (db.kind === "postgres")
-        await expect(write(subscriber, "D")).rejects.toMatchObject({ code: "TRIGGERS_OUTDATED" });
       await write(subscriber, "D");
+      // On PostgreSQL a process that is running learns of the triggers from a write that cannot keep them out.
+      if (db.kind === "postgres") {
+        const upsert = subscriber.dataSource.manager.upsert(Note, { id: 1, title: "twice" }, ["id"]);
+        await expect(upsert).rejects.toMatchObject({ code: "TRIGGERS_OUTDATED" });
+      }
       await subscriber.dataSource.manager.insert(Note, { title: "other" });
       expect((await subscriber.versions.checkTriggers()).problems).toContain(
         'The table "note" has triggers that the options do not ask for.',
