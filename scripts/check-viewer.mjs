@@ -91,7 +91,9 @@ async function tour(page, screen) {
   await page.getByLabel("Entity of the record").selectOption("Article");
   await page.getByLabel("Key of the record").fill("1");
   await click("button", "Open");
-  await look("timeline", "4 versions");
+  await look("timeline", "Which grinder?");
+  await click("link", "Versions");
+  await look("versions", "4 versions");
   await page.getByLabel("Compare from version 1").check();
   await click("button", "Compare selected");
   await look("compare", "Version 1");
@@ -105,11 +107,17 @@ async function tour(page, screen) {
   await click("button", "Compare");
   await look("inline", "Version 1");
   await click("link", "Blame");
-  await look("blame", "title");
+  await look("blame", "Title");
   await click("link", /Version\s2/);
   await look("version", "State");
   await click("link", "Revert to version 2…");
   await look("revert", "No version is lost");
+
+  await click("link", "Recycle bin");
+  await click("link", "Product");
+  await look("deleted", "Mug");
+  await click("link", "Restore");
+  await look("restore", "comes back");
 }
 
 async function writeByKeyboard(page) {
@@ -127,6 +135,7 @@ async function writeByKeyboard(page) {
   }
 
   await follow("link", "Article 1");
+  await follow("link", "Versions");
   await follow("link", "Revert to version 1…");
   await tabTo("textbox", "Comment");
   await page.keyboard.type("Back to the draft");
@@ -140,4 +149,10 @@ async function writeByKeyboard(page) {
   await follow("link", "Undo…");
   await follow("button", "Undo");
   assert.match(await page.locator("main").innerText(), /^Undone[^]*user-1[^]*published/);
+
+  await follow("link", "Recycle bin");
+  await follow("link", "Product");
+  await follow("link", "Restore");
+  await follow("button", "Restore");
+  assert.match(await page.locator("main").innerText(), /^Restored[^]*Mug/);
 }

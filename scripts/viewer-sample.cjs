@@ -8,9 +8,14 @@ const entities = [
   new EntitySchema({
     name: "Article",
     columns: { id, title: text, status: text, body: text, settings: { type: "simple-json" } },
+    relations: { comments: { type: "one-to-many", target: "Comment", inverseSide: "article" } },
   }),
   new EntitySchema({ name: "Product", columns: { id, name: text, price: { type: "real" } } }),
-  new EntitySchema({ name: "Comment", columns: { id, text } }),
+  new EntitySchema({
+    name: "Comment",
+    columns: { id, text },
+    relations: { article: { type: "many-to-one", target: "Article" } },
+  }),
 ];
 
 const DRAFT = `Good coffee starts with fresh beans.
@@ -66,6 +71,9 @@ async function sample() {
   );
   await write({ actor: editor, comment: "Publish", label: "v1" }, (db) =>
     db.update("Article", 1, { status: "published", settings: { comments: true, topics: ["coffee", "guides"] } }),
+  );
+  await write({ actor: "visitor", comment: "A reader asks" }, (db) =>
+    db.insert("Comment", { text: "Which grinder?", article: { id: 1 } }),
   );
   return dataSource;
 }

@@ -48,8 +48,8 @@ export class CommandContext {
   ) {
     this.versions = new VersionRepository(dataSource);
     this.directory = new Directory(dataSource);
-    this.narrator = new Narrator(this.directory);
     this.zone = options.timeZone ?? TimeZone.LOCAL;
+    this.narrator = new Narrator(this.directory, this.zone);
     this.out = new Screen(streams.stdout, streams.env, options.color);
     this.notes = new Screen(streams.stderr, streams.env, options.color);
   }

@@ -1,15 +1,22 @@
+import { types } from "node:util";
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { LOADED_CHARACTERS, PAGE_SIZE } from "../../base/sql/pages";
 import { fieldValue, shownFields } from "../../model/hydrate";
 import { toJsonValue } from "../../read/diff/json-value";
 import { oneLine, shortened } from "../../read/diff/short-text";
-import { changesOf, descriptionOf, type VersionDescription } from "../../read/history/describing/describe";
+import {
+  type ChangeDescription,
+  changesOf,
+  descriptionOf,
+  type VersionDescription,
+} from "../../read/history/describing/describe";
 import { linkChanges } from "../../read/history/describing/summary";
 import { type SourceFilter, Titles } from "../../read/history/describing/titles";
 import { readable } from "../../read/history/loaded-versions";
 import { loadedSize } from "../../store/sizes";
 import type { Directory } from "./directory";
+import type { TimeZone } from "./time-zone";
 import { fromFirstDifference, valueText } from "./wording";
 
 /** A change as a list shows it. A side is absent where the record did not exist, or a many-to-many lost or gained none. */
@@ -30,6 +37,7 @@ export class Narrator {
 
   constructor(
     private readonly directory: Directory,
+    private readonly zone: TimeZone,
     permitted?: SourceFilter,
   ) {
     this.#titles = new Titles(directory.scope, permitted);
@@ -85,7 +93,7 @@ export class Narrator {
         const [before, after] = [removed, added].map((titles) => brief(titles.join(", ")));
         return isWhole && !before && !after ? [] : { field, caption, before, after, isLinks: true };
       }
-      const texts = [oldTitle ?? valueText(change.old), newTitle ?? valueText(change.new)] as const;
+      const texts = this.#texts(change);
       const line = { field, caption, isLinks: false };
       if (isWhole) {
         const [side, text] = version.event === "delete" ? ["before", texts[0]] : ["after", texts[1]];
@@ -98,6 +106,15 @@ export class Narrator {
       const [before, after] = fromFirstDifference(texts[0] + keys[0], texts[1] + keys[1], most);
       return { ...line, before, after };
     });
+  }
+
+  #texts({ caption, old, new: value, oldTitle, newTitle }: ChangeDescription<unknown>): string[] {
+    const [values, titles] = [[old, value], [oldTitle, newTitle] as (string | undefined)[]];
+    const times = values.map((each) => (types.isDate(each) && each.toJSON() ? this.zone.text(each) : undefined));
+    // Times that differ by less than a second, or by a repeated hour, are given in full.
+    const plain = values.map((each, at) => (times[0] !== times[1] && times[at]) || valueText(each));
+    // After the caption "Invoice", a record that has no title needs only its key.
+    return titles.map((title, at) => (title && title !== `${caption} ${plain[at]}` ? title : plain[at]));
   }
 
   /** For the relations of one record in these versions. Where they title a record differently, the last one counts. */

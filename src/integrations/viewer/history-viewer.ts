@@ -83,7 +83,7 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
     frame.timeZone = zone.name;
     const asJson = wantsJson(request, query);
     const visit = {
-      narrator: new Narrator(directory, (sources) => access.titled(sources)),
+      narrator: new Narrator(directory, zone, (sources) => access.titled(sources)),
       zone,
       asJson,
       dataSource,

@@ -75,7 +75,9 @@ export function changeList({ narrator }: Visit, version: EntityVersion): Content
 }
 
 function oldAndNew({ before, after, isLinks }: ChangeLine): Html {
-  if (!isLinks) return html`<del>${before}</del> → <ins>${after}</ins>`;
+  // The text "null" comes in quotes.
+  const side = (text?: string): Content => (text === "null" ? html`<i>empty</i>` : text);
+  if (!isLinks) return html`<del>${side(before)}</del> → <ins>${side(after)}</ins>`;
   return html`${before && html`<del>− ${before}</del>`} ${after && html`<ins>+ ${after}</ins>`}`;
 }
 
