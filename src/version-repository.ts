@@ -137,7 +137,7 @@ export class VersionRepository {
    * const { erased } = await versions.eraseTenant(42, { force: true });
    * ```
    * @throws `PROTECTED_VERSION` for a pinned version without `force`, `STILL_REFERENCED` if a row refers to one,
-   * `NOT_SET_UP` until `fillTenants()` has run, and what `forTenant()` throws.
+   * and what `forTenant()` throws.
    */
   async eraseTenant(id: TenantId, options?: EraseTenantOptions): Promise<{ erased: number }> {
     const { tenant, ...all } = this.forTenant(this.permitted(id)).scope;

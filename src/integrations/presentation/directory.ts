@@ -4,6 +4,7 @@ import { grouped } from "../../base/grouped";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { type Runtime, runtimeOf } from "../../capture/runtime/runtime";
 import type { Model } from "../../model/model";
+import { givenTenant, type TenantId } from "../../model/tenant";
 import { findRecord, type WhichRecord } from "../../read/history/record";
 import { hasGeneratedKey, supersededAmong } from "../../store/reuses";
 import { findByName } from "./find-by-name";
@@ -30,10 +31,16 @@ export class Directory {
   /** By name. */
   readonly models: Model[];
   readonly #earlier = new WeakSet<object>();
+  readonly #tenant: string | undefined;
 
-  constructor(dataSource: DataSource) {
+  /** With a tenant, it knows only what that one sees. */
+  constructor(dataSource: DataSource, tenant?: TenantId) {
     this.runtime = runtimeOf(dataSource);
-    this.models = this.runtime.catalog.models.toSorted((a, b) => a.entityName.localeCompare(b.entityName));
+    const { tables, models } = this.runtime.catalog;
+    this.#tenant = tenant === undefined ? tenant : givenTenant(tables, tenant);
+    this.models = models
+      .filter(({ table }) => tenant === undefined || table.tenant)
+      .sort((a, b) => a.entityName.localeCompare(b.entityName));
   }
 
   model(name: string): Model {
@@ -100,6 +107,6 @@ export class Directory {
   }
 
   get scope(): CallScope {
-    return { runtime: this.runtime, manager: this.runtime.dataSource.manager };
+    return { runtime: this.runtime, manager: this.runtime.dataSource.manager, tenant: this.#tenant };
   }
 }

@@ -73,7 +73,13 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
     frame: Frame,
   ): Promise<void> {
     // Made for each request, so that the viewer can be mounted before the DataSource is initialised.
-    const [versions, directory] = [new VersionRepository(dataSource), new Directory(dataSource)];
+    const all = new VersionRepository(dataSource);
+    const tenant = options.tenant && ((await options.tenant(request)) ?? "");
+    if (tenant === "") throw new Refusal(403, "You may not see any history.");
+    const [versions, directory] = [
+      tenant === undefined ? all : all.forTenant(tenant),
+      new Directory(dataSource, tenant),
+    ];
     const access = new Permissions(directory, (question) => authorize(request, question), writable);
     const models = await access.visible(directory.models);
     frame.models = models;

@@ -31,6 +31,10 @@ const STATUSES: Partial<Record<VersioningErrorCode, number>> = {
 /** What the visitor is told of an error, or `undefined` if it is the server's own and may hold secrets. */
 export function refusalFor(error: unknown): Refusal | undefined {
   if (error instanceof Refusal) return error;
+  // Its remedy is for the developer.
+  if (error instanceof VersioningError && error.code === "OTHER_TENANT") {
+    return new Refusal(409, "This would also change records that are not yours.");
+  }
   // Its message names rows that `authorize` was not asked about.
   if (error instanceof DataLossError) {
     return new Refusal(409, "This would destroy data that history cannot bring back. The command line can list it.");

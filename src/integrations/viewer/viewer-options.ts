@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { DataSource, EntityTarget } from "typeorm";
 import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOption } from "../../base/options-check";
 import type { Actor } from "../../base/version-context";
+import type { TenantId } from "../../model/tenant";
 import { TimeZone } from "../presentation/time-zone";
 
 /** One question to `authorize`. It is asked for the entity first, and only after a yes for each record. */
@@ -33,6 +34,8 @@ export interface HistoryViewerOptions<Request = IncomingMessage> {
   writable?: boolean;
   /** Who a write is recorded under; without an actor it is refused. Default: `request.user`. */
   actor?: (request: Request) => Actor | null | undefined | Promise<Actor | null | undefined>;
+  /** The visitor's tenant, whose history alone is shown. Without one, the request is refused. */
+  tenant?: (request: Request) => TenantId | null | undefined | Promise<TenantId | null | undefined>;
   /** Default: `"History"`. */
   title?: string;
   /** Changesets or versions on a page. Default: 25. */
@@ -50,17 +53,18 @@ export function checkViewerOptions<Request>(options: HistoryViewerOptions<Reques
     "authorize",
     "writable",
     "actor",
+    "tenant",
     "title",
     "pageSize",
     "timeZone",
     "onError",
   ]);
-  const { dataSource, authorize, actor, timeZone, onError } = options;
+  const { dataSource, authorize, actor, tenant, timeZone, onError } = options;
   if (typeof dataSource?.getMetadata !== "function") throw invalidOption(call, '"dataSource" must be a DataSource');
   if (typeof authorize !== "function") {
     throw invalidOption(call, 'history holds all your data, so "authorize" is required: (request, access) => boolean');
   }
-  checkFunctions(call, { actor, onError });
+  checkFunctions(call, { actor, tenant, onError });
   checkChoice(call, "writable", options.writable, [true, false]);
   checkCount(call, "pageSize", options.pageSize, 1);
   if (timeZone !== undefined && typeof timeZone !== "function" && !TimeZone.named(timeZone)) {

@@ -5,12 +5,8 @@ import { checkVisible, wantedOfChangeset } from "../../read/history/visibility";
 import { loadedSize } from "../../store/sizes";
 import type { Visit } from "./visit";
 
-async function* versionsIn(
-  { dataSource, directory }: Visit,
-  id: string,
-  expected: number,
-): AsyncGenerator<EntityVersion> {
-  const scope = { runtime: directory.runtime, manager: dataSource.manager };
+async function* versionsIn({ directory }: Visit, id: string, expected: number): AsyncGenerator<EntityVersion> {
+  const { scope } = directory;
   await checkVisible(scope, wantedOfChangeset(scope, "changeset()", id));
   for await (const page of changesetPages(scope, id, expected)) {
     await directory.noteEarlier(page);

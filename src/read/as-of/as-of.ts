@@ -8,6 +8,7 @@ import { type Column, NULL } from "../../model/column";
 import type { FieldIndex } from "../../model/field-index";
 import type { Model } from "../../model/model";
 import { rowOfKeyText, type Table } from "../../model/table";
+import { otherTenant } from "../../model/tenant";
 import { rowOfTenant, versionOfTenant } from "../../store/tenant-scope";
 import { findIndexes, holders, indexOn, loosely, soughtTexts } from "../../store/value-lookup";
 import { tenantRows } from "../history/tenant-tables";
@@ -17,6 +18,7 @@ import { type Cut, lastVersions, type Records } from "./in-force";
 import { filteredIds } from "./key-filter";
 import { misfitCorrections, needsMisfitState, wantsText } from "./misfits";
 import { entityRows, junctionRows, type Reader } from "./state-rows";
+import { reachedAs } from "./tenant-joins";
 import { isLacking, unqueryable, usedColumns } from "./used-columns";
 
 export interface AsOfOptions {
@@ -38,16 +40,16 @@ export function asOf(
   checkChoice(CALL, "wholeTransactions", options.wholeTransactions, [true, false]);
   const { runtime, manager } = scope;
   const { catalog, dataSource } = runtime;
-  catalog.modelOf(entity);
   const { target, name } = catalog.metadataOf(entity);
   const point = pointOf(CALL, when);
   const cut = { point, whole: typeof point === "string" || options.wholeTransactions === true };
+  const home = catalog.modelOf(entity);
   let checked = typeof point !== "string";
 
   const builder = redirectedBuilder(dataSource, manager.queryRunner, {
     call: CALL,
     rowsOf(use, query) {
-      const rows = new PastTables(runtime, scope.tenant, cut, query).rowsOf(use);
+      const rows = new PastTables(runtime, cut, query).rowsOf(use, tenantAt(scope, use, query, home));
       if (rows) return { rows: query.isSimple ? rows : runtime.dialect.states.once(rows) };
       return tenantRows(scope, use);
     },
@@ -70,6 +72,19 @@ export function asOf(
   return builder.select(alias ?? name).from<ObjectLiteral>(target, alias ?? name);
 }
 
+/** The tenant whose versions a query reads at one place; `undefined` for those of all. */
+function tenantAt({ runtime, tenant }: CallScope, use: TableUse, query: BuiltQuery, home: Model): string | undefined {
+  const table = tenant === undefined ? undefined : runtime.catalog.tableAt(use.path);
+  const model = table?.model ?? table?.link?.owner.parent.model;
+  // The entity that is asked for has no history of this tenant's. Anywhere else, finding nothing would pass for an answer.
+  if (!model || model.table.tenant || (!home.table.tenant && !query.isLoader)) return tenant;
+  if (reachedAs(runtime.catalog, use)) return undefined;
+  throw otherTenant(
+    tenant!,
+    `read ${model.entityName}, which belongs to no tenant, but by joining a relation of its own records`,
+  );
+}
+
 /** The tables of one query at one point. */
 class PastTables {
   /** The steps towards the records of a joined table. Nested, they would overflow the parser of SQLite before 3.46. */
@@ -78,14 +93,13 @@ class PastTables {
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly tenant: string | undefined,
     private readonly cut: Cut,
     private readonly query: BuiltQuery,
   ) {}
 
   /** `undefined` for a table that has no history. */
-  rowsOf(use: TableUse): Sql | undefined {
-    const rows = this.#rowsOf(use);
+  rowsOf(use: TableUse, tenant: string | undefined): Sql | undefined {
+    const rows = this.#rowsOf(use, tenant);
     return rows && this.#steps.length > 0 ? sql`WITH ${join(this.#steps)} ${rows}` : rows;
   }
 
@@ -96,20 +110,25 @@ class PastTables {
     return name;
   }
 
-  #rowsOf(use: TableUse): Sql | undefined {
+  #rowsOf(use: TableUse, tenant: string | undefined): Sql | undefined {
     const table = this.runtime.catalog.tableAt(use.path);
     if (!table) return undefined;
     if (table.model)
-      return this.#rows(table, this.#records(use), usedColumns(CALL, table.model, use, this.query), [use, this.query]);
-    if (table.link) return this.#rows(table, this.#records(use), []);
+      return this.#rows(
+        table,
+        this.#records(use),
+        usedColumns(CALL, table.model, use, this.query),
+        [use, this.query],
+        tenant,
+      );
+    if (table.link) return this.#rows(table, this.#records(use), [], undefined, tenant);
     const owner = table.metadata.isJunction && this.#ownerOf(table);
     if (owner && !this.query.isLoader) throw unqueryable(CALL, owner, table.metadata.tableName);
     return undefined;
   }
 
-  #rows(table: Table, records: Records | undefined, columns: Column[], reader?: Reader): Sql {
+  #rows(table: Table, records: Records | undefined, columns: Column[], reader?: Reader, tenant?: string): Sql {
     const model = table.model ?? table.link!.owner.parent.model!;
-    const { tenant } = this;
     // Its records only spare reading the others. The version in force decides, since a row may have left the tenant.
     const own = sql`SELECT entity_id FROM ${model.store.sql} v WHERE v.entity_type = ${model.entityType} AND ${versionOfTenant(tenant)}`;
     const from = lastVersions(this.runtime, model, this.cut, records ?? (tenant === undefined ? undefined : own));

@@ -19,6 +19,7 @@ import { handoverAmong, versionOfTenant } from "../../store/tenant-scope";
 import { deleteVersions, lockVersions } from "../../store/version-rows";
 import { batchesOf, type BatchOptions, checkBatchOptions, type KeyPager, totalOf } from "../batches";
 import type { EraseOptions } from "../retention/erase";
+import { fillTenants } from "./fill-tenants";
 
 export interface EraseTenantOptions extends EraseOptions, BatchOptions {}
 
@@ -37,7 +38,8 @@ export async function eraseTenant(
   checkBatchOptions("eraseTenant()", options, ["force"]);
   checkChoice("eraseTenant()", "force", options.force, [true, false]);
   const { stores, catalog } = scope.runtime;
-  await checkFilled(scope, tenant);
+  // Versions that have not been given their tenant would stay behind unnoticed.
+  await fillTenants(scope, catalog.models, { batchSize: options.batchSize, signal: options.signal });
   for (const store of stores) await checkErasable(scope, store, tenant, options);
   let erased = 0;
   for (const store of stores) {
@@ -48,35 +50,6 @@ export async function eraseTenant(
   }
   for (const model of catalog.models) await clearHandovers(scope, model, tenant, options);
   return { erased };
-}
-
-/** The condition that a member of a stored state is the tenant. */
-function names(model: Model, side: string, tenant: string): Sql {
-  const { table } = model;
-  const texts = model.namesOf(table.tenant!.name).map((name) => table.dialect.states.memberText(side, name));
-  return sql`v.entity_type = ${model.entityType} AND (${join(
-    texts.map((text) => sql`${raw(text)} = ${tenant}`),
-    " OR ",
-  )})`;
-}
-
-/** Versions that have not been given their tenant would stay behind unnoticed. */
-async function checkFilled(scope: CallScope, tenant: string): Promise<void> {
-  for (const model of scope.runtime.catalog.models.filter(({ table }) => table.tenant)) {
-    if (
-      !(await holds(
-        scope,
-        model.store,
-        sql`v.tenant_key IS NULL AND ${names(model, "v.state", tenant)} AND v.version > 0`,
-      ))
-    )
-      continue;
-    throw new VersioningError(
-      "NOT_SET_UP",
-      `Cannot erase tenant ${tenant}: some of its versions of ${model.entityName} are from before the option "tenant". ` +
-        `Call fillTenants() first.`,
-    );
-  }
 }
 
 async function checkErasable(
@@ -136,7 +109,7 @@ async function clearHandovers(scope: CallScope, model: Model, tenant: string, { 
   const { store, table } = model;
   if (!table.tenant) return;
   const kept = model.namesOf(table.tenant.name);
-  const handovers = pagerOf(store, sql`${handoverAmong([model])} AND ${names(model, "v.previous", tenant)}`);
+  const handovers = pagerOf(store, sql`${handoverAmong([model])} AND ${replacesTenant(model, tenant)}`);
   for await (const batch of batchesOf(scope, model, { signal }, handovers)) {
     for (const page of pagesOf(batch)) {
       await transact(scope, ({ db }) =>
@@ -150,6 +123,16 @@ async function clearHandovers(scope: CallScope, model: Model, tenant: string, { 
       );
     }
   }
+}
+
+/** The condition that the row of the version `v` was the tenant's before it. */
+function replacesTenant(model: Model, tenant: string): Sql {
+  const { table } = model;
+  const texts = model.namesOf(table.tenant!.name).map((name) => table.dialect.states.memberText("v.previous", name));
+  return sql`v.entity_type = ${model.entityType} AND (${join(
+    texts.map((text) => sql`${raw(text)} = ${tenant}`),
+    " OR ",
+  )})`;
 }
 
 async function holds(scope: CallScope, store: VersionStore, condition: Sql): Promise<boolean> {

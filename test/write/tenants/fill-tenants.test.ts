@@ -40,7 +40,6 @@ describeEachDatabase("history from before the option tenant", (db) => {
     await createVersionTableIn(dataSource);
     const pending = (await dataSource.driver.createSchemaBuilder().log()).upQueries;
     if (!partitionsOn(db.kind)) expect(pending.filter(({ query }) => query.includes("entity_version"))).toEqual([]);
-    await expect(versions.eraseTenant(7)).rejects.toMatchObject({ code: "NOT_SET_UP" });
 
     const onProgress = jest.fn();
     expect(await versions.fillTenants(undefined, { batchSize: 2, onProgress })).toEqual({ filled: 8, unknown: 2 });
@@ -56,5 +55,9 @@ describeEachDatabase("history from before the option tenant", (db) => {
     expect(histories[3].map(({ baseVersion }) => baseVersion)).toEqual([null, 1, null, null]);
     expect(histories[3][3].state).toMatchObject({ team: 8, text: "a" });
     expect(await versions.fillTenants(Note)).toEqual({ filled: 0, unknown: 2 });
+
+    // A process that does not have the option yet goes on writing, and eraseTenant() does not miss that.
+    await before.manager.update(Note, 1, { text: "late" });
+    expect(await versions.eraseTenant(7)).toEqual({ erased: 5 });
   });
 });

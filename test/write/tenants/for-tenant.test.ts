@@ -108,6 +108,19 @@ describeEachDatabase("forTenant()", (db) => {
     expect(await versions.count(topic)).toBe(1);
   });
 
+  it("joins the past of such an entity only along a relation of its own records", async () => {
+    const topic = await dataSource.manager.save(Topic, { name: "then" });
+    await add(a, "a", { topics: [topic] });
+    const [then] = (await own.changesets()).items;
+    await dataSource.manager.update(Topic, topic.id, { name: "now" });
+    const projects = () => own.asOf(Project, then, "p");
+    expect(await projects().leftJoinAndSelect("p.topics", "t").getMany()).toMatchObject([
+      { topics: [{ name: "then" }] },
+    ]);
+    await expect(projects().innerJoin(Topic, "t", "1 = 1").getMany()).rejects.toMatchObject(OTHER_TENANT);
+    expect(await own.asOf(Topic, then).getMany()).toEqual([]);
+  });
+
   it("refuses a cascade to another tenant's rows, versioned or not", async () => {
     const [first, second] = [await add(a, "a"), await add(a, "a")];
     await dataSource.manager.save(Task, { organization: { id: b }, project: first, name: "t" });

@@ -75,8 +75,7 @@ export async function undo(visit: Visit, form: URLSearchParams): Promise<string>
   const force = conflicts.length > 0 && form.has("force");
   const changed = new Refusal(409, "Records of this changeset have changed since. Go back and reload the preview.");
   if (form.get("seen") !== seen) throw changed;
-  const { runtime } = visit.directory;
-  const outcome = await transact({ runtime, manager: runtime.dataSource.manager }, async (work) => {
+  const outcome = await transact(visit.directory.scope, async (work) => {
     const result = await undoChangeset(work, id, { force });
     // A row that came after `authorize` was asked takes it all back.
     if (!result.ok || digestOf([...result.conflicts, ...(result.losses ?? [])]) !== seen) throw changed;
