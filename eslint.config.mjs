@@ -30,7 +30,7 @@ export default defineConfig(
     files: [
       "{subscribers,src/base/typeorm,test}/**/*.ts",
       "src/capture/entry/access.ts",
-      "src/dialects/postgres/{clients,prepared-statements}.ts",
+      "src/dialects/postgres/{clients,pipeline-query,prepared-statements}.ts",
       "src/dialects/*/transactions.ts",
       "src/dialects/mysql/server-status.ts",
     ],

@@ -134,6 +134,24 @@ describeEachDatabase(
       expect({ affected, heard, writes }).toEqual({ affected: 2500, heard: 5000, writes: 1 });
     });
 
+    it("saves a changed graph with one query more than TypeORM sends by itself", async () => {
+      const plain = await db.connectPlain([Post, Tag, Comment]);
+      const queries = async ({ manager, logger }: DataSource) => {
+        const comments = [{ text: "kept" }, { text: "edited" }, { text: "dropped" }];
+        const post = await manager.save(Post, { slug: `post-${++made}`, title: "old", tags: [tags[0]], comments });
+        const changed = [post.comments[0], { ...post.comments[1], text: "new" }, { text: "added" }];
+        const log = jest.spyOn(logger, "logQuery");
+        await manager.save(Post, { ...post, title: "new", tags: tags.slice(1), comments: changed });
+        // The look-up of the schema comes every few seconds.
+        const sent = log.mock.calls.filter(([text]) => !text.includes("pg_catalog")).length;
+        log.mockRestore();
+        return { post, sent };
+      };
+      const [without, { post, sent }] = [await queries(plain), await queries(dataSource)];
+      expect(sent - without.sent).toBe(1);
+      expect(await story(post)).toEqual(["1 create old 1", "2 update new 2,3"]);
+    });
+
     it("tells listeners of a version as its transaction has left it", async () => {
       const post = await newPost();
       const heard: unknown[] = [];
