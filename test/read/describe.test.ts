@@ -74,7 +74,14 @@ class PrintedBook {
   @ManyToMany(() => Topic) @JoinTable() topics!: Topic[];
 }
 
-const entities = [Person, Shelf, Topic, Press, PrintedBook];
+@Entity()
+class FormerTopic {
+  @PrimaryColumn() id!: number;
+  @Column() name!: string;
+  @Column() notes!: string;
+}
+
+const entities = [FormerTopic, Person, Shelf, Topic, Press, PrintedBook];
 
 for (const storage of STORAGES) {
   describeEachCapture(`reading for people, with ${storage} storage`, (db) => {
@@ -211,6 +218,15 @@ for (const storage of STORAGES) {
         ]);
       });
 
+      it("takes the nearest title that is left where the version of that time is erased", async () => {
+        const { manager, versions } = shop;
+        await manager.insert(Person, { id: 8, given: "Erased" });
+        await by({ type: "person", id: "8" }, () => manager.insert(PrintedBook, { id: 8 }));
+        for (const given of ["Second", "Third", "Fourth"]) await manager.update(Person, 8, { given });
+        await versions.erase([Person, 8], [1, 2]);
+        expect(await summaries(8)).toEqual(['Second Byron created Printed book "Notes"']);
+      });
+
       it("sends as many queries for forty versions as for two", async () => {
         const { manager, versions, dataSource } = shop;
         const topics = await manager.save(Topic, [{ name: "One" }, { name: "Two" }]);
@@ -298,6 +314,13 @@ for (const storage of STORAGES) {
       await manager.createQueryBuilder().insert().into(Topic, ["id", "name"]).values({ id, name: "Later" }).execute();
       expect(await summaries(7)).toEqual(['Earlier created Printed book "Notes"']);
       expect((await versions.deleted(Topic)).items.map((each) => each.toEntity().name)).toEqual(["Earlier"]);
+    });
+
+    it("does not take a move for a deletion", async () => {
+      const { id } = await shop.manager.save(Topic, { name: "Moved" });
+      await shop.versions.move([Topic, id], FormerTopic);
+      expect(await shop.versions.get([Topic, id], "latest")).toMatchObject({ event: "delete" });
+      expect((await shop.versions.deleted(Topic)).items.map((each) => each.toEntity().name)).not.toContain("Moved");
     });
 
     it("reverts with ifVersion only while that is the latest version, and lets one of two callers win", async () => {
