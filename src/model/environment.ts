@@ -27,6 +27,8 @@ export interface Environment {
   restricted: Map<Table, Policies>;
   /** Whether any table has triggers that record. */
   hasTriggers: boolean;
+  /** Whether a setting keeps triggers from firing. */
+  suspendsTriggers: boolean;
   allowsTemporaryTables: boolean;
   /** Those that exist. `id` tells one tenant's from another's. */
   versionTables: Map<VersionStore, { id: string; ownsSequence: boolean; mayPrune: boolean }>;

@@ -16,6 +16,8 @@ export interface TriggerName {
 export interface InstalledTrigger extends TriggerName {
   /** Of what it was made for; `null` if it is switched off. */
   fingerprint: string | null;
+  /** Whether a setting of this connection keeps it from firing. */
+  suspended?: boolean;
   drop: string;
 }
 
@@ -39,6 +41,8 @@ export interface TriggerContext extends Annotations {
 
 /** How a database records versions itself. */
 export interface TriggerDialect {
+  /** Where a connection can keep triggers from firing: that setting, and what finds it in a script. */
+  readonly suspension?: { setting: string; pattern: RegExp };
   /** The database can name a transaction, so nothing has to be sent to the triggers before a statement that has no context. */
   readonly namesTransactions: boolean;
   /** What the triggers of all models need. */

@@ -2,12 +2,20 @@ import { driverError } from "../../base/sql/driver-error";
 import { raw } from "../../base/sql/sql";
 import { currentContext } from "../../base/version-context";
 import { Autosaves } from "../record/autosave";
+import { usesTriggers } from "../../model/model";
 import { operate } from "../record/operate";
 import type { Operation } from "../record/operation";
 import type { ConnectionLock } from "../session/connection-lock";
 import { forgetSchema } from "../session/known-schema";
 import { beginsOrEnds, type Session } from "../session/session";
-import { CONTEXT_LEFT, hearsOfVersions, saysNothing, triggerContext } from "../session/trigger-coordinator";
+import {
+  CONTEXT_LEFT,
+  hearsOfVersions,
+  modelsCascadedFrom,
+  saysNothing,
+  suspendedTriggers,
+  triggerContext,
+} from "../session/trigger-coordinator";
 import { mendTriggers, surveyTriggers, versionTableExists } from "../session/trigger-migrations";
 import { mentionedTables } from "./mentions";
 
@@ -33,6 +41,11 @@ export function forward(
     return operate(session, within, (operation) => autosaves.settle(operation)).then(() => session.take(within, pass));
   }
   if (dialect.triggers && (triggers.wanted || triggers.found || session.migrating)) {
+    if (!structured && dialect.triggers.suspension?.pattern.test(text) && session.runtime.records(currentContext())) {
+      const models = mentionedTables(session.runtime.catalog, text).flatMap((table) => [...modelsCascadedFrom(table)]);
+      const model = models.find(usesTriggers);
+      if (model) return Promise.reject(suspendedTriggers(session.runtime, model));
+    }
     // TypeORM's builders ask for a structured result, and what they write is plain to see. Other SQL may call a function.
     const { namesTransactions } = dialect.triggers;
     const writes = WRITES.test(verb) || (verb === "with" && HAS_WRITE.test(text));

@@ -96,15 +96,16 @@ async function underTriggers(
   session: Session,
   statement: BuiltStatement,
   active: ActiveContext,
-): Promise<Done> {
+): Promise<Done | undefined> {
   await session.refresh();
   const { runtime, transaction, db } = session;
+  const environment = runtime.preparesStatements === false ? undefined : await runtime.environments!.of(session);
+  if (environment?.suspendsTriggers) return undefined;
   const context = triggerContext(session, active);
   const needed = !saysNothing(context) || transaction?.notes.has(CONTEXT_LEFT);
   if (needed) transaction?.notes.set(CONTEXT_LEFT, true);
   const { fingerprint } = runtime.triggers.setOf(statement.table.model!);
-  const mayPrepare =
-    runtime.preparesStatements !== false && (await runtime.environments!.of(session)).plainTables.has(statement.table);
+  const mayPrepare = environment?.plainTables.has(statement.table) ?? false;
   const request = { fingerprint, context: needed ? context : undefined, mayPrepare };
   return { result: await inline.writeUnderTriggers(db, statement, request) };
 }

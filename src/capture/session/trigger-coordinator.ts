@@ -1,3 +1,4 @@
+import { VersioningError } from "../../base/errors";
 import { type Connection, connectionThrough } from "../../base/sql/connection";
 import type { ActiveContext } from "../../base/version-context";
 import type { Column } from "../../model/column";
@@ -78,7 +79,9 @@ export class TriggerCoordinator {
       const problem = runtime.triggers.problemOf(runtime.triggers.setOf(model), this.installed);
       if (problem && !migrating && !runtime.triggers.coverFirstEntity(model, this.installed))
         throw outdatedTriggers(problem);
-      if ((!problem && !needsJavaScript) || this.purpose === "plain") return false;
+      const isSuspended = this.installed.some(({ table, suspended }) => suspended && table === model.table);
+      if (isSuspended && this.purpose === "plain") throw suspendedTriggers(runtime, model);
+      if ((!problem && !needsJavaScript && !isSuspended) || this.purpose === "plain") return false;
     }
     this.#bySubscriber.add(model);
     this.#contextSent = false;
@@ -147,6 +150,15 @@ export function triggerContext({ runtime }: Session, context: ActiveContext): Tr
     own: [],
     oneOperation: false,
   };
+}
+
+/** The error for raw SQL, which only triggers can record, on a connection that does not fire them. */
+export function suspendedTriggers({ dialect }: Runtime, model: Model): VersioningError {
+  return new VersioningError(
+    "UNRECORDABLE_WRITE",
+    `Cannot record this SQL: under ${dialect.triggers!.suspension!.setting} the triggers of ${model.entityName} do ` +
+      `not fire. Nothing was written. Write through a repository or a query builder, or inside withoutVersioning().`,
+  );
 }
 
 export function hearsOfVersions({ listeners }: Runtime): boolean {

@@ -4,9 +4,10 @@ import type { Preparing } from "../../model/environment";
 import { type Pipeline, pipelineOf, type Step } from "./pipeline";
 import { type Parsing, PipelineSender, unprepared } from "./pipeline-query";
 import { mayBeStale, PreparedStatements, type Surroundings } from "./prepared-statements";
+import { AS_REPLICA } from "./triggers/settings";
 
 /** SQL for the `id` of an `Environment`. */
-export const ENVIRONMENT_ID = "json_build_array(current_user, current_schemas(false))::text";
+export const ENVIRONMENT_ID = `json_build_array(current_user, current_schemas(false), ${AS_REPLICA})::text`;
 
 const VERB = /^(?:\s|\(|--.*|\/\*[^]*?\*\/)*(\w+)/;
 /** A setting with a dot in its name is the application's own. */

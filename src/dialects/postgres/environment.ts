@@ -6,9 +6,11 @@ import type { Table } from "../../model/table";
 import { clientOf, ENVIRONMENT_ID, watchClients } from "./clients";
 import { combinePolicies, policiesSql, postgresRowSecurity } from "./row-security";
 import { quote } from "./syntax";
+import { AS_REPLICA } from "./triggers/settings";
 
 interface Found {
   temporary: boolean;
+  asReplica: boolean;
   stores: { place: number; id: string; ownsSequence: boolean; mayPrune: boolean }[] | null;
   tables:
     { place: number; plain: boolean; triggers: boolean; policies: unknown; types: Record<string, string> }[] | null;
@@ -26,6 +28,7 @@ export const postgresEnvironment: EnvironmentDialect = {
     const [row] = await db.rows<{ id: string; found: string }>(sql`
       SELECT ${raw(ENVIRONMENT_ID)} AS id, json_build_object(
         'temporary', has_database_privilege(current_database(), 'TEMPORARY'),
+        'asReplica', ${raw(AS_REPLICA)},
         'stores', (
           SELECT json_agg(json_build_object('place', place - 1, 'id', to_regclass(name)::oid::text,
             'ownsSequence', pg_get_serial_sequence(name, 'id') IS NOT NULL,
@@ -59,6 +62,7 @@ export const postgresEnvironment: EnvironmentDialect = {
       sendsPipelines: client?.sendsPipelines ?? false,
       restricted: new Map(),
       hasTriggers: false,
+      suspendsTriggers: found.asReplica,
       allowsTemporaryTables: found.temporary,
       versionTables: new Map(found.stores?.map((store) => [stores[store.place], store])),
     };

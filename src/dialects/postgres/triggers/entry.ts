@@ -10,7 +10,7 @@ import { Pipeline } from "../pipeline";
 import { isReusable, typeGuards } from "../reusable";
 import { literal } from "../syntax";
 import { createRoutine, dropRoutine, routineName } from "./routine";
-import { CONTEXT, contextJson, READ_COMMITTED } from "./settings";
+import { AS_REPLICA, CONTEXT, contextJson, READ_COMMITTED } from "./settings";
 
 // How a builder's statement checks its table's triggers and tells them its context, without a round trip.
 
@@ -53,7 +53,9 @@ export function enteringWrite(statement: BuiltStatement, { fingerprint, context,
   const { kind, table, rendered } = statement;
   const more = context ? [contextJson(context)] : [];
   const entry = (placeholder: string | undefined): string => {
-    const current = `${named(table, "enter")}('${fingerprint}')`;
+    // No trigger has the setting as its fingerprint, so this refuses a write for which they would not fire.
+    const fires = `CASE WHEN ${AS_REPLICA} THEN ${named(table, "enter")}(current_setting('session_replication_role')) ELSE true END`;
+    const current = `${named(table, "enter")}('${fingerprint}') AND ${fires}`;
     const setsContext = `set_config(${literal(CONTEXT)}, ${placeholder}, true) IS NOT NULL`;
     // A subquery runs only once, but makes the planner copy an insert's whole list of values.
     return placeholder ? `${current} AND ${kind === "insert" ? setsContext : `(SELECT ${setsContext})`}` : current;

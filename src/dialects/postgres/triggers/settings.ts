@@ -22,3 +22,6 @@ export function setting(name: string): string {
 export function contextJson({ actor, comment, metadata, label, paused, own }: TriggerContext): string {
   return JSON.stringify({ actorType: actor?.type, actorId: actor?.id, comment, metadata, label, paused, own });
 }
+
+/** Whether the connection fires only those triggers that are enabled ALWAYS or for replicas. */
+export const AS_REPLICA = "(current_setting('session_replication_role') = 'replica')";

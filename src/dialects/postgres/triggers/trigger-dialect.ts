@@ -4,25 +4,38 @@ import type { TriggerDialect } from "../../../model/trigger-dialect";
 import { appendOnlyScript } from "./append-only";
 import { FIRES } from "./entry";
 import { triggerScript } from "./script";
-import { CHANGESET, CONTEXT, contextJson } from "./settings";
+import { AS_REPLICA, CHANGESET, CONTEXT, contextJson } from "./settings";
 
 export const postgresTriggers: TriggerDialect = {
   namesTransactions: true,
+  // Triggers are not enabled ALWAYS: a subscription's first copy and a restore bring their history with them.
+  suspension: {
+    setting: "session_replication_role = replica",
+    pattern: /(^|;)\s*SET\s+(\w+\s+)?session_replication_role\s*(=|TO)\s*['"]?replica/i,
+  },
   shared: { triggers: [], create: [], drop: [] },
   script: triggerScript,
   appendOnly: appendOnlyScript,
   installLock: "SELECT pg_advisory_xact_lock(hashtext('typeorm_versioned'))",
 
   async installed(db, tables) {
-    const rows = await db.rows<{ place: number; name: string; fingerprint: string | null; routine: string }>(sql`
+    const rows = await db.rows<{
+      place: number;
+      name: string;
+      fingerprint: string | null;
+      routine: string;
+      suspended: number;
+    }>(sql`
       SELECT place::int, tgname AS name, tgfoid::regprocedure::text AS routine,
+        (tgenabled = 'O' AND ${raw(AS_REPLICA)})::int AS suspended,
         CASE WHEN ${raw(FIRES)} THEN split_part(encode(tgargs, 'escape'), chr(92), 1) END AS fingerprint
       FROM unnest(${tables.map((table) => table.sql.text)}::text[]) WITH ORDINALITY AS tables(name, place)
       JOIN pg_catalog.pg_trigger ON tgrelid = to_regclass(tables.name) AND tgname ~ '^versioning_(rows|links|guard)_'`);
-    return rows.map(({ place, name, fingerprint, routine }) => ({
+    return rows.map(({ place, name, fingerprint, routine, suspended }) => ({
       table: tables[Number(place) - 1],
       name,
       fingerprint,
+      suspended: Number(suspended) === 1,
       drop: `DROP FUNCTION IF EXISTS ${routine} CASCADE`,
     }));
   },
