@@ -47,3 +47,6 @@ export interface VersionAccess {
   /** Where a transaction's snapshot can hide a later version than `headId`: fails if there is one. */
   confirmHead?(db: Connection, headId: string): Promise<void>;
 }
+
+/** The member of the state of a `reuse` or `moved` note that holds the number which it had as a version. */
+export const NOTED_NUMBER = "(version)";

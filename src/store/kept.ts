@@ -13,6 +13,12 @@ import { hasGeneratedKey, inSpan, positionOf, reusedBetween, type Span } from ".
 /** A thousand years: every database has a date that far back, and no version is older. */
 const LONGEST_AGE = 31_557_600_000_000;
 
+/** The lowest and the highest number that a record has. */
+export interface Numbers {
+  first: number;
+  last: number;
+}
+
 /** Whether `keep` can put a version of this model past a limit. */
 export function hasLimits({ options: { keep } }: Model): boolean {
   return Boolean(keep && (keep.count ?? keep.age));
@@ -20,9 +26,9 @@ export function hasLimits({ options: { keep } }: Model): boolean {
 
 /**
  * The condition that retention keeps the version `v`, which has the key `entityId`. Each record that had a key has its
- * own limits. `span` is that of the record of `v`, where it is known; without it, SQL has to find out.
+ * own limits. `span` tells the record of `v`, where that is known; without it, SQL has to find out.
  */
-export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span): Sql {
+export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span | Numbers): Sql {
   if (!hasLimits(model)) return ALL_ROWS;
   const { count, age, first } = model.options.keep || {};
   const spared = (alias: string): Sql =>
@@ -44,7 +50,10 @@ export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span)
       : sql`${end("DESC")} AND (v.event <> 'delete' OR EXISTS (SELECT 1 ${own} AND (${spared("k")})))`;
   };
 
-  const known = inSpan(span, positionOf(model.store, "k"));
+  const known =
+    span && "last" in span
+      ? raw(`k.version BETWEEN ${span.first} AND ${span.last}`)
+      : inSpan(span, positionOf(model.store, "k"));
   if (span || !hasGeneratedKey(model)) return sql`(${isWithinLimits(known)} OR ${spared("v")} OR ${isKeptEnd(known)})`;
   const lacks = (side: "later" | "earlier", condition = ALL_ROWS, wanted = 1): Sql =>
     recordLacks(model, entityId, side, condition, wanted);

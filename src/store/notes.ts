@@ -1,10 +1,10 @@
 import { raw, type Sql, sql } from "../base/sql/sql";
 
-// The plugin keeps two kinds of notes for itself in a version table: see reuse-notes.ts and partial-changesets.ts.
+// The plugin keeps notes for itself in a version table: see reuse-notes.ts and partial-changesets.ts.
 // They are what is left of removed versions, and no part of any record's history. Nor are the parts of a draft, which
 // draft-parts.ts reads with their draft.
 
-const EVENTS = ["reuse", "partial", "draftPart"];
+const EVENTS = ["reuse", "moved", "partial", "draftPart"];
 
 export function isInternalNote({ event }: { event: string }): boolean {
   return EVENTS.includes(event);

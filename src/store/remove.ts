@@ -4,9 +4,10 @@ import { join, raw, sql } from "../base/sql/sql";
 import type { Catalog } from "../model/catalog";
 import type { Model } from "../model/model";
 import type { ForeignKey } from "../model/table";
+import { storesOf } from "./partial-changesets";
 import { rebase } from "./rebase";
 import { referredTo, referrersOf } from "./references";
-import { dropUnneededNotes, keepReusesAsNotes, markMovesBack } from "./reuse-notes";
+import { dropUnneededNotes, keepAsNotes, markMovesBack } from "./reuse-notes";
 import { deleteVersions, type LockedVersion } from "./version-rows";
 
 /**
@@ -16,14 +17,15 @@ import { deleteVersions, type LockedVersion } from "./version-rows";
  */
 export async function removeVersions(
   db: Connection,
+  catalog: Catalog,
   model: Model,
   versions: readonly LockedVersion[],
   { heads, unpatched }: { heads?: ReadonlyMap<string, number>; unpatched?: boolean } = {},
 ): Promise<void> {
   if (!unpatched) await rebase(db, model, versions, heads ?? (await latestNumbers(db, model, versions)));
   await markMovesBack(db, model, versions);
-  await deleteVersions(db, model.store, await keepReusesAsNotes(db, model, versions));
-  await dropUnneededNotes(db, model, versions);
+  await deleteVersions(db, model.store, await keepAsNotes(db, model, versions));
+  await dropUnneededNotes(db, model, versions, storesOf(catalog));
 }
 
 /** By a version's id, a relation through which some row refers to it. */

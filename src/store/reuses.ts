@@ -78,6 +78,27 @@ export function byPosition(first: { position: string }, second: { position: stri
   return Number(BigInt(first.position) - BigInt(second.position));
 }
 
+/** Sorts the rows of one key, and splits them at its reuses. */
+export function byRecord<T extends { position: string; is_reuse: number | string }>(rows: T[]): T[][] {
+  const records: T[][] = [];
+  for (const row of rows.sort(byPosition)) {
+    if (records.length === 0 || Number(row.is_reuse) === 1) records.push([]);
+    records.at(-1)!.push(row);
+  }
+  return records;
+}
+
+/** The numbers of each record that had a key, oldest first. */
+export async function numbersByRecord(db: Connection, model: Model, entityId: string): Promise<number[][]> {
+  const { store, entityType } = model;
+  const rows = await db.rows<Pick<Row, "position" | "version" | "is_reuse">>(sql`
+    SELECT ${positionColumn(store, "k")}, k.version, CASE WHEN ${isReuse(model, "k")} THEN 1 ELSE 0 END AS is_reuse
+    FROM ${store.sql} k${store.access.byRecord} WHERE k.entity_type = ${entityType} AND k.entity_id = ${entityId}`);
+  return byRecord(rows)
+    .map((record) => record.map(({ version }) => Number(version)).filter((version) => version > 0))
+    .filter((numbers) => numbers.length > 0);
+}
+
 /** The condition that a position lies within a span. */
 export function inSpan({ from, until }: Span = {}, position: Sql): Sql {
   const bounds = [

@@ -3,6 +3,7 @@ import { pagesOf } from "../base/sql/pages";
 import { join, raw, type Sql } from "../base/sql/sql";
 import { readAll, READS_PER_QUERY, unionOf } from "../base/sql/union";
 import type { VersionStore } from "../model/version-store";
+import { isSideOfMove } from "./move-marks";
 
 /** The columns that are needed to mark or remove a version, read after it was locked. */
 export interface LockedVersion {
@@ -16,6 +17,7 @@ export interface LockedVersion {
   inherited: boolean;
   pinned: boolean;
   trashed: boolean;
+  isSideOfMove: boolean;
 }
 
 type Row = Record<string, unknown>;
@@ -66,7 +68,8 @@ async function lockRows(db: Connection, store: VersionStore, ids: readonly strin
 function lockedColumns({ dialect }: VersionStore): Sql {
   return raw(
     `${dialect.asText("v.id")} AS id, v.entity_id, v.version, v.base_version, v.event, v.pinned, ` +
-      `v.changeset_id, v.inherited, v.trashed_at IS NOT NULL AS trashed`,
+      `v.changeset_id, v.inherited, v.trashed_at IS NOT NULL AS trashed, ` +
+      `${isSideOfMove({ dialect }, "v").text} AS is_move`,
   );
 }
 
@@ -81,6 +84,7 @@ function lockedVersion(row: Row): LockedVersion {
     inherited: Number(row.inherited) === 1,
     pinned: Number(row.pinned) === 1,
     trashed: Number(row.trashed) === 1,
+    isSideOfMove: Number(row.is_move) === 1,
   };
 }
 

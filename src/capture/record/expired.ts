@@ -4,11 +4,11 @@ import { PAGE_SIZE } from "../../base/sql/pages";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import { readAll } from "../../base/sql/union";
 import type { Model } from "../../model/model";
-import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
+import { hasLimits, kept, lowestByAge, lowestByCount, type Numbers } from "../../store/kept";
 import { MAX_VERSION, versionsOf } from "../../store/numbers";
 import { changesetColumns, noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
-import { hasGeneratedKey, wasReused } from "../../store/reuses";
+import { hasGeneratedKey, numbersByRecord, type Span, wasReused } from "../../store/reuses";
 import { versionOfTenant } from "../../store/tenant-scope";
 import { type LockedVersion, lockFound, lockVersions } from "../../store/version-rows";
 import type { Runtime } from "../runtime/runtime";
@@ -23,8 +23,8 @@ export interface VersionRange {
   entityId: string;
   after: number;
   before: number;
-  /** Whether they may be of more than one record. */
-  reused: boolean;
+  /** The one record that they are of. Absent if they may be of several. */
+  record?: Span | Numbers;
 }
 
 export interface Expired {
@@ -51,7 +51,7 @@ export async function pruneOnWrite(
   const ranges =
     keep.age || heads.size > FEW
       ? await rangesOf(db, model, [...heads.keys()])
-      : [...heads].map(([entityId, head]) => ({ entityId, after: 0, before: head - count! + 1, reused: true }));
+      : [...heads].map(([entityId, head]) => ({ entityId, after: 0, before: head - count! + 1 }));
   if (ranges.length === 0) return;
   const reads = ranges.map((range) => expiredIn(runtime, model, range, PAGE_SIZE));
   const trustsSnapshot = !operation.transaction.notes.has(STALE_SNAPSHOT);
@@ -88,19 +88,30 @@ export async function rangesOf(db: Connection, model: Model, entityIds: readonly
     by_age: number;
     oldest: number | null;
   }>(db, reads);
-  return rows.flatMap(({ place, reused, by_count, by_age, oldest }) => {
-    const before = Math.max(Number(by_count), Number(by_age));
-    return oldest !== null && oldest < before
-      ? [{ entityId: entityIds[Number(place)], after: 0, before, reused: Number(reused) === 1 }]
-      : [];
-  });
+  const { count = Infinity } = model.options.keep || {};
+  const ranges: VersionRange[] = [];
+  for (const { place, reused, by_count, by_age, oldest } of rows) {
+    const [entityId, before] = [entityIds[Number(place)], Math.max(Number(by_count), Number(by_age))];
+    if (oldest === null || oldest >= before) continue;
+    if (Number(reused) === 0) {
+      ranges.push({ entityId, after: 0, before, record: {} });
+      continue;
+    }
+    // SQL would look for the ends of its record anew for each version.
+    for (const numbers of await numbersByRecord(db, model, entityId)) {
+      const [first, last] = [numbers[0], numbers.at(-1)!];
+      if (first >= before || (numbers.length <= count && first >= Number(by_age))) continue;
+      ranges.push({ entityId, after: first - 1, before: Math.min(before, last + 1), record: { first, last } });
+    }
+  }
+  return ranges;
 }
 
 /** The query for the oldest `Expired` versions of a range. */
 export function expiredIn(
   runtime: Runtime,
   model: Model,
-  { entityId, after, before, reused }: VersionRange,
+  { entityId, after, before, record }: VersionRange,
   limit: number,
   tenant?: string,
 ): Sql {
@@ -108,7 +119,7 @@ export function expiredIn(
   return sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id, v.entity_id, v.version
     FROM ${store.sql} v${store.access.byRecord}
     WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND v.version > ${after} AND v.version < ${before}
-      AND ${versionOfTenant(tenant)} AND NOT ${kept(runtime.catalog, model, sql`${entityId}`, reused ? undefined : {})}
+      AND ${versionOfTenant(tenant)} AND NOT ${kept(runtime.catalog, model, sql`${entityId}`, record)}
     ORDER BY v.version LIMIT ${raw(String(limit))}`;
 }
 
@@ -122,12 +133,12 @@ async function removeLocked(
   operation: Operation,
   model: Model,
   locked: readonly LockedVersion[],
-  known?: Parameters<typeof removeVersions>[3],
+  known?: Parameters<typeof removeVersions>[4],
 ): Promise<number> {
   const references = await referencesTo(operation.db, operation.runtime.catalog, model, locked);
   const leaving = locked.filter(({ id, pinned }) => !pinned && !references.has(id));
   await noteRemoval(operation.db, operation.runtime.catalog, model.store, leaving);
-  await removeVersions(operation.db, model, leaving, known);
+  await removeVersions(operation.db, operation.runtime.catalog, model, leaving, known);
   announceRemoved(operation, "pruned", model.entityType, leaving);
   return leaving.length;
 }

@@ -7,6 +7,7 @@ import type { Environment } from "../../model/environment";
 import type { Recorded, RecordRequest, Retention } from "../../model/inline-dialect";
 import type { Model } from "../../model/model";
 import { hasLimits, kept, lowestByAge, lowestByCount } from "../../store/kept";
+import { isSideOfMove } from "../../store/move-marks";
 import { versionsOf } from "../../store/numbers";
 import { CHANGED_ROW, NOTE_TYPE, storesOf } from "../../store/partial-changesets";
 import { referredTo, referrersOf } from "../../store/references";
@@ -84,14 +85,15 @@ function retentionOf(catalog: Catalog, model: Model): Retention {
   const last = (options.keep || {}).count ? undefined : lowestByAge(model, id);
   const next = sql`k.version > v.version AND k.version < v.version + ${raw(String(BASE_EVERY))}`;
   const isBase = sql`EXISTS (SELECT 1 ${versionsOf(model, id, next)} AND k.base_version = v.version LIMIT 1 OFFSET 0)`;
+  const isBaseOrMove = sql`${isBase} OR ${isSideOfMove(store, "v")}`;
   const retention = {
     limit: sql`GREATEST(${lowestByCount(model, id)}, ${lowestByAge(model, id)})`,
     reused: isGenerated ? wasReused(model, id, last) : NO_ROWS,
     kept: kept(catalog, model, id, {}),
-    // Patches rest on it, or it tells where the history of one record ends and that of the next with its key begins.
+    // Patches rest on it, or it tells which record a part of the history is of.
     entangled: isGenerated
-      ? sql`(${isBase} OR v.event = 'delete' OR v.version > 1 AND v.event IN ('create', 'fork'))`
-      : isBase,
+      ? sql`(${isBaseOrMove} OR v.event = 'delete' OR v.version > 1 AND v.event IN ('create', 'fork'))`
+      : sql`(${isBaseOrMove})`,
     referredTo: referredTo(referrersOf(catalog, store), "v"),
     changedRow: CHANGED_ROW,
     notes: { entityType: NOTE_TYPE, stores: storesOf(catalog) },

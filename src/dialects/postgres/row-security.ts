@@ -126,7 +126,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
       WHERE ${ofRecord(model, "head", "v.entity_id")} AND head.version > 0 ORDER BY head.version DESC LIMIT 1)`;
     // The row that has the key now says nothing of one that was deleted: it may be another tenant's.
     const ofDeletedRows = sql`SELECT v.id FROM ${store.sql} v
-      JOIN ${store.sql} gone ON ${raw(ofRecord(model, "gone", "v.entity_id"))} AND gone.event IN ('delete', 'reuse')
+      JOIN ${store.sql} gone ON ${raw(ofRecord(model, "gone", "v.entity_id"))} AND (gone.event IN ('delete', 'reuse') OR gone.metadata -> 'movedTo' IS NOT NULL AND gone.event = 'moved')
       WHERE v.entity_type = ${model.entityType} AND ${versions} AND coalesce(gone.version >= v.version, gone.id > v.id)`;
     // Not a cast of NULL: as the name of a type, that of a table such as "line" or "path" means a built-in one.
     const noRow = sql`(SELECT versioning_row FROM ${table.sql} versioning_row LIMIT 0)`;
@@ -137,7 +137,7 @@ export const postgresRowSecurity: RowSecurityDialect = {
           ${liveRow(model, policies.selectColumns)} AS versioning_live
         FROM (VALUES ('{}'::jsonb), (v.previous)) states(replaced) WHERE replaced IS NOT NULL OFFSET 0
       ) versioning_states
-      WHERE v.entity_type = ${model.entityType} AND v.event NOT IN ('redact', 'reuse') AND ${versions} AND (
+      WHERE v.entity_type = ${model.entityType} AND v.event NOT IN ('redact', 'reuse', 'moved') AND ${versions} AND (
         CASE WHEN ${raw(policies.selectColumns.map(stored).join(" AND ") || "true")}
           THEN versioning_live IS NOT NULL OR ${raw(isDeleted)}
           ELSE versioning_live IS NOT NULL AND v.id NOT IN (${ofDeletedRows}) END

@@ -1,5 +1,5 @@
 import { NOTHING, raw, sql } from "../../base/sql/sql";
-import type { VersionAccess, VersionTable } from "../../model/version-access";
+import { NOTED_NUMBER, type VersionAccess, type VersionTable } from "../../model/version-access";
 import { byIdList } from "../shared/version-access";
 import { literal } from "./syntax";
 
@@ -17,15 +17,12 @@ export function postgresVersionAccess(table: VersionTable): VersionAccess {
       sql`(${raw(`${end}(ARRAY[${alias}.version, ${alias}.id])`)}${condition ? sql` FILTER (WHERE ${condition})` : NOTHING})[2]`,
     idsOutOfOrder: raw(`EXISTS (SELECT FROM pg_catalog.pg_sequence
       WHERE seqrelid = CAST(pg_get_serial_sequence(${literal(table.sql.text)}, 'id') AS regclass) AND seqcache > 1)`),
-    // By time, which never goes back within a key, and then by number. Within its millisecond, the note of a reuse
-    // follows the deletion before it, and a draft comes last.
+    // By time, which never goes back within a key, and then by number. A note keeps the place of the version that
+    // it was, and within its millisecond a draft comes last.
     position: (alias) =>
       raw(`(round(CAST(EXTRACT(EPOCH FROM ${alias}.created_at) * 1000 AS numeric)) * ${2n ** 96n} + COALESCE(
-        ${alias}.version * 2.0, CASE WHEN ${alias}.event <> 'reuse' THEN ${2n ** 32n - 1n} ELSE (
-          SELECT COALESCE(MIN(ended.version) * 2.0 + 1, 0) FROM ${table.sql.text} ended
-          WHERE ended.entity_type = ${alias}.entity_type AND ended.entity_id = ${alias}.entity_id
-            AND ended.created_at = ${alias}.created_at AND ended.event = 'delete') END
-      )::bigint * ${2n ** 64n} + ${alias}.id)`),
+        ${alias}.version, CAST(${alias}.state ->> ${literal(NOTED_NUMBER)} AS bigint), ${2n ** 32n - 1n}
+      ) * ${2n ** 64n} + ${alias}.id)`),
     missesNewRows: ABOVE_READ_COMMITTED,
 
     // Above READ COMMITTED, a transaction sees no version that was added after its snapshot. Taking the number after

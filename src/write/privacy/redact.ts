@@ -1,7 +1,7 @@
 import type { DeepPartial, ObjectLiteral } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
-import { checkOptionNames, invalidOption } from "../../base/options-check";
+import { checkChoice, checkOptionNames, invalidOption } from "../../base/options-check";
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained, type WriteScope } from "../../capture/entry/scope";
 import { toRow, valuesToRow } from "../../model/dehydrate";
@@ -12,6 +12,7 @@ import type { ResolvedRecord } from "../../read/history/record";
 import { andWhere, listedQuery, subjectQuery } from "../../read/history/version-query";
 import { byIds, inSpan, positionOf } from "../../store/reuses";
 import { rewriteVersions, without } from "../../store/rewrite";
+import { checkFormerNames, type UnclaimedOptions } from "../retention/former-names";
 import type { KnownLifetime, Lifetime } from "../retention/lifetimes";
 import { followMoves } from "../retention/moved-history";
 import { transactSeeingAll } from "../retention/seeing-all";
@@ -19,7 +20,7 @@ import { putRow } from "../rows/put-row";
 import { holdersOf, separatePatches } from "./holders";
 import { counterparts, identifying, redactedFields, storedKeys } from "./redacted-keys";
 
-export interface RedactOptions<T = unknown> {
+export interface RedactOptions<T = unknown> extends UnclaimedOptions {
   /** Written to the row first. A row that keeps a redacted value passes it on to its next version. */
   values?: DeepPartial<T>;
   /** For the note that `redactions()` lists. */
@@ -36,7 +37,8 @@ export async function redact(
   paths: unknown,
   options: RedactOptions = {},
 ): Promise<{ versions: number }> {
-  checkOptionNames("redact()", options, ["values", "comment"]);
+  checkOptionNames("redact()", options, ["values", "comment", "ignoreUnclaimed"]);
+  checkChoice("redact()", "ignoreUnclaimed", options.ignoreUnclaimed, [true, false]);
   const { model, entityId } = record;
   const { table, store, entityType } = model;
   checkHasTenants(scope.tenant, table, "redact");
@@ -60,6 +62,8 @@ export async function redact(
     }
     const { own, others } = await followMoves(work, { entityType, entityId, span }, { locking: true });
     const elsewhere = [...own.filter((each) => each.store !== store), ...others];
+    if (!options.ignoreUnclaimed)
+      await checkFormerNames(work, [record, ...others], `redact ${model.describe(entityId)}`);
     const movedOn = live ? undefined : others.find(({ isLive }) => isLive);
     if (movedOn && options.values) await overwriteMoved(work, movedOn, options.values);
     // The version of that write holds the old values too.

@@ -13,6 +13,7 @@ import { noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
 import { deleteVersions, type LockedVersion, lockVersions } from "../../store/version-rows";
 import { deleteRows } from "../rows/write-rows";
+import { checkFormerNames } from "./former-names";
 import { type Lifetime, rowsOfKey, within } from "./lifetimes";
 import { followMoves } from "./moved-history";
 import { transactSeeingAll } from "./seeing-all";
@@ -21,6 +22,8 @@ import { lockSelected, lockWhere, type VersionSelection } from "./selection";
 export interface EraseOptions {
   /** Erase pinned versions too. */
   force?: boolean;
+  /** For `purge()`: go on although a name that no entity has holds versions that look like this record's. They stay. */
+  ignoreUnclaimed?: boolean;
 }
 
 const WITH_FORCE = "Unpin it, or pass force: true";
@@ -57,7 +60,7 @@ export async function purge(
   record: ResolvedRecord,
   options: EraseOptions = {},
 ): Promise<{ erased: number }> {
-  checkEraseOptions("purge()", options);
+  checkEraseOptions("purge()", options, ["ignoreUnclaimed"]);
   const { model, entityId } = record;
   const { entityType, store } = model;
   return transactSeeingAll(scope, `purge ${model.describe(entityId)}`, async (work) => {
@@ -69,6 +72,7 @@ export async function purge(
       ...own.filter((each) => each.store !== store),
       ...others,
     ];
+    if (!options.ignoreUnclaimed) await checkFormerNames(work, lifetimes, `purge ${model.describe(entityId)}`);
     let erased = 0;
     for (const lifetime of lifetimes)
       erased += await eraseLifetime(work, lifetime, options.force ? undefined : WITH_FORCE);
@@ -100,9 +104,10 @@ async function eraseLifetime(work: WriteScope, lifetime: Lifetime, ifPinned: str
   return versions.length;
 }
 
-function checkEraseOptions(call: string, options: EraseOptions): void {
-  checkOptionNames(call, options, ["force"]);
-  checkChoice(call, "force", options.force, [true, false]);
+function checkEraseOptions(call: string, options: EraseOptions, more: "ignoreUnclaimed"[] = []): void {
+  const names = ["force" as const, ...more];
+  checkOptionNames(call, options, names);
+  for (const name of names) checkChoice(call, name, options[name], [true, false]);
 }
 
 async function deleteUnrecorded({ operation }: WriteScope, { model, entityId }: ResolvedRecord): Promise<void> {
@@ -124,7 +129,7 @@ async function eraseLocked(
 ): Promise<void> {
   await checkErasable(work, record.model, versions, ifPinned);
   await noteRemoval(work.db, work.runtime.catalog, record.model.store, versions);
-  await removeVersions(work.db, record.model, versions);
+  await removeVersions(work.db, work.runtime.catalog, record.model, versions);
   announceRemoved(work.operation, "erased", record.model.entityType, versions);
 }
 

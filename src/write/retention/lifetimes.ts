@@ -28,13 +28,15 @@ export interface Lifetime extends HistoryKey, Span {
   model: Model | undefined;
 }
 
-/** A creation, a deletion, or the first or last version that is left of a key. */
+/** A creation, a deletion, the note that is left of one, or the first or last version that is left of a key. */
 export interface Milestone {
   id: string;
   position: string;
   version: number;
   event: string;
   changesetId: string;
+  /** Its time, as text that sorts. */
+  made: string;
   /** Whether it starts another record under a generated key. */
   isReuse: boolean;
   movedFrom?: HistoryKey;
@@ -73,13 +75,14 @@ export async function lifetimesOf(work: WriteScope, key: HistoryKey, locking: bo
       const { position, event } = milestone;
       // Under a key that the application chooses, a record that is deleted and created again is the same one.
       const isFreed = !isGenerated && current?.milestones.at(-1)!.movedTo !== undefined;
-      if (!current || milestone.isReuse || (isFreed && ["create", "fork"].includes(event))) {
+      const begins = ["create", "fork"].includes(event) || (event === "moved" && milestone.movedFrom !== undefined);
+      if (!current || milestone.isReuse || (isFreed && begins)) {
         if (current) Object.assign(current, { until: position, isLive: false });
         current = { entityType, entityId, store, model, from: current && position, milestones: [], isLive: false };
         lifetimes.push(current);
       }
       current.milestones.push(milestone);
-      current.isLive = event !== "delete" && event !== "reuse";
+      current.isLive = !["delete", "reuse", "moved"].includes(event);
     }
   }
   return lifetimes;
@@ -99,24 +102,24 @@ async function milestonesOf(
     version: number | null;
     event: string;
     changeset_id: string;
+    made: string;
     metadata: string | null;
     is_reuse: number;
   };
   const read = (rest: string): Promise<Row[]> =>
     db.rows<Row>(sql`
       SELECT ${raw(dialect.asText("v.id"))} AS id, ${positionColumn(store, "v")}, v.version, v.event, v.changeset_id,
-        ${raw(dialect.asText("v.metadata"))} AS metadata, CASE WHEN ${reuse} THEN 1 ELSE 0 END AS is_reuse
+        ${raw(dialect.asText("v.created_at"))} AS made, ${raw(dialect.asText("v.metadata"))} AS metadata, CASE WHEN ${reuse} THEN 1 ELSE 0 END AS is_reuse
       FROM ${store.sql} v${store.access.byRecord}
       WHERE ${rowsOfKey(key)} AND NOT v.inherited AND ${raw(rest + (locking ? dialect.currentRead : ""))}`);
   const rows = await read("v.version > 0 ORDER BY v.version LIMIT 1");
-  if (rows.length === 0) return [];
   const others = [
-    await read("v.event IN ('create', 'fork', 'reuse', 'delete')"),
+    await read("v.event IN ('create', 'fork', 'reuse', 'moved', 'delete')"),
     await read("v.version > 0 ORDER BY v.version DESC LIMIT 1"),
   ];
   return [...new Map(rows.concat(...others).map((row) => [row.id, row])).values()]
     .sort(byPosition)
-    .map(({ id, position, version, event, changeset_id, metadata, is_reuse }) => {
+    .map(({ id, position, version, event, changeset_id, made, metadata, is_reuse }) => {
       const { movedFrom, movedTo } = Object(JSON.parse(metadata ?? "null")) as Record<string, unknown>;
       const moves = { movedFrom: keyIn(movedFrom), movedTo: keyIn(movedTo) };
       return {
@@ -125,6 +128,7 @@ async function milestonesOf(
         version: Number(version),
         event,
         changesetId: changeset_id,
+        made,
         isReuse: Number(is_reuse) === 1,
         ...moves,
       };

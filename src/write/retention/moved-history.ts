@@ -1,10 +1,8 @@
-import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import { ALL_ROWS, join, raw, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
-import type { VersionStore } from "../../model/version-store";
+import { type Direction, partOfMove } from "../../store/move-marks";
 import { hasGeneratedKey, type Span } from "../../store/reuses";
 import { type HistoryKey, type KnownLifetime, lifetimesOf } from "./lifetimes";
-
-type Direction = "movedFrom" | "movedTo";
 
 /** One side of a move. */
 interface Side extends HistoryKey {
@@ -12,6 +10,8 @@ interface Side extends HistoryKey {
   /** The member of this side's metadata that names the other side. */
   direction: Direction;
   otherId: string;
+  /** The time of the move, as text that sorts. */
+  made: string;
 }
 
 export interface FollowOptions {
@@ -21,7 +21,8 @@ export interface FollowOptions {
   endedOnly?: boolean;
 }
 
-const BEGINNINGS = ["create", "branch", "fork"];
+/** The events that tell how a lifetime began. */
+const BEGINNINGS = ["create", "branch", "fork", "reuse"];
 
 /**
  * A record's lifetimes: those under its own key, one in each version table that has any, and the `others` from before
@@ -82,21 +83,29 @@ function isOwn({ model, store, until, milestones }: KnownLifetime, span: Span | 
 async function movesOf(work: WriteScope, lifetime: KnownLifetime): Promise<Side[]> {
   const { milestones, entityId: otherId } = lifetime;
   const sides: Side[] = [];
-  for (const { movedFrom, movedTo, changesetId } of milestones) {
-    if (movedFrom) sides.push({ ...movedFrom, changesetId, direction: "movedTo", otherId });
-    if (movedTo) sides.push({ ...movedTo, changesetId, direction: "movedFrom", otherId });
+  for (const { movedFrom, movedTo, changesetId, made } of milestones) {
+    if (movedFrom) sides.push({ ...movedFrom, changesetId, made, direction: "movedTo", otherId });
+    if (movedTo) sides.push({ ...movedTo, changesetId, made, direction: "movedFrom", otherId });
   }
-  const [{ event, version, changesetId }] = milestones;
-  if (BEGINNINGS.includes(event)) return sides;
-  // Its creation was pruned or never recorded, so only a source's deletion can tell of a move. Searching for one under
+  const [{ event, version, changesetId, movedFrom }] = milestones;
+  if (movedFrom || BEGINNINGS.includes(event)) return sides;
+  // Its creation left no note or was never recorded, so only a source's deletion can tell of a move. Searching for one under
   // another key takes a scan. That is skipped if version 1 is there: the row is then just older than its history.
   return sides.concat(await findSides(work, "movedTo", lifetime, { sameKey: version === 1, near: changesetId }));
 }
 
-/** The lifetimes that hold a side of a move. If its version was removed: all that do not begin with a creation. */
+/**
+ * The lifetimes that hold a side of a move. Where it is gone without a note, as the first release leaves it: those that
+ * do not begin with a creation, and were there at that time.
+ */
 function lifetimesWithMove(lifetimes: KnownLifetime[], side: Side): KnownLifetime[] {
   const exact = lifetimes.filter(({ milestones }) => milestones.some((each) => each.changesetId === side.changesetId));
-  return exact.length > 0 ? exact : lifetimes.filter(({ milestones }) => !BEGINNINGS.includes(milestones[0].event));
+  if (exact.length > 0) return exact;
+  return lifetimes.filter(({ milestones }) => {
+    const [first, last] = [milestones[0], milestones.at(-1)!];
+    if (first.movedFrom || BEGINNINGS.includes(first.event)) return false;
+    return side.direction === "movedTo" ? first.made <= side.made : last.made >= side.made;
+  });
 }
 
 /** A move's metadata keeps the name that the other entity had then, but `migrateHistory()` may have renamed it. */
@@ -106,7 +115,7 @@ async function underTodaysName({ db, runtime }: WriteScope, side: Side): Promise
   for (const store of stores) {
     const [row] = await db.rows<{ entity_type: string }>(sql`
       SELECT v.entity_type FROM ${store.sql} v WHERE v.changeset_id = ${side.changesetId} AND NOT v.inherited
-        AND v.entity_id = ${side.entityId} AND ${partOfMove(store, side.direction, "entityId")} = ${side.otherId}`);
+        AND v.entity_id = ${side.entityId} AND ${partOfMove(store, "v", side.direction, "entityId")} = ${side.otherId}`);
     if (row) return { entityType: row.entity_type, entityId: side.entityId };
   }
   return side;
@@ -124,7 +133,7 @@ async function findSides(
 ): Promise<Side[]> {
   const { catalog, stores } = runtime;
   const [event, comparison, order] = direction === "movedTo" ? ["delete", "<=", "DESC"] : ["create", ">=", "ASC"];
-  const sides: (Side & { made: string })[] = [];
+  const sides: Side[] = [];
   for (const store of stores) {
     const types = catalog.models.filter((model) => model.store === store && model.entityType !== entityType);
     if (types.length === 0) continue;
@@ -134,9 +143,10 @@ async function findSides(
     const [row] = await db.rows<{ entity_type: string; entity_id: string; changeset_id: string; made: string }>(sql`
       SELECT v.entity_type, v.entity_id, v.changeset_id, ${raw(store.dialect.asText("v.created_at"))} AS made FROM ${store.sql} v
       WHERE v.entity_type IN (${join(types.map((model) => sql`${model.entityType}`))})
-        AND ${sameKey ? sql`v.entity_id = ${entityId}` : ALL_ROWS} AND v.event = ${event} AND NOT v.inherited
-        AND ${partOfMove(store, direction, "entityType")} = ${entityType}
-        AND ${partOfMove(store, direction, "entityId")} = ${entityId}
+        AND ${sameKey ? sql`v.entity_id = ${entityId}` : ALL_ROWS} AND NOT v.inherited
+        AND v.event IN (${event}, 'moved', 'reuse')
+        AND ${partOfMove(store, "v", direction, "entityType")} = ${entityType}
+        AND ${partOfMove(store, "v", direction, "entityId")} = ${entityId}
         AND ${near ? sql`v.created_at ${raw(comparison)} COALESCE(${join(times)}, v.created_at)` : ALL_ROWS}
       ORDER BY v.created_at ${raw(order)}, v.id ${raw(order)} LIMIT 1`);
     if (!row) continue;
@@ -146,10 +156,6 @@ async function findSides(
   // Each version table has offered its nearest.
   sides.sort((a, b) => (a.made < b.made ? -1 : 1));
   return direction === "movedTo" ? sides.slice(-1) : sides.slice(0, 1);
-}
-
-function partOfMove({ dialect: { states } }: VersionStore, direction: Direction, part: keyof HistoryKey): Sql {
-  return raw(states.memberText(states.member("v.metadata", direction), part));
 }
 
 function isSame(first: KnownLifetime, second: KnownLifetime): boolean {

@@ -1,3 +1,4 @@
+import { grouped } from "../../base/grouped";
 import { checkChoice } from "../../base/options-check";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
@@ -63,18 +64,20 @@ async function pruneRanges(
   const expired = { next: () => reading(scope, (db) => nextBatch(db, ranges), "master") };
   let pruned = 0;
   for await (const found of batchesOf(scope, model, { signal }, expired)) {
-    const lastFound = new Map(found.map(({ entity_id, version }) => [entity_id, Number(version)]));
-    const owners = ranges.filter(({ entityId }) => lastFound.has(entityId));
+    const foundByKey = grouped(found, ({ entity_id }) => entity_id);
+    const lastFoundIn = ({ entityId, after, before }: VersionRange): number | undefined =>
+      foundByKey.get(entityId)?.findLast(({ version }) => version > after && version < before)?.version;
+    const owners = ranges.filter((range) => lastFoundIn(range) !== undefined);
     if (dryRun) pruned += found.length;
     else {
       pruned += await transact(scope, async (work) => {
-        await lockRecords(work, model, [...lastFound.keys()]);
+        await lockRecords(work, model, [...foundByKey.keys()]);
         // Read again: until the lock, erasing a later version could make one of these the latest.
         return removeExpired(work.operation, model, await nextBatch(work.db, owners));
       });
     }
     if (found.length < batchSize) break;
-    for (const range of owners) range.after = lastFound.get(range.entityId)!;
+    for (const range of owners) range.after = Number(lastFoundIn(range));
   }
   return pruned;
 }

@@ -97,7 +97,9 @@ async function eraseBatch(
     await deletePartsOfAll(db, runtime.catalog, store, rows);
     await noteRemoval(db, runtime.catalog, store, versions);
     await deleteVersions(db, store, model ? rows.filter(({ version }) => version === 0) : rows);
-    if (model) await removeVersions(db, model, versions);
+    // Both sides of its moves go, so they need no notes.
+    const leaving = versions.map((each) => ({ ...each, isSideOfMove: false }));
+    if (model) await removeVersions(db, runtime.catalog, model, leaving);
     announceRemoved(operation, "erased", entityType, versions);
     erased += versions.length;
   }

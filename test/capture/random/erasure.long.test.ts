@@ -94,8 +94,6 @@ describeEachCapture("an erasure after random writes", (db) => {
         const club = new Club(dataSource, versions);
         for (const [write, who, how] of written) {
           const person = club.living(who);
-          // A known gap: pruning the creation that ends a stay in a plain table cuts the only link to the past.
-          if (options.keep && write === "move" && person?.row!.table === ColdMember) continue;
           await (write === "join" || !person ? club.join(how) : club[write](person, how));
         }
         for (const [how, who] of erasing) {
@@ -103,8 +101,6 @@ describeEachCapture("an erasure after random writes", (db) => {
           if (!person) break;
           const before = await markersIn(dataSource, tables);
           const { gone, mayGo } = await erase(how, person, club, opened);
-          // A known gap: after pruning, anonymize() may take another actor for this one.
-          if (options.keep && how === "anonymize") mayGo.push(...club.comments);
           const after = await markersIn(dataSource, tables);
           const left = gone.filter((marker) => after.has(marker));
           const taken = [...before].filter((marker) => !after.has(marker) && ![...gone, ...mayGo].includes(marker));

@@ -1,0 +1,45 @@
+import { Column, Entity, PrimaryColumn } from "typeorm";
+import { Versioned } from "typeorm-versioned";
+import { describeEachDatabase } from "../support/databases";
+
+abstract class Person {
+  @PrimaryColumn("int") id!: number;
+  @Column("varchar", { nullable: true }) name!: string | null;
+}
+
+@Entity("guest")
+@Versioned()
+class Guest extends Person {}
+
+@Entity("waiting")
+class Waiting extends Person {}
+
+@Entity("resident")
+@Versioned({ keep: { count: 1 } })
+class Resident extends Person {}
+
+describeEachDatabase("erasing history that is hard to find", (db) => {
+  it("follows a move from a plain table whose creation was pruned", async () => {
+    const { dataSource, versions } = await db.open([Guest, Waiting, Resident]);
+    await dataSource.manager.insert(Guest, { id: 1, name: "secret" });
+    await versions.move([Guest, 1], Waiting, { values: { id: 2 } });
+    await versions.move([Waiting, 2], Resident, { values: { id: 3 } });
+    await dataSource.manager.update(Resident, 3, { name: "other" });
+    expect(await versions.count([Resident, 3])).toBe(1);
+    expect(await versions.purge([Resident, 3])).toEqual({ erased: 3 });
+    expect(await dataSource.query("SELECT id FROM entity_version WHERE event <> 'partial'")).toEqual([]);
+  });
+
+  it("refuses while a former name holds the record", async () => {
+    const { dataSource, versions } = await db.open([Guest]);
+    await dataSource.manager.insert(Guest, { id: 1, name: "secret" });
+    await dataSource.query("UPDATE entity_version SET entity_type = 'visitor'");
+    await dataSource.manager.insert(Guest, { id: 2, name: "later" });
+    const refusal = { code: "SCHEMA_MISMATCH", message: expect.stringContaining('"visitor", { renameTo: "guest" }') };
+    await expect(versions.purge([Guest, 1])).rejects.toMatchObject(refusal);
+    await expect(versions.redact([Guest, 1], ["name"], { values: { name: null } })).rejects.toMatchObject(refusal);
+    expect(await dataSource.manager.findOneBy(Guest, { id: 1 })).toMatchObject({ name: "secret" });
+    expect(await versions.purge([Guest, 2])).toEqual({ erased: 1 });
+    expect(await versions.purge([Guest, 1], { ignoreUnclaimed: true })).toEqual({ erased: 0 });
+  });
+});
