@@ -243,3 +243,26 @@ function sortedJson(value: unknown): string {
     return isObject ? Object.fromEntries(Object.entries(inner).sort(([a], [b]) => a.localeCompare(b))) : inner;
   });
 }
+
+describeEachDatabase(
+  "every way of recording, with tenants",
+  (db) => {
+    // The title changes often, and the card's tenant with it.
+    async function recorded(options: VersionedOptions<any, string>) {
+      const { dataSource, versions } = await db.open([Card], { tenant: "title", entities: [[Card, options]] });
+      if (options.capture) await versions.installTriggers();
+      await play(dataSource.manager);
+      const rows = await storedRows(dataSource);
+      await dataSource.destroy();
+      return rows;
+    }
+
+    it.each(["snapshot", "diff"] as const)("stamps the same tenants under %s storage", async (storage) => {
+      const byRecorder = await recorded({ storage, beforeVersion: () => true });
+      expect(new Set(byRecorder.map((row) => row.tenant_key))).toEqual(new Set(["", ..."abcdef", "again"]));
+      expect(await recorded({ storage })).toEqual(byRecorder);
+      expect(await recorded({ storage, capture: "triggers" })).toEqual(byRecorder);
+    });
+  },
+  TRIGGER_DATABASES,
+);

@@ -76,6 +76,17 @@ for (const storage of STORAGES) {
     });
 
     if (db.mode === "triggers") {
+      it("is not left to triggers that were made for another field", async () => {
+        const changed = await db.connect(ORGANIZATIONS, {
+          ...TENANTS,
+          storage,
+          entities: [[Project, { tenant: "name" }]],
+        });
+        await expect(changed.dataSource.manager.insert(Project, { name: "a" })).rejects.toMatchObject({
+          code: "TRIGGERS_OUTDATED",
+        });
+      });
+
       it("is given to the versions of plain SQL", async () => {
         const project = await add(1);
         const plain = await db.connectPlain([]);

@@ -214,6 +214,8 @@ export async function changesetsById(scope: CallScope, ids: readonly string[]): 
 async function summarize(scope: CallScope, ids: string[], filter: Sql): Promise<Listed[]> {
   const { stores, dialect } = scope.runtime;
   const text = (name: string): Sql => raw(`${dialect.asText(name)} AS ${name}`);
+  // In this form, so that SQLite does not read all of a tenant's versions along their index.
+  const isOwn = sql`COALESCE(${versionOfTenant(scope.tenant)}, FALSE)`;
   const found = new Map<string, (Part & { table: number; first?: EntityVersion; last?: EntityVersion })[]>();
   for (const [table, store] of stores.entries()) {
     const parts = await reading(scope, (db) =>
@@ -221,7 +223,7 @@ async function summarize(scope: CallScope, ids: string[], filter: Sql): Promise<
         SELECT changeset, entity_type, total, ${join(["first_id", "last_id", "place"].map(text))} FROM (
           SELECT v.changeset_id AS changeset, v.entity_type, COUNT(*) AS total, MIN(v.id) AS first_id,
             MAX(v.id) AS last_id, MAX(CASE WHEN ${filter} THEN v.id END) AS place
-          FROM ${store.sql} v WHERE v.changeset_id IN (${listOf(ids)}) AND ${isShown(scope, store)}
+          FROM ${store.sql} v WHERE v.changeset_id IN (${listOf(ids)}) AND ${isShown({ ...scope, tenant: undefined }, store)} AND ${isOwn}
           GROUP BY v.changeset_id, v.entity_type
         ) parts ORDER BY parts.first_id`),
     );

@@ -15,7 +15,7 @@ import { handoverAmong, rowSeenBy, versionOfTenant } from "../../store/tenant-sc
 export function tenantRows({ runtime, tenant }: CallScope, { path, alias }: TableUse): { rows: Sql } | undefined {
   const table = tenant === undefined ? undefined : runtime.catalog.tableAt(path);
   if (!table) return undefined;
-  const store = runtime.stores.find(({ metadata }) => metadata === table.metadata);
+  const store = runtime.stores.find(({ metadata }) => runtime.catalog.tableOf(metadata) === table);
   if (!store) return table.tenant && { rows: sql`SELECT * FROM ${table.sql} WHERE ${rowSeenBy(table, tenant)}` };
 
   const models = runtime.catalog.models.filter((model) => model.store === store);

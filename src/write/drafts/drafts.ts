@@ -8,7 +8,7 @@ import { sql } from "../../base/sql/sql";
 import { type CallScope, reading, transact, type WriteScope } from "../../capture/entry/scope";
 import { changesOf } from "../../model/hydrate";
 import { localize } from "../../model/localize";
-import { tenantOf } from "../../model/tenant";
+import { checkHasTenants, tenantOf } from "../../model/tenant";
 import { lockRow, noRow } from "../../read/history/live-record";
 import { modelOfVersion } from "../../read/history/loaded-versions";
 import { findRecord, type ResolvedRecord } from "../../read/history/record";
@@ -69,6 +69,10 @@ export async function draft(scope: CallScope, entity: unknown, options: DraftOpt
     await readInverseSides(graph);
     const action = `draft ${model.describe(entityId)}`;
     const { state, previous, parts, omitted } = await draftedChanges(db, graph.records, action);
+    for (const {
+      model: { table },
+    } of parts)
+      if (table.model) checkHasTenants(work.tenant, table, "draft");
     const { changesetId } = operation.transaction;
     const tenantKey = tenantOf(model, live);
     const row = {

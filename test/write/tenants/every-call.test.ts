@@ -228,6 +228,7 @@ it("knows each method of the repository", () => {
 describeEachDatabase("a tenant's repository", (db) => {
   let dataSource: DataSource;
   let theirs: Theirs;
+  let before: string | undefined;
 
   beforeAll(async () => {
     const opened = await db.open(ORGANIZATIONS, { ...TENANTS, storage: "diff" });
@@ -258,7 +259,7 @@ describeEachDatabase("a tenant's repository", (db) => {
       );
     await runner.startTransaction();
     try {
-      const before = await others();
+      before ??= await others();
       let given: unknown;
       try {
         given = await call(scoped(new VersionRepository(runner.manager)), theirs);

@@ -279,3 +279,33 @@ describeEachDatabase("forTenant()", (db) => {
     expect(await nameOf(ours)).toBe("n3");
   });
 });
+
+describeEachDatabase("forTenant() with several version tables", (db) => {
+  it("keeps to its tenant in each of them", async () => {
+    const separateTables = [{ name: "task_version", entities: [Task] }];
+    const { dataSource, versions } = await db.open(
+      ORGANIZATIONS,
+      { ...TENANTS, separateTables },
+      { entityPrefix: "app_" },
+    );
+    await dataSource.transaction(async (manager) => {
+      await manager.insert(Organization, { id: 1 });
+      await manager.insert(Task, { organization: { id: 1 }, name: "ours" });
+    });
+    await dataSource.transaction(async (manager) => {
+      await manager.insert(Organization, { id: 2 });
+      await manager.insert(Task, { organization: { id: 2 }, name: "theirs" });
+      await manager.update(Organization, 1, { name: "ours" });
+    });
+    const own = versions.forTenant(1);
+    const { items } = await own.changesets();
+    expect(items.map(({ count }) => count).sort()).toEqual([1, 2]);
+    expect(await own.byActor(null)).toHaveLength(3);
+    expect(await own.createQueryBuilder("v", Task).orWhere("1 = 1").getMany()).toMatchObject([
+      { state: { name: "ours" } },
+    ]);
+    await expect(own.undo(items.find(({ count }) => count === 1)!)).rejects.toMatchObject(OTHER_TENANT);
+    expect(await own.eraseTenant(1)).toEqual({ erased: 3 });
+    expect((await versions.byActor(null)).map(({ tenantKey }) => tenantKey)).toEqual(["2", "2"]);
+  });
+});
