@@ -85,6 +85,8 @@ import { verify, type VerifyOptions, type VerifyResult } from "./write/verify/ve
 export class VersionRepository {
   readonly #source: DataSource | EntityManager;
   #tenant: (() => unknown) | undefined;
+  /** The repository whose `forTenant()` made this one. */
+  #outer: VersionRepository | undefined;
 
   /** Given an `EntityManager`, it works inside that manager's transaction. */
   constructor(source: DataSource | EntityManager) {
@@ -107,7 +109,8 @@ export class VersionRepository {
    */
   forTenant(id: TenantId | (() => TenantId | null | undefined)): VersionRepository {
     const own = new VersionRepository(this.#source);
-    own.#tenant = typeof id === "function" ? () => this.permitted(id()) : () => id;
+    own.#tenant = typeof id === "function" ? id : () => id;
+    own.#outer = this;
     const runtime = findRuntime(this.dataSource);
     if (runtime) checkUsesTenants(runtime.options);
     if (typeof id !== "function") this.permitted(id);
@@ -578,7 +581,7 @@ export class VersionRepository {
     const manager = "driver" in this.#source ? this.#source.manager : this.#source;
     if (!this.#tenant) return { runtime, manager };
     checkUsesTenants(runtime.options);
-    return { runtime, manager, tenant: givenTenant(runtime.catalog.tables, this.#tenant()) };
+    return { runtime, manager, tenant: this.#outer!.permitted(this.#tenant()) };
   }
 
   /** For a call that affects all tenants. */
@@ -594,7 +597,7 @@ export class VersionRepository {
     const [wanted, current] = [givenTenant(tables, id), this.#tenant?.() ?? null];
     const own = current === null ? wanted : givenTenant(tables, current);
     if (own !== wanted) throw otherTenant(own, `act for tenant ${wanted}`);
-    return wanted;
+    return this.#outer?.permitted(id) ?? wanted;
   }
 
   private async resolve(record: unknown, selectors?: unknown, mode?: ResolveOptions["mode"]): Promise<ResolvedRecord> {

@@ -35,7 +35,15 @@ const ALL = { relations: { tasks: true } } as const;
 const edited = (project: Project) => Object.assign(new Project(), { id: project.id, name: "edited" });
 
 const CALLS: Record<keyof VersionRepository, Call[]> = {
-  forTenant: [(v, t) => v.forTenant(2).history(t.project), (v, t) => v.forTenant(() => 2).history(t.project)],
+  forTenant: [
+    (v, t) =>
+      v
+        .forTenant(() => undefined)
+        .forTenant(2)
+        .history(t.project),
+    (v, t) => v.forTenant(2).history(t.project),
+    (v, t) => v.forTenant(() => 2).history(t.project),
+  ],
   fillTenants: [(v) => v.fillTenants()],
   eraseTenant: [(v) => v.eraseTenant(2, { force: true })],
   history: [(v, t) => v.history(t.project, { withTrashed: true }), (v, t) => v.history(t.version)],

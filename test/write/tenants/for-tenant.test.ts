@@ -254,6 +254,17 @@ describeEachDatabase("forTenant()", (db) => {
     });
   });
 
+  it("leaves nothing of an erased tenant whose records were moved or branched", async () => {
+    const project = await add(a, "moved away");
+    await own.branch(project, 1);
+    await own.move(await own.move(project, ClosedProject), Project);
+    await own.eraseTenant(a, { batchSize: 1 });
+    const rows = await dataSource.query("SELECT tenant_key, state FROM entity_version");
+    expect(rows.filter((row) => row.tenant_key === String(a) || JSON.stringify(row).includes("moved away"))).toEqual(
+      [],
+    );
+  });
+
   it("erases all history of a tenant in batches, and no other", async () => {
     const [ours, theirs] = [await add(a, "erased"), await add(b, "b")];
     for (const n of [1, 2, 3]) await dataSource.manager.update(Project, [ours.id, theirs.id], { name: `n${n}` });
