@@ -126,7 +126,7 @@ export class Narrator {
     const keysIn = (path: string, value: unknown): unknown[] | undefined => {
       const field = fields.find((each) => each.path === path);
       if (!field || value === null || value === undefined) return undefined;
-      return field.link && Array.isArray(value) ? value : [value];
+      return field.link && Array.isArray(value) ? (value as unknown[]) : [value];
     };
     const learn = (version: EntityVersion, state: State): void => {
       for (const field of fields) {

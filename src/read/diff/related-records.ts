@@ -70,7 +70,7 @@ function newDocumentOf({ to, relations }: Comparison): JsonObject {
     let holder = document;
     for (const name of names.slice(0, -1)) {
       if (!Object.hasOwn(holder, name) || !isJsonObject(holder[name])) holder[name] = {};
-      holder = holder[name] as JsonObject;
+      holder = holder[name];
     }
     holder[names.at(-1)!] = value;
   };

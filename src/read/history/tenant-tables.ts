@@ -37,9 +37,7 @@ export function tenantQuery(scope: CallScope, store: VersionStore, alias: string
     send: (_runner, query) => query(),
     explain: (error) => error,
   });
-  return readingWhole(
-    builder.select(alias).from<EntityVersion>(store.target, alias) as SelectQueryBuilder<EntityVersion>,
-  );
+  return readingWhole(builder.select(alias).from<EntityVersion>(store.target, alias));
 }
 
 /** Refuses versions that a caller has loaded elsewhere, unless they are the tenant's. */

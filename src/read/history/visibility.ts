@@ -1,7 +1,7 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { driverError } from "../../base/sql/driver-error";
-import { join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
+import { join, NO_ROWS, type Sql, sql } from "../../base/sql/sql";
 import { explaining } from "../../base/typeorm/explaining";
 import { narrow, narrowReads } from "../../base/typeorm/narrow";
 import { type CallScope, reading } from "../../capture/entry/scope";

@@ -1,5 +1,6 @@
 import type { EntityVersion } from "../../../../entities/entity-version";
 import type { Model } from "../../../model/model";
+import type { DeletedPage } from "../../../read/history/deleted";
 import { shortened } from "../../../read/diff/short-text";
 import { type Html, html } from "../html";
 import { changeList, listOf } from "../lists";
@@ -21,10 +22,13 @@ export async function deletedPage(visit: Visit): Promise<Page> {
   const items: EntityVersion[] = [];
   let cursor: string | null | undefined = start;
   for (let read = 0; read < MOST_PAGES_READ && items.length < pageSize && cursor !== null; read++) {
-    const page = await versions.deleted<unknown>(model.metadata.target, { take: pageSize, cursor });
+    const page: DeletedPage<unknown> = await versions.deleted<unknown>(model.metadata.target, {
+      take: pageSize,
+      cursor,
+    });
     await directory.noteEarlier(page.items);
     items.push(...(await access.visible(page.items)));
-    cursor = page.cursor as string | null;
+    cursor = page.cursor;
   }
   await narrator.load(items);
 

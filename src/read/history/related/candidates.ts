@@ -12,7 +12,7 @@ export interface Candidates {
   /** The rows that it leads to now, by `entityId`. */
   live: Map<string, State>;
   /** The texts of the keys that lead to a state, spelled as the sought keys are. */
-  keysTo(state: State): string[];
+  keysTo: (state: State) => string[];
 }
 
 export function candidates(scope: CallScope, join: Join, keys: Keys, { past = true } = {}): Promise<Candidates> {
