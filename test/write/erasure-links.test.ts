@@ -1,4 +1,4 @@
-import { Column, Entity, PrimaryColumn } from "typeorm";
+import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from "typeorm";
 import { Versioned } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
 
@@ -18,6 +18,13 @@ class Waiting extends Person {}
 @Versioned({ keep: { count: 1 } })
 class Resident extends Person {}
 
+@Entity("patient")
+@Versioned()
+class Patient {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column("varchar", { nullable: true }) name!: string | null;
+}
+
 describeEachDatabase("erasing history that is hard to find", (db) => {
   it("follows a move from a plain table whose creation was pruned", async () => {
     const { dataSource, versions } = await db.open([Guest, Waiting, Resident]);
@@ -28,6 +35,27 @@ describeEachDatabase("erasing history that is hard to find", (db) => {
     expect(await versions.count([Resident, 3])).toBe(1);
     expect(await versions.purge([Resident, 3])).toEqual({ erased: 3 });
     expect(await dataSource.query("SELECT id FROM entity_version WHERE event <> 'partial'")).toEqual([]);
+  });
+
+  it.each([Guest, Waiting])("spares the record whose two keys another has taken, by way of %p", async (Between) => {
+    const { dataSource, versions } = await db.open([Patient, Guest, Waiting, Resident]);
+    await dataSource.manager.insert(Patient, [{ name: "first" }, { name: "returning" }]);
+    await versions.move([Patient, 1], Between);
+    await versions.move([Patient, 2], Between);
+    await versions.move([Between, 1], Resident);
+    await dataSource.manager.insert(Between, { id: 1, name: "second" });
+    await versions.move([Between, 1], Patient);
+    await versions.move([Between, 2], Patient);
+
+    const names = async (id: number) => (await versions.history([Patient, id])).map(({ state }) => state.name);
+    expect(await names(1)).toEqual(["second"]);
+    expect(await names(2)).toEqual(["returning", "returning", "returning"]);
+    await versions.purge([Patient, 1]);
+    expect(await versions.history([Patient, 1, { all: true }])).toMatchObject([
+      { state: { name: "first" } },
+      { state: { name: "first" } },
+    ]);
+    expect(await versions.count([Resident, 1])).toBe(1);
   });
 
   it("refuses while a former name holds the record", async () => {

@@ -6,6 +6,7 @@ import { rowOfKeyText, type Table } from "../../model/table";
 import type { ResolvedRecord } from "../../read/history/record";
 import { listedQuery } from "../../read/history/version-query";
 import type { Copy } from "./copies";
+import { falseReturns } from "./false-returns";
 import { readBack } from "./write-copies";
 
 /** The other side of a move, as `[Entity, key]`. */
@@ -18,16 +19,26 @@ interface Mark {
 }
 
 /** Puts `movedTo` in the metadata of each source's deletion, and `movedFrom` in that of its copy's creation. */
-export async function markMoves({ db, operation }: WriteScope, copies: readonly Copy[]): Promise<void> {
+export async function markMoves(work: WriteScope, copies: readonly Copy[]): Promise<void> {
+  const { db, operation } = work;
   await readBack(
     db,
     copies.filter(({ table }) => table.recordKey !== table.primary),
   );
-  for (const copy of copies) {
-    const [from, to] = [copy.source, copy];
-    const [movedFrom, movedTo] = [markOf(from.table, from.row), markOf(to.table, to.row)];
-    if (from.table.model) operation.intend(from.table.model, movedFrom.entityId, { metadata: { movedTo } });
-    if (to.table.model) operation.intend(to.table.model, movedTo.entityId, { metadata: { movedFrom } });
+  const moves = copies.map((copy) => ({
+    copy,
+    from: markOf(copy.source.table, copy.source.row),
+    to: markOf(copy.table, copy.row),
+    target: copy.table.model,
+  }));
+  const notReturning = await falseReturns(work, moves);
+  for (const move of moves) {
+    const { copy, from, to, target } = move;
+    const { model } = copy.source.table;
+    if (model) operation.intend(model, from.entityId, { metadata: { movedTo: to } });
+    // `isReuse()` takes a creation for a return only if its mark equals that of the deletion before it.
+    const movedFrom = notReturning.has(move) ? { ...from, otherRecord: true } : from;
+    if (target) operation.intend(target, to.entityId, { metadata: { movedFrom } });
   }
 }
 

@@ -71,6 +71,23 @@ async function beyond(work: WriteScope, side: Side): Promise<Side[]> {
   return found;
 }
 
+/** Whether the record that a move took from the key `from` to the key `to` has left it, or lost it to another. */
+export async function hasLeft(
+  work: WriteScope,
+  from: HistoryKey,
+  to: HistoryKey,
+  move: Pick<Side, "changesetId" | "made">,
+): Promise<boolean> {
+  const all = await lifetimesOf(work, to, false);
+  if (all.length > 0) {
+    const arrival: Side = { ...to, ...move, direction: "movedFrom", otherId: from.entityId };
+    return !lifetimesWithMove(all, arrival).some(({ isLive }) => isLive);
+  }
+  // A table that is not versioned has no lifetimes, but a move from it shows at the other end.
+  const sameKey = from.entityId === to.entityId;
+  return (await findSides(work, "movedFrom", to, { sameKey, near: move.changesetId })).length > 0;
+}
+
 function isOwn({ model, store, until, milestones }: KnownLifetime, span: Span | undefined): boolean {
   if (!span) return until === undefined || (model !== undefined && hasGeneratedKey(model));
   // A span's positions mean nothing in another version table.
