@@ -1,4 +1,4 @@
-import type { Driver, Table } from "typeorm";
+import type { Driver, QueryRunner, Table } from "typeorm";
 import { AbstractSqliteQueryRunner } from "typeorm/driver/sqlite-abstract/AbstractSqliteQueryRunner";
 import { BaseQueryRunner } from "typeorm/query-runner/BaseQueryRunner";
 import { withCallerStack } from "../src/base/caller-stack";
@@ -62,8 +62,11 @@ export function interceptRunners(driver: Driver): void {
     if (database && findRuntime(dataSourceOf(this))) await dropHistoryOfDatabase(this, database);
   };
   prototype.loadTables = async function (names?: string[]): Promise<Table[]> {
-    const tables: Table[] = await loadTables.call(this, names);
-    if (findRuntime(dataSourceOf(this))) tables.forEach(hideFieldIndexes);
+    const runtime = findRuntime(dataSourceOf(this));
+    const load = (): Promise<Table[]> => loadTables.call(this, names);
+    if (!runtime) return load();
+    const tables = await (runtime.dialect.sharesConnection ? uninterrupted(this, load) : load());
+    tables.forEach(hideFieldIndexes);
     return tables;
   };
   prototype.beforeMigration = function (): Promise<void> {
@@ -78,4 +81,10 @@ export function interceptRunners(driver: Driver): void {
     }
     return afterMigration.call(this);
   };
+}
+
+/** For reads of which some go straight to the driver. They would overtake those that wait, and see a different schema. */
+function uninterrupted<T>(runner: QueryRunner, read: () => Promise<T>): Promise<T> {
+  const { session, lock } = accessOf(runner);
+  return session.take(lock, (own) => own.runInside(read));
 }

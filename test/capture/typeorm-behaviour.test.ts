@@ -1,5 +1,12 @@
 import { setImmediate as tick } from "node:timers/promises";
-import { type DataSource, type EntityManager, EntitySchema, type EntitySubscriberInterface } from "typeorm";
+import {
+  type DataSource,
+  type EntityManager,
+  EntitySchema,
+  type EntitySubscriberInterface,
+  type QueryRunner,
+  TableIndex,
+} from "typeorm";
 import { type VersionRepository, withVersionContext } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
 import { typeormMajor } from "../support/databases";
@@ -61,6 +68,26 @@ describeEachCapture("what TypeORM does without the plugin", (db) => {
     ]);
   });
 
+  async function onRunner<T>(work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+    const runner = dataSource.createQueryRunner();
+    try {
+      return await work(runner);
+    } finally {
+      await runner.release();
+    }
+  }
+
+  it("creates several indexes at once on a table that it has yet to load", () =>
+    onRunner(async (runner) => {
+      await runner.query("CREATE TABLE by_hand (a int, b int, c int, d int, e int, f int)");
+      const names = ["a", "b", "c", "d", "e", "f"];
+      await runner.createIndices(
+        "by_hand",
+        names.map((name) => new TableIndex({ name, columnNames: [name] })),
+      );
+      expect((await runner.getTable("by_hand"))!.indices.map(({ name }) => name).sort()).toEqual(names);
+    }));
+
   it.each<[string, () => Promise<unknown>]>([
     ["save()", () => manager.save(Note, { text: "one" })],
     ["save() of several", () => manager.save(Note, [{ text: "three" }, { id: 2, text: "one" }])],
@@ -71,6 +98,7 @@ describeEachCapture("what TypeORM does without the plugin", (db) => {
     ["a write in a transaction", () => manager.transaction((m) => m.update(Note, 2, { text: "one" }))],
     ["query()", () => manager.query("UPDATE note SET text = absent()")],
     ["a read with query()", () => manager.query("SELECT absent()")],
+    ["a query runner's query()", () => onRunner((runner) => runner.query("SELECT absent FROM absent"))],
     ["revert()", () => versions.revert([Note, 2], 1, { values: { text: "one" } })],
     ["revert() to no version", () => versions.revert([Note, 2], 99)],
     ["diff()", () => versions.diff([Note, 2], 1, 99)],

@@ -1,4 +1,5 @@
 import { type QueryResult, type QueryRunner, QueryRunnerAlreadyReleasedError } from "typeorm";
+import { noteThrownByQuery } from "../../base/caller-stack";
 import { VersioningError } from "../../base/errors";
 import { type Connection, connectionThrough } from "../../base/sql/connection";
 import { raw, type Sql } from "../../base/sql/sql";
@@ -208,6 +209,7 @@ export class Session {
       // What a subscriber writes must be over before the operation goes on, or wait for its end.
       return await this.root.current.runDetached(() => awaitingEvents(this.runner, send));
     } catch (error) {
+      noteThrownByQuery(error);
       if (transaction && this.runtime.dialect.errorAbortsTransaction) transaction.failed = true;
       throw error;
     }
