@@ -20,6 +20,28 @@ export function insertedColumns(metadata: EntityMetadata): ColumnMetadata[] {
   return builder.getInsertedColumns();
 }
 
+/** The entity's own methods that `save()` calls before it inserts or updates its row. */
+export function listenersBefore(metadata: EntityMetadata, entity: ObjectLiteral, isNew: boolean): (() => unknown)[] {
+  return (isNew ? metadata.beforeInsertListeners : metadata.beforeUpdateListeners)
+    .filter((listener) => listener.isAllowed(entity))
+    .map((listener) => (): unknown => listener.execute(entity));
+}
+
+/** Notes the properties of an entity and of its embedded objects. Each function that it returns puts one object's back. */
+export function ownProperties(metadata: EntityMetadata, entity: ObjectLiteral): (() => void)[] {
+  const embedded = metadata.allEmbeddeds.map(({ parentPropertyNames }) =>
+    parentPropertyNames.reduce<ObjectLiteral | undefined>((outer, name) => outer?.[name], entity),
+  );
+  return [entity, ...embedded].flatMap((holder) => {
+    if (typeof holder !== "object" || !holder) return [];
+    const properties = Object.getOwnPropertyDescriptors(holder);
+    return () => {
+      for (const name of Object.keys(holder)) if (!Object.hasOwn(properties, name)) delete holder[name];
+      Object.defineProperties(holder, properties);
+    };
+  });
+}
+
 /** Whether a soft-deleted child that its parent's list lacks is an orphan too, as it is from TypeORM 1 on. */
 export function orphansSoftDeleted(metadata: EntityMetadata): boolean {
   return isTypeorm1(metadata);

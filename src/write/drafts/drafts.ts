@@ -3,7 +3,7 @@ import type { Changes } from "../../../entities/changes";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { type Annotations, checkAnnotations } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
-import { checkOptionNames } from "../../base/options-check";
+import { checkChoice, checkOptionNames } from "../../base/options-check";
 import { sql } from "../../base/sql/sql";
 import { type CallScope, reading, transact, type WriteScope } from "../../capture/entry/scope";
 import { changesOf } from "../../model/hydrate";
@@ -19,14 +19,18 @@ import { andWhere, fetchVersions, subjectQuery, type VersionQuery } from "../../
 import { deleteParts, insertParts } from "../../store/draft-parts";
 import { deleteVersions, lockVersions } from "../../store/version-rows";
 import { draftedChanges } from "./drafted-changes";
+import { runListeners } from "./entity-listeners";
 import { readInverseSides } from "./inverse-sides";
 import { UnsavedGraph } from "./unsaved-graph";
 
 // A draft is a row of the version table with no number. Its `previous` holds what the row had in the fields that it
 // changes, so its changes and conflicts are known even after the history is pruned. See also store/draft-parts.ts.
 
-/** These pass to the versions that publishing the draft makes. */
-export type DraftOptions = Annotations;
+/** The comment, label and metadata pass to the versions that publishing the draft makes. */
+export interface DraftOptions extends Annotations {
+  /** Whose `@BeforeInsert()` and `@BeforeUpdate()` methods run. Default: those of related records. `true` adds the drafted record's. */
+  listeners?: boolean;
+}
 
 /** What a draft does to a record other than the drafted one. */
 export interface RelatedChange {
@@ -51,7 +55,8 @@ export interface NewDraft<T = unknown> extends Draft<T> {
 }
 
 export async function draft(scope: CallScope, entity: unknown, options: DraftOptions = {}): Promise<NewDraft> {
-  checkOptionNames("draft()", options, ["comment", "metadata", "label"]);
+  checkOptionNames("draft()", options, ["comment", "metadata", "label", "listeners"]);
+  checkChoice("draft()", "listeners", options.listeners, [true, false]);
   checkAnnotations("draft()", options);
   const model = modelOfEntity(scope.runtime, "draft()", entity);
   const record = await findRecord(scope, entity, { mode: "master" });
@@ -67,6 +72,7 @@ export async function draft(scope: CallScope, entity: unknown, options: DraftOpt
     const graph = new UnsavedGraph(work);
     await graph.read(runtime.catalog.metadataOf(given.constructor).findInheritanceMetadata(given), given, live);
     await readInverseSides(graph);
+    if (options.listeners !== false) await runListeners(graph, graph.records.slice(options.listeners ? 0 : 1));
     const action = `draft ${model.describe(entityId)}`;
     const { state, previous, parts, omitted } = await draftedChanges(db, graph.records, action);
     for (const {

@@ -74,7 +74,9 @@ export class UnsavedGraph {
     this.#follow(root, entity);
     await this.load(this.records);
     const written = this.records.filter((record) => record.live ?? record.isNew);
-    for (const record of written) if (record.isNew || record.canUpdate) this.#readColumns(record);
+    for (const record of written) {
+      if (record.isNew || record.canUpdate) Object.assign(record.values, this.columnsOf(record));
+    }
     for (const record of written) this.#readReferences(record);
   }
 
@@ -162,7 +164,9 @@ export class UnsavedGraph {
     return key;
   }
 
-  #readColumns({ model, metadata, entity, live, key, values }: Unsaved): void {
+  /** What a record's entity gives the columns of its row. */
+  columnsOf({ model, metadata, entity, live, key }: Unsaved): State {
+    const values: State = {};
     const { table, allFields } = model;
     const ownFields = allFields.filter(({ link }) => !link);
     const given = toRow(table, ownFields, entity!);
@@ -187,6 +191,7 @@ export class UnsavedGraph {
     const discriminator = metadata.discriminatorColumn && table.column(metadata.discriminatorColumn.databaseName);
     if (discriminator && live) delete values[discriminator.name];
     else if (discriminator) values[discriminator.name] = discriminator.encode(metadata.discriminatorValue);
+    return values;
   }
 
   #readReferences(record: Unsaved): void {
