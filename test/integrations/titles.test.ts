@@ -43,6 +43,15 @@ describeEachDatabase("titles, timelines and the recycle bin", (db) => {
     handover = (await books.versions.get([Invoice, 1], 2))!.changesetId;
   });
 
+  /** Deletes a new invoice, which takes a line and a remark that both have this key. */
+  async function deleteInvoice(key: number): Promise<number> {
+    const { id } = await books.manager.save(Invoice, { title: "Gone" });
+    await books.manager.insert(Line, { id: key, invoice: { id } });
+    await books.manager.insert(Remark, { id: key, line: { id: key } });
+    await books.manager.delete(Invoice, id);
+    return id;
+  }
+
   async function visit(options = {}) {
     const given = { dataSource: books.dataSource, authorize: () => true, actor: () => "admin", writable: true };
     const base = await serve(createHistoryViewer({ ...given, ...options }));
@@ -145,6 +154,20 @@ describeEachDatabase("titles, timelines and the recycle bin", (db) => {
       expect((await readOnly("view=deleted&entity=invoice_line")).text).not.toContain("Restore");
       expect((await readOnly("view=restore&entity=invoice_line&id=3")).status).toBe(403);
     });
+
+    it("restores the children that a deletion took, if authorize allows that for each", async () => {
+      const id = await deleteInvoice(31);
+      const query = `view=restore&entity=invoice&id=${id}`;
+      const barred = await visit({ authorize: (_, { entity }) => entity !== Remark });
+      expect((await barred(query)).status).toBe(403);
+      const open = await visit();
+      expect((await open(query)).text).toContain("come back too: Line 31Remark 31");
+      const { json, headers } = await open(`${query}&format=json`);
+      expect(json.children).toEqual(["invoice_line", "remark"].map((type) => ({ type, id: "31" })));
+      const cookie = headers.get("set-cookie")!.split(";")[0];
+      await open(query, { method: "POST", headers: { cookie }, body: new URLSearchParams(json.form) });
+      expect(await books.manager.existsBy(Remark, { line: { invoice: { id } } })).toBe(true);
+    });
   });
 
   describe("the command line", () => {
@@ -180,6 +203,13 @@ describeEachDatabase("titles, timelines and the recycle bin", (db) => {
         code: 4,
         err: expect.stringContaining("not deleted"),
       });
+    });
+
+    it("restores the children that a deletion took", async () => {
+      const id = await deleteInvoice(41);
+      expect((await cli(`restore invoice ${id} --dry-run`)).out).toContain("With it comes Remark 41.");
+      await cli(`restore invoice ${id} --yes`);
+      expect(await books.manager.existsBy(Remark, { line: { invoice: { id } } })).toBe(true);
     });
 
     it("shows and reads times in --time-zone", async () => {

@@ -3,6 +3,7 @@ import { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { NO_ROWS, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, reading } from "../../capture/entry/scope";
+import { automaticEvents } from "../../model/shape";
 import { MAX_VERSION } from "../../store/numbers";
 import { Moment } from "./moment";
 import { recordOfVersion, type ResolvedRecord } from "./record";
@@ -123,8 +124,11 @@ async function inForceAfter(scope: CallScope, record: ResolvedRecord, changeset:
   const moment = await Moment.at(scope, changeset);
   const state = (await moment.states(scope, model, [entityId])).get(entityId);
   // A baseline is made late, and holds the state that the record had until then.
-  const isBaseline = state?.kind === "foundLater" && state.version.event === "baseline";
-  if (!state || (state.kind !== "inForce" && !isBaseline)) return NO_ROWS;
+  // So does a first version that is a snapshot, where each change would have been recorded.
+  const found =
+    automaticEvents(model).includes("update") && !model.options.when ? ["baseline", "snapshot"] : ["baseline"];
+  const isFound = state?.kind === "foundLater" && found.includes(state.version.event);
+  if (!state || (state.kind !== "inForce" && !isFound)) return NO_ROWS;
   const { version, trashedAt } = state.version;
   if (trashedAt) return sql`v.version <= ${version}`;
   return superseded

@@ -5,6 +5,7 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import { keyTaken, type ResolvedRecord } from "../../read/history/record";
 import { differing } from "../../store/patches";
+import { checkNotRedactedSince } from "../../store/redacted-since";
 import { supersededAmong } from "../../store/reuses";
 import { checkLosses } from "../rows/consequences";
 import { deleteDateOf, isSoftDeleted, LiveRows } from "../rows/live-rows";
@@ -15,13 +16,15 @@ import { rewriteRows } from "../rows/rewrite-rows";
 import { type GraphRow, RowGraph } from "../rows/row-graph";
 import type { Rewrite } from "../rows/vacate";
 import { softDeleteRows } from "../rows/write-rows";
+import type { Returning } from "./deleted-with";
 import { pastRows } from "./past-rows";
 import type { ReadVersions } from "./version-to-restore";
 
 /** A record's revert that takes its children along. */
 export interface FamilyRevert {
   record: ResolvedRecord;
-  version: EntityVersion;
+  /** Absent for a record that has no history of its own. */
+  version: EntityVersion | undefined;
   /** Its row. */
   live: State | undefined;
   wanted: State;
@@ -72,6 +75,25 @@ export async function revertFamily(
   return children.length + toSoftDelete.length > 0;
 }
 
+/** Writes a record, whose row is locked, and brings back those that were deleted with it. */
+export async function undeleteFamily(
+  work: WriteScope,
+  own: Rewrite,
+  returning: readonly Returning[],
+  job: { intent: Intent; action: string; force?: boolean },
+): Promise<void> {
+  const { action } = job;
+  for (const [model, group] of grouped(returning, (each) => each.model)) {
+    const versions = group.map(({ version }) => version);
+    await checkNotRedactedSince(work.db, model, versions);
+    for (const { entityId, id } of versions) work.operation.intend(model, entityId, { ...job.intent, sourceId: id });
+  }
+  const restored = returning.map((each) => ({ ...each, values: each.wanted }));
+  await checkSameTargets(work.db, restored, action, remedy);
+  const rewrites = [own, ...returning.map(({ model, live, wanted }) => ({ table: model.table, live, wanted }))];
+  await rewriteRows(work, rewrites, { action, remedy, consequences: await checkLosses(work, rewrites, job) });
+}
+
 /** Only reads. `locking` is a clause of the dialect's for the children's rows. */
 export async function familyChanges(
   work: Pick<WriteScope, "db" | "runtime">,
@@ -81,7 +103,7 @@ export async function familyChanges(
   const { record, version, live, wanted, plan, versionsThen, action } = job;
   const rows = new LiveRows(work.db, work.runtime.catalog, locking);
   const past = new RowGraph();
-  past.add(record.model.table, { row: { ...version.state, ...live, ...wanted }, live }, plan);
+  past.add(record.model.table, { row: { ...version?.state, ...live, ...wanted }, live }, plan);
   const superseded = new Set<State>();
   await past.follow(pastRows(work, versionsThen, rows, superseded));
   for (const { table, version: then } of past.rows.filter(({ row }) => superseded.has(row))) {

@@ -5,7 +5,7 @@ import type { State } from "../../../entities/state";
 import { DataLossError } from "../../base/data-loss";
 import { checkChoice, checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
 import { type Connection, connectionThrough } from "../../base/sql/connection";
-import { type CallScope, reading, transact } from "../../capture/entry/scope";
+import { type CallScope, reading, transact, type WriteScope } from "../../capture/entry/scope";
 import type { Intent } from "../../capture/record/operation";
 import { valuesToRow } from "../../model/dehydrate";
 import { loadRecord, lockRecord } from "../../read/history/live-record";
@@ -24,11 +24,12 @@ import { Planner } from "../../model/relation-plan";
 import { checkRenames, restoredState } from "../rows/restored-state";
 import { checkSameTargets } from "../rows/reused-keys";
 import type { Rewrite } from "../rows/vacate";
+import { deletedWith, type Returning, type Undelete } from "./deleted-with";
 import { checkLatest } from "./if-version";
 import { checkPastPlan } from "./past-rows";
 import { entityAfter, entityAfterDraft } from "./preview-related";
-import { familyChanges, type FamilyRevert, revertFamily } from "./revert-children";
-import { childVersions, versionToRestore } from "./version-to-restore";
+import { familyChanges, type FamilyRevert, revertFamily, undeleteFamily } from "./revert-children";
+import { childVersions, isUnrecordedAt, versionToRestore } from "./version-to-restore";
 
 export interface PreviewOptions<T = unknown> {
   /** Restore only these fields. */
@@ -37,6 +38,8 @@ export interface PreviewOptions<T = unknown> {
   values?: DeepPartial<T>;
   /** Children to restore, re-create or remove as they were then, in the shape of TypeORM's find option. */
   relations?: FindOptionsRelations<T>;
+  /** Clears the record's delete date, and brings back the records that refer to it and were deleted with it. */
+  undelete?: boolean;
   /** Go on even where the revert destroys what history cannot bring back. */
   force?: boolean;
 }
@@ -68,10 +71,12 @@ export async function revert(
     "discardLater",
     "force",
     "ifVersion",
+    "undelete",
   ]);
   checkCount("revert()", "ifVersion", options.ifVersion, 1);
   for (const name of ["record", "discardLater", "force"] as const)
     checkChoice("revert()", name, options[name], [true, false]);
+  checkUndelete("revert()", options);
   const { model, entityId } = record;
   const plan = new Planner(scope.runtime.catalog).plan(model.metadata, options.relations);
   checkPastPlan(plan, "revert");
@@ -83,30 +88,38 @@ export async function revert(
         await checkLatest(work, locked, options.ifVersion, live !== undefined);
       }
       const withChildren = plan.steps.length > 0;
-      const version = await versionToRestore(work, record, selector, { withChildren });
+      const version = await targetOf(work, record, selector, { withChildren, hasRow: live !== undefined });
       const action = actionOf(record, version);
       if (locked.superseded) throw keyTaken(record, action);
-      const wanted = await rowToWrite(work, record, version, live, options);
-      await checkOldReferences(work.db, record, version, differing(wanted, live ?? {}), options);
+      const wanted = version ? await rowToWrite(work, record, version, live, options) : givenRow(record, options);
+      if (version) await checkOldReferences(work.db, record, version, differing(wanted, live ?? {}), options);
       const intent: Intent = { event: "revert", skip: options.record === false };
       for (const { name } of plan.unlinked) delete wanted[name];
       const versionsThen = withChildren && (await childVersions(work, record, selector, version, action));
-      if (options.discardLater) await discardLater(work, record, version);
+      const revived: Undelete["revived"] = (...child) => rowToWrite(work, ...child, undefined, {});
+      const returning = options.undelete
+        ? await deletedWith(work, work.db, { record, live, action, revived }, work.runtime.dialect.lock("values"))
+        : [];
+      if (version && options.discardLater) await discardLater(work, record, version);
       let childChanged = false;
       if (versionsThen) {
         const wantedOf: FamilyRevert["wantedOf"] = (...child) => rowToWrite(work, ...child, {});
         const family = { record, version, live, wanted, plan, versionsThen, intent, wantedOf };
         childChanged = await revertFamily(work, { ...family, action, force: options.force });
+      } else if (returning.length > 0) {
+        const own = { table: model.table, live, wanted: differing(wanted, live ?? {}) };
+        await undeleteFamily(work, own, returning, { intent, action, force: options.force });
       } else {
         await checkLosses(work, [{ table: model.table, live, wanted }], { action, force: options.force });
         await putRow(work, model.table, live, wanted, action);
       }
       // Even an unchanged record gets a version where that marks the moment of its children's revert, or where the
-      // version that is now its latest may differ from its row.
+      // version that is now its latest may differ from its row. One without history gets none, which would hide what
+      // it was before.
       const needsVersion = childChanged || Boolean(options.discardLater && (options.fields ?? options.values));
-      const force = needsVersion && work.runtime.records(work.operation.context);
+      const force = version !== undefined && needsVersion && work.runtime.records(work.operation.context);
       if (force && live) await work.operation.touched(model).noteBefore([live], false);
-      work.operation.intend(model, entityId, { ...intent, sourceId: version.id, force });
+      work.operation.intend(model, entityId, { ...intent, sourceId: version?.id, force });
       return (await loadRecord(work, record))!;
     },
     options,
@@ -119,8 +132,9 @@ export async function preview(
   record: ResolvedRecord,
   selector: VersionSelector,
   options: Options = {},
-): Promise<{ entity: ObjectLiteral; consequences: Consequences }> {
-  checkOptionNames("preview()", options, ["fields", "values", "relations", "force"]);
+): Promise<{ entity: ObjectLiteral; consequences: Consequences; returning: Returning[] }> {
+  checkOptionNames("preview()", options, ["fields", "values", "relations", "force", "undelete"]);
+  checkUndelete("preview()", options);
   checkChoice("preview()", "force", options.force, [true, false]);
   const { model, entityId } = record;
   const { table } = model;
@@ -128,17 +142,21 @@ export async function preview(
   const plan = new Planner(runtime.catalog).plan(model.metadata, options.relations);
   checkPastPlan(plan, "revert");
   const joins = joinsOf(runtime.catalog, "preview()", model, options.relations, "skip");
-  const version = await versionToRestore(scope, record, selector, { withChildren: plan.steps.length > 0 });
-  const action = actionOf(record, version);
-  if (record.superseded) throw keyTaken(record, action);
   const columns = table.columns.filter((column) => column.metadata.isSelect || model.columns.includes(column));
   const [live] = await reading(scope, async (db) => {
     const rows = await readByKeys(db, table, [model.rowOfId(entityId)], { by: model.key, columns });
     await addLinks(db, model.links, rows);
     return rows;
   });
-  const wanted = await revertedRow(scope, record, version, live, options);
-  await reading(scope, (db) => checkOldReferences(db, record, version, differing(wanted, live ?? {}), options));
+  const version = await targetOf(scope, record, selector, {
+    withChildren: plan.steps.length > 0,
+    hasRow: live !== undefined,
+  });
+  const action = actionOf(record, version);
+  if (record.superseded) throw keyTaken(record, action);
+  const wanted = version ? await revertedRow(scope, record, version, live, options) : givenRow(record, options);
+  if (version)
+    await reading(scope, (db) => checkOldReferences(db, record, version, differing(wanted, live ?? {}), options));
   for (const { name } of plan.unlinked) delete wanted[name];
 
   // Versions are loaded through the scope meanwhile, so no connection is held between statements.
@@ -151,7 +169,7 @@ export async function preview(
   };
   const rewrites: Rewrite[] = [{ table, live, wanted }];
   const hidden: Rewrite[] = [];
-  const isDraft = version.event === "draft";
+  const isDraft = version?.event === "draft";
   if (plan.steps.length > 0 && !isDraft) {
     const versionsThen = await childVersions(scope, record, selector, version, action);
     const wantedOf: FamilyRevert["wantedOf"] = (...child) => revertedRow(scope, ...child, {});
@@ -159,13 +177,46 @@ export async function preview(
     for (const child of family.children) rewrites.push(child);
     for (const each of family.toSoftDelete) hidden.push({ table: each.table, live: each.row });
   }
+  const revived: Undelete["revived"] = (...child) => revertedRow(scope, ...child, undefined, {});
+  const returning = options.undelete ? await deletedWith(scope, work.db, { record, live, action, revived }) : [];
+  for (const each of returning) rewrites.push({ ...each, table: each.model.table });
   const consequences = await consequencesOf(work, rewrites, { locks: false });
   if (consequences.losses.length > 0 && !options.force) throw new DataLossError(action, consequences.losses, OR_FORCE);
   const row = { ...live, ...wanted };
   const entity = isDraft
     ? await entityAfterDraft(scope, model, row, joins, version)
     : await entityAfter(scope, model, row, joins, [...rewrites, ...hidden]);
-  return { entity, consequences };
+  return { entity, consequences, returning };
+}
+
+function checkUndelete(call: string, { undelete, relations }: Options): void {
+  checkChoice(call, "undelete", undelete, [true, false]);
+  if (undelete && relations)
+    throw invalidOption(call, `"undelete" finds the children itself, so leave out "relations"`);
+}
+
+/** `undefined` for a row that has no history, whose children can go back to a changeset all the same. */
+async function targetOf(
+  scope: CallScope | WriteScope,
+  record: ResolvedRecord,
+  selector: VersionSelector,
+  { withChildren, hasRow }: { withChildren: boolean; hasRow: boolean },
+): Promise<EntityVersion | undefined> {
+  if (withChildren && hasRow && (await isUnrecordedAt(scope, record, selector))) return undefined;
+  return versionToRestore(scope, record, selector, { withChildren });
+}
+
+/** What the caller writes over the restored state. */
+function givenRow({ model, entityId }: ResolvedRecord, options: Options): State {
+  const given = valuesToRow(model.table, model.allFields, options.values ?? {});
+  const key = model.rowOfId(entityId);
+  if (model.key.some(({ name }) => name in given && !sameStored(given[name], key[name]))) {
+    throw invalidOption(
+      "revert()",
+      `"values" cannot change the key of ${model.describe(entityId)}. Use fork() for that`,
+    );
+  }
+  return options.undelete && model.deleteDate ? { [model.deleteDate.name]: null, ...given } : given;
 }
 
 /** `revertedRow`, refused if today's table does not take one of its old values. */
@@ -189,14 +240,8 @@ async function revertedRow(
   const { model, entityId } = record;
   const { table } = model;
   const fields = options.fields ? model.pick(options.fields, "fields") : model.fields;
-  const given = valuesToRow(table, model.allFields, options.values ?? {});
+  const given = givenRow(record, options);
   const key = model.rowOfId(entityId);
-  if (model.key.some(({ name }) => name in given && !sameStored(given[name], key[name]))) {
-    throw invalidOption(
-      "revert()",
-      `"values" cannot change the key of ${model.describe(entityId)}. Use fork() for that`,
-    );
-  }
   checkRenames(model, version, fields, given, actionOf(record, version));
   const restored = restoredState(model, version, fields);
   if (live) {
@@ -226,6 +271,8 @@ function checkOldReferences(
   return checkSameTargets(db, [{ model, version, values }], actionOf(record, version), passValues);
 }
 
-function actionOf({ model, entityId }: ResolvedRecord, { version }: EntityVersion): string {
+function actionOf({ model, entityId }: ResolvedRecord, target: EntityVersion | undefined): string {
+  if (!target) return `revert the children of ${model.describe(entityId)}`;
+  const { version } = target;
   return `revert ${model.describe(entityId)} to ${version === null ? "a draft" : `version ${version}`}`;
 }

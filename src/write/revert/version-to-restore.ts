@@ -3,12 +3,13 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { pagesOf } from "../../base/sql/pages";
 import { join, sql } from "../../base/sql/sql";
-import type { CallScope, WriteScope } from "../../capture/entry/scope";
+import { type CallScope, reading, type WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { Moment } from "../../read/history/moment";
 import type { ResolvedRecord } from "../../read/history/record";
 import { findVersion, needVersion, versionNotFound, type VersionSelector } from "../../read/history/selector";
 import { checkVisible } from "../../read/history/visibility";
+import { changesetOf, holdsChangeset } from "../../read/history/when";
 import { partCount } from "../../store/draft-parts";
 import { checkNotRedactedSince } from "../../store/redacted-since";
 
@@ -51,15 +52,29 @@ export async function versionToRestore(
   );
 }
 
+/** Whether a selector is a changeset, and the record has no history that could tell what it was then. */
+export async function isUnrecordedAt(
+  scope: CallScope,
+  record: ResolvedRecord,
+  selector: VersionSelector,
+): Promise<boolean> {
+  const changeset = changesetOf(selector);
+  // A tenant does not see the versions that still wait for fillTenants(), but they are history.
+  if (!changeset || (await findVersion({ ...scope, tenant: undefined }, record, "first", true))) return false;
+  return reading(scope, (db) => holdsChangeset(db, scope.runtime, changeset), "master");
+}
+
 /** Reads children at the moment that a selected version stands for, and refuses those whose state then is unknown. */
 export async function childVersions(
   scope: CallScope | WriteScope,
   record: ResolvedRecord,
   selector: VersionSelector,
-  selected: EntityVersion,
+  selected: EntityVersion | undefined,
   action: string,
 ): Promise<ReadVersions> {
-  const moment = await Moment.of(scope, record, selector, selected);
+  const moment = await (selected
+    ? Moment.of(scope, record, selector, selected)
+    : Moment.at(scope, changesetOf(selector)!));
   return async (model, entityIds) => {
     const mayBeHidden = !("operation" in scope) || (await scope.operation.restricted()).has(model.table);
     for (const page of mayBeHidden ? pagesOf(entityIds) : []) {

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import type { EntityVersion } from "../../../../entities/entity-version";
-import { DataLossError, type Loss } from "../../../base/data-loss";
 import { VersioningError } from "../../../base/errors";
 import { isDeletion } from "../../../read/history/deleted";
+import { findRecord } from "../../../read/history/record";
+import { preview } from "../../../write/revert/revert";
 import type { ShownRecord } from "../../presentation/directory";
-import { undeleted } from "../../presentation/restoring";
 import { revertDiff } from "../../presentation/version-diffs";
 import type { CommandContext } from "../command-context";
 import {
@@ -31,11 +31,6 @@ interface RevertOptions {
   values?: Record<string, unknown>;
   force?: boolean;
   ifVersion?: number;
-}
-
-function lossesOf(error: unknown): Loss[] {
-  if (error instanceof DataLossError) return error.losses;
-  throw error;
 }
 
 export function addRevert(program: Command, connected: Connected): void {
@@ -76,7 +71,7 @@ export function addRevert(program: Command, connected: Connected): void {
 export function addRestore(program: Command, connected: Connected): void {
   program
     .command("restore")
-    .description("bring a deleted or soft-deleted record back, as it last was")
+    .description("bring a deleted or soft-deleted record back, with the children that were deleted with it")
     .argument("<entity>", ENTITY)
     .argument("<key>", KEY)
     .addOption(comment())
@@ -92,7 +87,7 @@ export function addRestore(program: Command, connected: Connected): void {
           throw new VersioningError("CONFLICT", `${record.name} is not deleted. For an earlier state, use revert.`);
         }
         const name = cli.narrator.name(last);
-        const request = { values: undeleted(record.model), ifVersion: last.version! };
+        const request = { undelete: true, ifVersion: last.version! };
         await writeBack(cli, record, last, { ...request, plan: `Restore ${name}`, done: `Restored ${name}` });
       }),
     );
@@ -100,6 +95,7 @@ export function addRestore(program: Command, connected: Connected): void {
 
 interface Request extends Omit<RevertOptions, "fields"> {
   fields?: string[];
+  undelete?: boolean;
   /** What is said before the question, and after the write. */
   plan: string;
   done: string;
@@ -112,8 +108,8 @@ async function writeBack(
   request: Request,
 ): Promise<void> {
   const { versions, narrator } = cli;
-  const { fields, values, force } = request;
-  const options = { fields, values };
+  const { fields, values, undelete, force } = request;
+  const options = { fields, values, undelete };
   const seen = await selectVersion(cli, record, "latest");
   if ((request.ifVersion ?? seen.version) !== seen.version) {
     throw new VersioningError(
@@ -124,7 +120,12 @@ async function writeBack(
   await narrator.load([version, seen], "all");
   const wording = cli.options.json ? {} : { related: narrator.relatedIn(version, seen) };
   const diff = await revertDiff(versions, record, version, options, wording);
-  const losses = await versions.preview(record.ref, version, options).then(() => undefined, lossesOf);
+  const { scope } = cli.directory;
+  const resolved = await findRecord(scope, record.ref, { selectors: version });
+  const { consequences, returning } = await preview(scope, resolved, version, { ...options, force: true });
+  const losses = consequences.losses.length > 0 ? consequences.losses : undefined;
+  const children = returning.map((each) => each.version);
+  const along = children.map(({ entityType, entityId }) => ({ entityType, entityId }));
   if (losses && !force) {
     cli.exitCode = EXIT.disagreement;
     return cli.report({ ok: false, diff, losses }, (screen) => {
@@ -132,9 +133,10 @@ async function writeBack(
       printLosses(screen, losses);
     });
   }
-  const agreed = await cli.confirm({ diff, losses }, (screen) => {
+  const agreed = await cli.confirm({ diff, losses, ...(undelete && { children: along }) }, (screen) => {
     screen.line(styled("bold", request.plan));
     screen.write(diff.toText({ color: screen.color }) || "No field would change.\n");
+    for (const child of children) screen.line(`With it comes ${narrator.name(child)}.`);
     printLosses(screen, losses);
   });
   if (!agreed) return;
