@@ -4,6 +4,7 @@ import { processWide } from "./process-wide";
 
 /** One record of a clone, and its copy. */
 export interface CloneEvent<T = ObjectLiteral> {
+  /** The record that is copied. */
   source: T;
   /** In `beforeClone`, what is set on it is written. In `afterClone`, it is the stored row. */
   copy: T;
@@ -24,6 +25,7 @@ export interface FileCopier {
   remove(name: string): unknown;
 }
 
+/** How `clone()` copies an entity, unless a call says otherwise. */
 export interface CloneableOptions<T = ObjectLiteral> {
   /** The relations to take along, in the shape of TypeORM's find option. */
   relations?: FindOptionsRelations<T>;
@@ -31,7 +33,9 @@ export interface CloneableOptions<T = ObjectLiteral> {
   except?: readonly FieldPath<T>[];
   /** Fields that hold the name of a file, or a list of names. */
   files?: { [Field in FieldPath<T>]?: FileCopier };
+  /** Runs for each copy of this entity before it is written, and may change it. */
   beforeClone?: CloneHook<T>;
+  /** Runs for each copy of this entity after it is written. */
   afterClone?: CloneHook<T>;
 }
 

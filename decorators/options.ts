@@ -14,16 +14,25 @@ export interface KeepOptions {
 
 /** A version that is about to be written. Hooks may set its last four properties. */
 export interface PendingVersion<T = unknown> {
+  /** The entity's name in history. */
   readonly entityType: string;
+  /** The record's key, as text. */
   readonly entityId: string;
+  /** What makes the version, such as `"update"`. */
   readonly event: string;
   /** The record in its new state; for a deletion, in its last. */
   readonly entity: T;
+  /** The old and the new value of each changed field, by property path. */
   readonly changes: Readonly<Record<string, { old: unknown; new: unknown } | undefined>>;
+  /** Who is writing; `null` for nobody. */
   readonly actor: { type: string | null; id: string } | null;
+  /** The context's comment. A hook may set another. */
   comment: string | null;
+  /** The context's metadata. A hook may set other metadata. */
   metadata: Record<string, unknown> | null;
+  /** The version's label. A hook may set another. */
   label: string | null;
+  /** Set it to spare the version from retention. */
   pinned: boolean;
 }
 
@@ -49,6 +58,7 @@ export interface VersionPolicy<T = unknown> {
   storage?: "snapshot" | "diff";
   /** Default, and `false`: keep everything. */
   keep?: KeepOptions | false;
+  /** Labels each new version: `"increment"` (v1, v2…), `"semantic"` (1.0, 1.1…) or a function. Default: `false`. */
   labels?: LabelStrategy<T> | false;
   /** Who records versions. Default: `"subscriber"`. */
   capture?: "subscriber" | "triggers";
@@ -70,6 +80,7 @@ export interface FormerColumn {
   convert?(stored: unknown): unknown;
 }
 
+/** The options of `@Versioned()`. A field is named by its property path, such as `address.city`. */
 export interface VersionedOptions<T = unknown, F extends string = FieldPath<T>> extends VersionPolicy<T> {
   /** The `entityType` of its versions. Default: the table's name. */
   name?: string;

@@ -1,6 +1,8 @@
 /** `null` stands for a side on which the record or the field did not exist. */
 export interface Change<V = unknown> {
+  /** The value before; `null` where the record was created. */
   old: V | null;
+  /** The value after; `null` where the record was deleted. */
   new: V | null;
 }
 

@@ -2,6 +2,7 @@ import type { Changes } from "./changes";
 import type { State } from "./state";
 import { readerOf } from "./version-reader";
 
+/** What made a version: a write, or the call of that name. A `baseline` is a row's state when its history began. */
 export type VersionEvent =
   | "create"
   | "update"
@@ -27,6 +28,7 @@ export class EntityVersion<T = unknown> {
   entityId!: string;
   /** 1, 2, 3… for each key; `null` for a draft and for a note, such as that of a redaction. */
   version!: number | null;
+  /** What made this version. */
   event!: VersionEvent;
   /** The row after the write, by column name; for `delete`, its last state. */
   state!: State;
@@ -34,14 +36,21 @@ export class EntityVersion<T = unknown> {
   previous!: State | null;
   /** Shared by all versions of one outermost transaction. */
   changesetId!: string;
+  /** The actor's entity or type; `null` for nobody, and for an actor that is only an id. */
   actorType!: string | null;
+  /** The actor's key as text; `null` for nobody. */
   actorId!: string | null;
   /** With the option `tenant`: the tenant of `state` as text, or `null` for none. */
   declare tenantKey?: string | null;
+  /** Why the change was made, as its context or call said. */
   comment!: string | null;
+  /** The JSON that its context or call gave it. */
   metadata!: Record<string, unknown> | null;
+  /** The name by which `{ label }` selects it. */
   label!: string | null;
+  /** Whether it is spared from retention, and from erasing without `force`. */
   pinned!: boolean;
+  /** When `trash()` hid it; `null` if it is not trashed. */
   trashedAt!: Date | null;
   /** The `id` of the version that a revert, branch, fork, merge, draft or inherited copy came from. */
   sourceId!: string | null;

@@ -18,6 +18,7 @@ import type { VersioningOptions } from "./model/versioning-options";
  * ```
  */
 export function withVersioning<O extends DataSourceOptions>(options: O, versioning?: VersioningOptions): O;
+/** The same for options that a framework completes, such as those of Nest's `TypeOrmModule`. */
 export function withVersioning<O extends Partial<DataSourceOptions>>(options: O, versioning?: VersioningOptions): O;
 export function withVersioning(options: DataSourceOptions, versioning: VersioningOptions = {}): DataSourceOptions {
   if (typeof options !== "object" || !options)

@@ -7,8 +7,11 @@ export const MAX_ANNOTATION_LENGTH = 1_000_000;
 
 /** What a user can say about a version. */
 export interface Annotations {
+  /** Why the change is made. Default: the context's. */
   comment?: string | null;
+  /** JSON to store with it, beside the context's. */
   metadata?: Record<string, unknown> | null;
+  /** A name of up to 128 characters. Default: the context's. */
   label?: string | null;
 }
 

@@ -4,7 +4,9 @@ import { VersioningError } from "./errors";
 export interface Loss {
   /** For an entity that is not versioned, its table. */
   entityType: string;
+  /** The key of the affected row, as text. */
   entityId: string;
+  /** The fields whose values would be lost. */
   fields: string[];
   /** A sentence for people. It holds no value but the key. */
   message: string;
@@ -17,6 +19,7 @@ const SPELLED_OUT = 3;
 export class DataLossError extends VersioningError {
   constructor(
     action: string,
+    /** All that the call would have destroyed. */
     readonly losses: Loss[],
     remedy: string,
   ) {

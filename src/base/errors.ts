@@ -31,9 +31,11 @@ export type VersioningErrorCode =
 
 /** The base of every error that this package throws. Tell them apart by `code`. */
 export class VersioningError extends Error {
+  /** `"VersioningError"`, also in subclasses. Tell errors apart by `code`. */
   override readonly name: string = "VersioningError";
 
   constructor(
+    /** Why the call failed. It is stable, while the message may change. */
     readonly code: VersioningErrorCode,
     message: string,
     options?: { cause?: unknown },

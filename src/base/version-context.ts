@@ -7,12 +7,15 @@ import { checkChoice, checkOptionNames, invalidOption } from "./options-check";
 /** An entity instance, `{ type, id }`, an object with an `id`, `sub` or `userId`, or a name. */
 export type Actor = object | string | number | { type: string | null; id: string | number | bigint };
 
+/** Who writes and why, for all that is written inside `withVersionContext()`. */
 export interface VersionContext {
   /** A function is called at each write. `null` stands for nobody, whatever the enclosing context says. */
   actor?: Actor | null | (() => Actor | null | undefined);
+  /** Why the change is made. Stored with each version. */
   comment?: string | null;
   /** Merged with that of the enclosing context. */
   metadata?: Record<string, unknown> | null;
+  /** A name for each version, by which `{ label }` selects it. Up to 128 characters. */
   label?: string | null;
   /** With `labels: "semantic"`, starts a new major version. */
   major?: boolean;

@@ -16,8 +16,11 @@ import { rowSizes } from "../store/sizes";
 import { readRows } from "../store/table-rows";
 import { rowOfTenant, versionOfTenant } from "../store/tenant-scope";
 
+/** How far a call that works in batches has come. */
 export interface Progress {
+  /** The name in history of the entity that is being worked on. */
   entityType: string;
+  /** How much of `total` is done. */
   done: number;
   /** As counted at the start. */
   total: number;
@@ -27,6 +30,7 @@ export interface Progress {
 export interface BatchOptions {
   /** Default: 500. A batch of large rows is smaller. */
   batchSize?: number;
+  /** Called and awaited after each batch. */
   onProgress?: (progress: Progress) => unknown;
   /** Stops the work after the batch that is under way. Running it again goes on with what is left. */
   signal?: AbortSignal;

@@ -5,14 +5,19 @@ import { sharedIdentityOf } from "../../base/typeorm/metadata";
 
 /** Versions of one record that were trashed, erased or pruned. */
 export interface VersionsRemoved {
+  /** The entity's name in history. */
   entityType: string;
+  /** The record's key, as text. */
   entityId: string;
+  /** The numbers of the versions. */
   versions: number[];
 }
 
 /** A record and the one that was made from it, each as its entity's name and its primary key. */
 export interface RecordCopied {
+  /** The record that was cloned or moved. */
   source: { entity: string; key: Record<string, unknown> };
+  /** The record that was made from it. */
   target: { entity: string; key: Record<string, unknown> };
 }
 
@@ -20,17 +25,26 @@ export interface RecordCopied {
 export interface VersionEvents {
   /** Any new version, those of reverts, branches and forks too. */
   created: EntityVersion;
+  /** A record was reverted. */
   reverted: EntityVersion;
+  /** The `branch` version of a new branch, after its `created`. */
   branched: EntityVersion;
+  /** The `fork` version of a new fork, after its `created`. */
   forked: EntityVersion;
+  /** Versions that `trash()` hid. */
   trashed: VersionsRemoved;
+  /** Versions that `erase()`, `purge()` or a revert with `discardLater` deleted. */
   erased: VersionsRemoved;
+  /** Versions that retention deleted: once for each record in a write or a batch. */
   pruned: VersionsRemoved;
+  /** A record that `clone()` copied. */
   cloned: RecordCopied;
+  /** A record that `move()` took to another table. */
   moved: RecordCopied;
 }
 
 type Name = keyof VersionEvents;
+/** A listener for `on()`. The call that committed waits for it, if it returns a promise. */
 export type VersionListener<E extends Name> = (payload: VersionEvents[E]) => unknown;
 
 const NAMES: Name[] = ["created", "reverted", "branched", "forked", "trashed", "erased", "pruned", "cloned", "moved"];

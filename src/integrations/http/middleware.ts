@@ -3,6 +3,7 @@ import { checkFunctions, checkOptionNames } from "../../base/options-check";
 import { type Actor, withRequestContext } from "../../base/version-context";
 import { signedInActor } from "./signed-in-actor";
 
+/** What `versionContextMiddleware()` takes from each request. */
 export interface VersionContextMiddlewareOptions<Request = IncomingMessage> {
   /** Called at each write, so it sees a user who was signed in after the middleware ran. Default: `request.user`. */
   actor?: (request: Request) => Actor | null | undefined;

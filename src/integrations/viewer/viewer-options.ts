@@ -14,6 +14,7 @@ export interface ViewerAccess {
    * versioned is asked about where a page would show the title of one of its records.
    */
   entity: EntityTarget<unknown>;
+  /** The entity's name in history. */
   entityType: string;
   /** The record's key as canonical text, or `undefined` when the question is about the entity. */
   entityId: string | undefined;
@@ -26,7 +27,9 @@ export interface ViewerAccess {
   earlier?: true;
 }
 
+/** The options of `createHistoryViewer()`. */
 export interface HistoryViewerOptions<Request = IncomingMessage> {
+  /** A DataSource whose options came from `withVersioning()`. It may be initialized later. */
   dataSource: DataSource;
   /** Decides what a visitor sees and does. Only `true` allows. */
   authorize: (request: Request, access: ViewerAccess) => boolean | Promise<boolean>;

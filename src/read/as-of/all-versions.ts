@@ -20,7 +20,9 @@ import { isLacking, usedColumns } from "./used-columns";
 
 /** When a version was in force. */
 export interface Validity {
+  /** The version's number. */
   version: number;
+  /** When the version was made. */
   validFrom: Date;
   /** When the next version was made; `null` while there is none. */
   validTo: Date | null;
@@ -34,6 +36,7 @@ export type VersionRow<T, Names extends ValidityNames = object> = T & {
   [P in keyof Validity as Names extends Record<P, infer Name extends string> ? Name : P]: Validity[P];
 };
 
+/** Which versions `allVersions()` gives as rows. */
 export interface AllVersionsOptions<Names extends ValidityNames = ValidityNames> {
   /** Only versions that are no longer in force. */
   old?: boolean;
@@ -41,6 +44,7 @@ export interface AllVersionsOptions<Names extends ValidityNames = ValidityNames>
   from?: Date;
   /** Only versions that were in force at some time up to and including this one. */
   to?: Date;
+  /** Include trashed versions. */
   withTrashed?: boolean;
   /** For an entity that has a property `version`, `validFrom` or `validTo` of its own. */
   names?: Names;

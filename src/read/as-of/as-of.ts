@@ -21,6 +21,7 @@ import { entityRows, junctionRows, type Reader } from "./state-rows";
 import { reachedAs } from "./tenant-joins";
 import { isLacking, unqueryable, usedColumns } from "./used-columns";
 
+/** The options of `asOf()`. */
 export interface AsOfOptions {
   /** For a time: leave out the transactions that were still under way. A changeset is always read that way. */
   wholeTransactions?: boolean;

@@ -17,11 +17,13 @@ export interface FieldDiff {
   path: JsonPath;
   /** Both as one text, such as `settings.tags[2]`. */
   name: string;
+  /** The kind of value that the field holds. */
   kind: FieldKind;
   /** `added` and `removed` say that the field or path is absent on one side. */
   status: "added" | "removed" | "changed";
   /** Comparing in detail was too much work, so more is shown as changed than may have. */
   coarse: boolean;
+  /** The changed lines, with their context. */
   hunks: DiffHunk[];
   /** For a relation: the keys that it gained and lost. */
   keys?: { added: JsonValue[]; removed: JsonValue[] };

@@ -4,8 +4,11 @@ import type { TextPair } from "./value-text";
 import { type DiffMark, wordMarks } from "./word-marks";
 import type { WorkBudget } from "./work-budget";
 
+/** One line of a hunk. */
 export interface DiffLine {
+  /** Whether the line is on both sides, only on the old or only on the new. */
   type: "context" | "removed" | "added";
+  /** The line, not escaped. */
   text: string;
   /** On a context line whose new text differs, in a way that the options hide. */
   newText?: string;
@@ -15,10 +18,15 @@ export interface DiffLine {
 
 /** Changed lines and their context. Lines count from 1; a side without lines starts where they would be. */
 export interface DiffHunk {
+  /** Its first line in the old text. */
   oldStart: number;
+  /** How many lines of the old text it spans. */
   oldLines: number;
+  /** Its first line in the new text. */
   newStart: number;
+  /** How many lines of the new text it spans. */
   newLines: number;
+  /** Its lines, in the order in which to show them. */
   lines: DiffLine[];
 }
 

@@ -2,6 +2,7 @@ import { types } from "node:util";
 import { withinStack } from "../../base/nesting";
 import { bytesOf, hiddenState } from "../../base/same-value";
 
+/** Anything that JSON can hold. */
 export type JsonValue = null | boolean | number | string | JsonValue[] | JsonObject;
 export type JsonObject = { [key: string]: JsonValue };
 

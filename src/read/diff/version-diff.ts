@@ -27,8 +27,11 @@ export interface RelatedDiff {
 
 /** A `VersionDiff` as JSON. */
 export interface DiffJson {
+  /** The label of the old side, such as `Post 7 (version 1)`. */
   from: string;
+  /** The label of the new side. */
   to: string;
+  /** Whether nothing differs. */
   isEmpty: boolean;
   /** The hunks of the record's own fields. */
   fields: FieldDiff[];

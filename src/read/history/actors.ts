@@ -12,6 +12,7 @@ import { checkOwnVersions } from "./tenant-tables";
 import { andWhere, fetchVersions, tableQuery } from "./version-query";
 import { checkVisible } from "./visibility";
 
+/** The page that `byActor()` returns. */
 export interface ByActorOptions {
   /** Default: 100. */
   take?: number;

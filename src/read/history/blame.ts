@@ -16,6 +16,7 @@ import { andWhere, fetchVersions, listedQuery } from "./version-query";
 export interface FieldBlame<T = unknown> {
   /** Decoded as in `changes`. */
   value: unknown;
+  /** The version that last set the field. */
   version: EntityVersion<T>;
   /** False if the write that set the value is not in the history. `version` is then the first to hold the value. */
   exact: boolean;
@@ -24,6 +25,7 @@ export interface FieldBlame<T = unknown> {
 /** By property path. A field that the history does not hold is absent. */
 export type Blame<T = unknown> = { [K in keyof T]?: FieldBlame<T> } & Record<string, FieldBlame<T>>;
 
+/** The options of `blame()`. */
 export interface BlameOptions {
   /** Default: `"latest"`. */
   at?: VersionSelector;

@@ -16,15 +16,19 @@ import { UUID } from "./when";
 
 /** What one transaction recorded. */
 export interface Changeset {
+  /** The `changesetId` of its versions, which `changeset()` and `undo()` take. */
   id: string;
   /** The time of its last version. */
   createdAt: Date;
   /** Of its first version, as are `actorId` and `comment`. */
   actorType: string | null;
+  /** The actor's key as text; `null` for nobody. */
   actorId: string | null;
+  /** Why the change was made. */
   comment: string | null;
   /** How many versions `changeset()` gives. */
   count: number;
+  /** The names in history of the entities that it changed. */
   entityTypes: string[];
 }
 
@@ -32,8 +36,11 @@ export interface Changeset {
 export interface ChangesetsOptions {
   /** `null` for nobody. */
   actor?: Actor | null;
+  /** With a version of this entity. */
   entity?: EntityTarget<ObjectLiteral>;
+  /** The first time to include. */
   from?: Date;
+  /** The last time to include. */
   to?: Date;
   /** Default: 50. */
   take?: number;
@@ -41,7 +48,9 @@ export interface ChangesetsOptions {
   cursor?: string | null;
 }
 
+/** A page of `changesets()`. */
 export interface ChangesetPage {
+  /** The changesets, newest first. */
   items: Changeset[];
   /** `null` on the last page. */
   cursor: string | null;

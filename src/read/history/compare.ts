@@ -29,11 +29,13 @@ import { changesetOf } from "./when";
 /** A version, the row as it is now, or an entity as it is in memory. */
 export type DiffTarget<T> = VersionSelector | "live" | T;
 
+/** The options of `compare()`. */
 export interface CompareOptions<T = unknown> extends DiffOptions {
   /** Fields to leave out. */
   ignore?: readonly FieldPath<T>[];
 }
 
+/** The options of `diff()`. */
 export interface RecordDiffOptions<T = unknown> extends CompareOptions<T> {
   /** The related records to compare too, to any depth, in the shape of TypeORM's find option. */
   relations?: FindOptionsRelations<T>;

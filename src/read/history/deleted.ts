@@ -10,6 +10,7 @@ import { versionPages } from "./stream";
 import { andWhere, subjectQuery } from "./version-query";
 import { visibleAmong } from "./visibility";
 
+/** The page that `deleted()` returns. */
 export interface DeletedOptions {
   /** Default: 50. */
   take?: number;
@@ -17,6 +18,7 @@ export interface DeletedOptions {
   cursor?: string | null;
 }
 
+/** A page of an entity's recycle bin. */
 export interface DeletedPage<T = unknown> {
   /** The last version of each record, newest first. */
   items: EntityVersion<T>[];

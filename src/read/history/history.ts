@@ -12,10 +12,13 @@ import { type StreamOptions, versionPages } from "./stream";
 import { lastNumber } from "./version-at";
 import { andWhere, fetchVersions, listedQuery, type VersionQuery } from "./version-query";
 
+/** Which versions `history()`, `iterate()` and `count()` cover. */
 export interface HistoryOptions<T = unknown> {
   /** Default: `"ASC"`, oldest first. */
   order?: "ASC" | "DESC" | "asc" | "desc";
+  /** At most this many versions. Default: all. */
   take?: number;
+  /** How many versions to pass over first. */
   skip?: number;
   /** The first version number or time to list. */
   from?: number | Date;
@@ -25,6 +28,7 @@ export interface HistoryOptions<T = unknown> {
   field?: FieldPath<T>;
   /** Only versions by this actor; `null` for those by nobody. */
   actor?: Actor | null;
+  /** Include trashed versions. */
   withTrashed?: boolean;
 }
 

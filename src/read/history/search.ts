@@ -19,7 +19,9 @@ import { andWhere, subjectQuery } from "./version-query";
 /** A value as the entity holds it, a related entity or its key, or a test of the value that `changes` shows. */
 type Sought = string | number | boolean | bigint | object | null | ((value: never) => boolean);
 
+/** The change that `search()` looks for, and the page that it returns. */
 export interface SearchOptions<T = unknown> {
+  /** The field that changed. Without `old` and `new` it may name a whole embedded. */
   field: FieldPath<T>;
   /** What the field held before. For a many-to-many, one entity or key finds the versions that removed it. */
   old?: Sought;
@@ -27,12 +29,15 @@ export interface SearchOptions<T = unknown> {
   new?: Sought;
   /** Only versions by this actor; `null` for those by nobody. */
   actor?: Actor | null;
+  /** The first time to include. */
   from?: Date;
+  /** The last time to include. */
   to?: Date;
   /** Default: 100. */
   take?: number;
   /** The last version of the page before, or its `id`. */
   before?: EntityVersion | string;
+  /** Include trashed versions. */
   withTrashed?: boolean;
 }
 

@@ -21,11 +21,13 @@ import { inheritHistories } from "./inherit";
 import { giveUnusedKeys, hasCountedKey, KeyHasHistory } from "./unused-keys";
 import { readBack, writeCopies } from "./write-copies";
 
+/** The options of `branch()` and `fork()`. */
 export interface BranchOptions<T = unknown> {
   /** Written over the copied state. A key that is not generated must be among them. */
   values?: DeepPartial<T>;
   /** Children to copy as they were then, in the shape of TypeORM's find option. */
   relations?: FindOptionsRelations<T>;
+  /** The comment of the new record's version. */
   comment?: string;
 }
 

@@ -26,6 +26,7 @@ import { NamedRecord } from "./named-record";
 import { prepareDecoding } from "./table-match";
 import { writeCopies } from "./write-copies";
 
+/** The options of `clone()`. */
 export interface CloneOptions<T = ObjectLiteral> extends Omit<CloneableOptions<T>, "beforeClone" | "afterClone"> {
   /** Written over the copy of the record itself. A key that is not generated must be among them. */
   values?: DeepPartial<T>;
@@ -39,6 +40,7 @@ export interface CloneOptions<T = ObjectLiteral> extends Omit<CloneableOptions<T
   into?: DataSource | EntityManager;
   /** `"unlink"` leaves out the links and nullable references whose targets are missing. Default: `"fail"`. */
   onMissing?: "fail" | "unlink";
+  /** The comment of the copies' versions. */
   comment?: string;
 }
 

@@ -29,8 +29,11 @@ export interface MoveMapping<Source = ObjectLiteral, Target = ObjectLiteral> {
   children?: { [Name in keyof Source & string]?: EntityTarget<ObjectLiteral> | MoveChildren<Item<Source[Name]>> };
 }
 
+/** Where the rows of one relation go when their parent moves, and how they are mapped. */
 export interface MoveChildren<Source = ObjectLiteral> extends MoveMapping<Source> {
+  /** The entity that takes the rows. */
   to: EntityTarget<ObjectLiteral>;
+  /** Whether soft-deleted children keep their delete date. Default: `"keep"`. */
   softDeleted?: "keep" | "clear";
 }
 

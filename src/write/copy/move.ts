@@ -21,12 +21,15 @@ import { pastDeadlocks } from "./past-deadlocks";
 import { prepareDecoding, type TableMatch } from "./table-match";
 import { writeCopies } from "./write-copies";
 
+/** The options of `move()`. */
 export interface MoveOptions<Source = ObjectLiteral, Target = ObjectLiteral> extends MoveMapping<Source, Target> {
   /** Lets the database delete, by cascade, the children that do not move along. */
   cascade?: boolean;
+  /** The comment of the versions on both sides. */
   comment?: string;
 }
 
+/** The options of a `move()` of all rows that match a condition. */
 export interface MoveManyOptions<Source = ObjectLiteral, Target = ObjectLiteral>
   extends MoveOptions<Source, Target>, BatchOptions {
   /** As in `find()`. `{}` stands for all rows. */

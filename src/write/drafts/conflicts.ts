@@ -9,6 +9,7 @@ import type { Step } from "./steps";
 
 /** A field that a draft changes, or relies on, and that has been given another value since. */
 export interface DraftConflict {
+  /** The field's property path. */
   field: string;
   /** Its value when the draft was made; `undefined` for a record that the draft creates. */
   base: unknown;

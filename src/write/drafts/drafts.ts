@@ -36,15 +36,19 @@ export interface DraftOptions extends Annotations {
 export interface RelatedChange {
   /** The relations that lead to it, such as `lines.remarks`. */
   relation: string;
+  /** The related entity's name in history. */
   entityType: string;
   /** `null` for a new record whose key is yet to be generated. */
   entityId: string | null;
+  /** What publishing does to the record. */
   action: "create" | "update" | "delete" | "softDelete";
+  /** The old and the new value of each field that the draft changes. */
   changes: Changes;
 }
 
 /** An unsaved state of a record, with what `save()` would have written to others. */
 export interface Draft<T = unknown> extends EntityVersion<T> {
+  /** What it would do to related records. */
   readonly related: RelatedChange[];
 }
 

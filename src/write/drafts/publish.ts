@@ -18,6 +18,7 @@ import { deleteDraft, lockDraft, recordOfDraft } from "./drafts";
 import { type Step, stepsOf } from "./steps";
 import { rewritesOf, writeSteps } from "./write-steps";
 
+/** The options of `publish()`. */
 export interface PublishOptions {
   /** Apply the draft over conflicting changes, and give up what history cannot bring back. */
   force?: boolean;
@@ -25,11 +26,13 @@ export interface PublishOptions {
   comment?: string;
 }
 
+/** What `publish()` did, or the conflicts that stopped it. */
 export interface PublishResult<T = unknown> {
   /** `false` if conflicts kept the draft from being applied. */
   ok: boolean;
   /** The record as it is now. */
   entity: T;
+  /** What has changed since the draft was made, and disagrees with it. */
   conflicts: DraftConflict[];
   /** What publishing destroys, or would, that history cannot bring back. Absent if there is none. */
   losses?: Loss[];

@@ -19,7 +19,9 @@ import { addLinks, readByKeys } from "../../store/table-rows";
 import { setLabel, setPinned } from "../retention/marks";
 import { agree } from "../rows/agreement";
 
+/** The options of `snapshot()`. */
 export interface SnapshotOptions<T = unknown> extends Annotations {
+  /** Spare the version from retention. */
   pinned?: boolean;
   /** Make a version even if the latest one has this state. */
   force?: boolean;

@@ -11,6 +11,7 @@ import { mergeText } from "./merge-text";
 
 /** A field that both sides changed. The values are decoded as in `changes`. */
 export interface MergeConflict {
+  /** The field's property path. */
   field: string;
   /** In the common version; `undefined` if that does not hold the field. */
   base: unknown;

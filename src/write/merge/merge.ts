@@ -21,11 +21,13 @@ import { stampedColumns } from "../rows/stamps";
 import { commonVersion } from "./common-version";
 import { mergeableFields, type MergeConflict, mergeField, type MergeResolution, resolvedRow } from "./merge-fields";
 
+/** The options of `merge()`. */
 export interface MergeOptions<T = unknown> {
   /** Settles conflicts, all alike or by field. `"ours"` is the target and `"theirs"` the branch. */
   resolve?: "ours" | "theirs" | { [P in FieldPath<T>]?: MergeResolution };
   /** Fields in which the target stays as it is. */
   except?: readonly FieldPath<T>[];
+  /** The comment of the `merge` version. */
   comment?: string;
 }
 

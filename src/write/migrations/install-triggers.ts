@@ -8,11 +8,15 @@ import type { TriggerDialect } from "../../model/trigger-dialect";
 
 /** Statements to run in order, each on its own. Both lists can be run again. */
 export interface TriggerSql {
+  /** For a migration's `up()`. */
   install: string[];
+  /** For a migration's `down()`. */
   uninstall: string[];
 }
 
+/** What `checkTriggers()` found. */
 export interface TriggerCheck {
+  /** Whether the database's triggers are those that the options ask for. */
   ok: boolean;
   /** A sentence for each. */
   problems: string[];

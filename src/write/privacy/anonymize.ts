@@ -13,6 +13,7 @@ import { followMoves } from "../retention/moved-history";
 
 const ANONYMOUS = "[anonymized]";
 
+/** The options of `anonymize()`. */
 export interface AnonymizeOptions {
   /** Who is named instead. Default: the actor `"[anonymized]"`. */
   as?: Actor;

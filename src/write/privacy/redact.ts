@@ -20,6 +20,7 @@ import { putRow } from "../rows/put-row";
 import { holdersOf, separatePatches } from "./holders";
 import { counterparts, identifying, redactedFields, storedKeys } from "./redacted-keys";
 
+/** The options of `redact()`. */
 export interface RedactOptions<T = unknown> extends UnclaimedOptions {
   /** Written to the row first. A row that keeps a redacted value passes it on to its next version. */
   values?: DeepPartial<T>;

@@ -13,6 +13,7 @@ import { hasLimits } from "../../store/kept";
 import { deleteVersions } from "../../store/version-rows";
 import { batchesOf, type BatchOptions, checkBatchOptions, type KeyPager, recordIds } from "../batches";
 
+/** The options of `prune()`. */
 export interface PruneOptions extends BatchOptions {
   /** Counts what would go, and removes nothing. */
   dryRun?: boolean;

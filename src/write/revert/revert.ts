@@ -31,6 +31,7 @@ import { entityAfter, entityAfterDraft } from "./preview-related";
 import { familyChanges, type FamilyRevert, revertFamily, undeleteFamily } from "./revert-children";
 import { childVersions, isUnrecordedAt, versionToRestore } from "./version-to-restore";
 
+/** The options of `preview()`, which `revert()` takes too. */
 export interface PreviewOptions<T = unknown> {
   /** Restore only these fields. */
   fields?: readonly FieldPath<T>[];
@@ -44,7 +45,9 @@ export interface PreviewOptions<T = unknown> {
   force?: boolean;
 }
 
+/** The options of `revert()`. */
 export interface RevertOptions<T = unknown> extends PreviewOptions<T> {
+  /** The comment of the new version. */
   comment?: string;
   /** `false` writes the row and makes no version. */
   record?: boolean;

@@ -21,6 +21,7 @@ import { batchesOf, type BatchOptions, checkBatchOptions, type KeyPager, totalOf
 import type { EraseOptions } from "../retention/erase";
 import { fillTenants } from "./fill-tenants";
 
+/** The options of `eraseTenant()`. */
 export interface EraseTenantOptions extends EraseOptions, BatchOptions {}
 
 interface Found {

@@ -14,6 +14,7 @@ import { readByKeys } from "../../store/table-rows";
 import { updateVersions } from "../../store/version-rows";
 import { batchesOf, type BatchOptions, checkBatchOptions, recordIds } from "../batches";
 
+/** What `fillTenants()` did. */
 export interface FillTenantsResult {
   /** Versions, drafts and notes that got a tenant. */
   filled: number;

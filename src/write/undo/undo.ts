@@ -24,21 +24,27 @@ import { checkOwnChangeset } from "./own-changeset";
 import { type Reversal, reversalOf } from "./reversal";
 import { withoutStamps } from "./without-stamps";
 
+/** The options of `undo()`. */
 export interface UndoOptions {
   /** Overwrite what has changed since, and give up what history cannot bring back. */
   force?: boolean;
   /** Only look for conflicts and losses. */
   dryRun?: boolean;
+  /** The comment of the new versions. */
   comment?: string;
 }
 
 /** A record with later changes, or with data that is not in history, which the undo would destroy. */
 export interface UndoConflict {
+  /** The entity's name in history. */
   entityType: string;
+  /** The record's key, as text. */
   entityId: string;
+  /** The fields that are in conflict. */
   fields: string[];
 }
 
+/** What `undo()` did, or the conflicts that stopped it. */
 export interface UndoResult {
   /** `false` if conflicts kept it from writing. */
   ok: boolean;

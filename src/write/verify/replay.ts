@@ -11,6 +11,7 @@ import { entriesBeyond } from "../rows/write-rows";
 import { ACTION, type Pass, type RecordAtPoint, recordsAtPoint, type Replay, replayBatch } from "./replay-batch";
 import { replayLosses } from "./replay-check";
 
+/** The options of `replay()`. */
 export interface ReplayOptions extends BatchOptions {
   /** Default: now. */
   at?: When;
@@ -22,7 +23,9 @@ export interface ReplayOptions extends BatchOptions {
   dryRun?: boolean;
 }
 
+/** What `replay()` did. */
 export interface ReplayResult {
+  /** How many records it wrote. */
   written: number;
   /** Of a dry run. Absent if there is none. */
   losses?: Loss[];

@@ -8,6 +8,7 @@ import { fieldsWith } from "../rows/agreement";
 import { disagreements, type ProblemKind, recordDisagreements } from "./disagreements";
 import { type UnclaimedHistory, unclaimedHistory } from "./unclaimed";
 
+/** The options of `verify()`. */
 export interface VerifyOptions extends BatchOptions {
   /** Give each record that has a problem the version that it lacks. */
   record?: boolean;
@@ -15,20 +16,27 @@ export interface VerifyOptions extends BatchOptions {
   maxProblems?: number;
 }
 
+/** A record whose row and history disagree. */
 export interface Problem {
+  /** The entity's name in history. */
   entityType: string;
+  /** The record's key, as text. */
   entityId: string;
+  /** How the two disagree. */
   kind: ProblemKind;
   /** For `differs`. */
   fields?: string[];
 }
 
+/** What `verify()` found. */
 export interface VerifyResult {
   /** Whether no problem was found. */
   ok: boolean;
   /** Rows, and histories without a row. */
   checked: number;
+  /** How many problems of each kind there are, listed or not. */
   counts: Record<ProblemKind, number>;
+  /** The first `maxProblems` of them. */
   problems: Problem[];
   /** How many versions `record` made. */
   recorded: number;

@@ -20,16 +20,21 @@ import { Titles, untitled } from "./titles";
 export interface VersionDescription {
   /** One line in English, such as `Ada changed Status of Post "Hello" from draft to live`. */
   summary: string;
+  /** What made the version. */
   event: VersionEvent;
   /** `null` for a draft or a note. */
   version: number | null;
   /** In ISO 8601, in UTC. */
   createdAt: string;
+  /** Shared by all versions of one transaction. */
   changesetId: string;
+  /** Why the change was made. */
   comment: string | null;
   /** `type` and `id` are the version's `entityType` and `entityId`. */
   record: { type: string; id: string; title: string };
+  /** Who made it; `null` for nobody. */
   actor: { type: string | null; id: string; title: string } | null;
+  /** The fields that changed or, where the record appeared or went, all that are not `null`. */
   changes: ChangeDescription[];
 }
 
@@ -37,8 +42,11 @@ export interface VersionDescription {
 export interface ChangeDescription<Value = JsonValue> {
   /** The property path. */
   field: string;
+  /** The field's name for people: from `captions`, or its name in words. */
   caption: string;
+  /** The value before. Dates and bigints are text, binary is base64, and a relation is its key. */
   old: Value;
+  /** The value after, in the same form. */
   new: Value;
   /** For a relation whose `old` is not `null`: the title of that record or, for a many-to-many, one for each key. */
   oldTitle?: string | string[];

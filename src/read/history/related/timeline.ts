@@ -15,6 +15,7 @@ import { joinsOf } from "./joins";
 import { type Outline, readOutlines } from "./outlines";
 import { type Cursor, type Page, pageOf, parseCursor } from "./timeline-pages";
 
+/** The options of `timeline()`. */
 export interface TimelineOptions<T = unknown> {
   /** The related records to include, to any depth, in the shape of TypeORM's find option. */
   relations?: FindOptionsRelations<T>;
@@ -30,7 +31,9 @@ export interface TimelineItem extends Changeset {
   versions: EntityVersion[];
 }
 
+/** A page of a record's timeline. */
 export interface TimelinePage {
+  /** The changesets, newest first. */
   items: TimelineItem[];
   /** `null` on the last page. */
   cursor: string | null;
