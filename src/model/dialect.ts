@@ -7,6 +7,7 @@ import type { ColumnMetadata } from "../base/typeorm/metadata";
 import type { Codec } from "./codec";
 import type { Column } from "./column";
 import type { EnvironmentDialect } from "./environment";
+import type { OpenFeed } from "./feed-dialect";
 import type { InlineDialect } from "./inline-dialect";
 import type { Link } from "./link";
 import type { SetRecorder } from "./set-recorder";
@@ -119,6 +120,7 @@ export interface Dialect {
     instantText(column: string): string;
   };
   readonly transactions: TransactionDialect;
+  readonly openFeed: OpenFeed;
   readonly triggers?: TriggerDialect;
   readonly inline?: InlineDialect;
   readonly setRecorder?: SetRecorder;

@@ -10,6 +10,7 @@ import { mayHaveLostText, protectOwnReads } from "./connections";
 import { currentKeys } from "./current-keys";
 import { driverSettings } from "./driver-settings";
 import { checkDeclaredEngine, checkEngines } from "./engines";
+import { openMysqlFeed } from "./feed";
 import { fencedHeads, headsInSnapshot } from "./heads";
 import { keepingInsertId } from "./insert-id";
 import { linkList } from "./link-list";
@@ -86,6 +87,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     latest: (first, second) => sql`GREATEST(${first}, CAST(${second} AS DATETIME(3)))`,
     ago: (milliseconds) => raw(`(UTC_TIMESTAMP(3) - INTERVAL ${milliseconds}000 MICROSECOND)`),
     versionAccess: mysqlVersionAccess,
+    openFeed: openMysqlFeed,
     actorIs: (id) => sql`v.actor_id = ${id}`,
     among: amongTuples,
     currentKeys,

@@ -15,6 +15,7 @@ import { among } from "./among";
 import { postgresCodec } from "./codec";
 import { postgresEnvironment } from "./environment";
 import { failureOf } from "./failures";
+import { openPostgresFeed } from "./feed";
 import { postgresInline } from "./inline";
 import { lockClause } from "./locking";
 import { type Client, mayBeMisread, useOwnParsers } from "./parsers";
@@ -80,6 +81,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     latest: (first, second) => sql`greatest(${first}, ${second})`,
     ago: (milliseconds) => raw(`(statement_timestamp() - interval '1 millisecond' * ${milliseconds})`),
     versionAccess: postgresVersionAccess,
+    openFeed: openPostgresFeed,
     // Given `=`, PostgreSQL would drop the actor from the order that names the index.
     actorIs: (id) => sql`v.actor_id IN (${id}, ${id})`,
     among,

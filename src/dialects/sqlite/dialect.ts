@@ -8,6 +8,7 @@ import { comparableTime } from "../shared/value-text";
 import { withBoundIntegers } from "./bound-integers";
 import { sqliteCodec } from "./codec";
 import { complaintOf, sendEvenly } from "./driver";
+import { openSqliteFeed } from "./feed";
 import { linkList } from "./link-list";
 import { sqliteStateQueries } from "./state-queries";
 import { housekeeperOf } from "./housekeeping";
@@ -76,6 +77,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     latest: (first, second) => sql`max(${first}, ${second})`,
     ago: (milliseconds) => raw(`strftime('%Y-%m-%d %H:%M:%f', 'now', '-${(milliseconds / 1000).toFixed(3)} seconds')`),
     versionAccess: sqliteVersionAccess,
+    openFeed: openSqliteFeed,
     actorIs: (id) => sql`v.actor_id = ${id}`,
     among(columns, tuples) {
       if (columns.length === 1 || tuples.length === 1) return amongTuples(columns, tuples);
