@@ -47,6 +47,7 @@ export type { DraftConflict } from "./write/drafts/conflicts";
 export type { Draft, DraftOptions, NewDraft, RelatedChange } from "./write/drafts/drafts";
 export type { PublishOptions, PublishResult } from "./write/drafts/publish";
 export type { DeletedOptions, DeletedPage } from "./read/history/deleted";
+export type { FeedOptions, FeedPage } from "./read/history/feed/feed";
 export type { ChangeDescription, VersionDescription } from "./read/history/describing/describe";
 export type { HistoryOptions } from "./read/history/history";
 export type { RecordKey, RecordRef } from "./read/history/record";

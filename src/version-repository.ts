@@ -25,6 +25,7 @@ import {
 import { compare, type CompareOptions, diff, type DiffTarget, type RecordDiffOptions } from "./read/history/compare";
 import { deleted, type DeletedOptions, type DeletedPage } from "./read/history/deleted";
 import { describe, type VersionDescription } from "./read/history/describing/describe";
+import { feed, type FeedOptions, type FeedPage } from "./read/history/feed/feed";
 import { count, history, type HistoryOptions, iterate } from "./read/history/history";
 import { loadRecord } from "./read/history/live-record";
 import { offshoots, origin } from "./read/history/origin";
@@ -204,6 +205,21 @@ export class VersionRepository {
    */
   async deleted<T>(entity: EntityTarget<T>, options?: DeletedOptions): Promise<DeletedPage<T>> {
     return (await deleted(this.scope, entity, options)) as DeletedPage<T>;
+  }
+
+  /**
+   * The next page of all committed versions. Each comes once, and a record's in order, whatever the order of commits.
+   *
+   * @example
+   * ```ts
+   * const first = await versions.feed({ take: 500 });
+   * const { items, cursor } = await versions.feed({ cursor: first.cursor });
+   * ```
+   * @throws `INVALID_OPTION` for a malformed option or cursor, `CONFLICT` if the table was restored or replaced since the
+   * cursor, and `NOT_SUPPORTED` inside a transaction or in a set-up where it could miss a version.
+   */
+  async feed(options?: FeedOptions): Promise<FeedPage> {
+    return feed(this.scope, options);
   }
 
   /** One version, or `null`. */

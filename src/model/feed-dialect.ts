@@ -28,6 +28,8 @@ export interface Writers {
 export interface FeedSource {
   /** Where the database tells: the highest id that it has handed out. */
   lastTaken?: bigint;
+  /** When the version `v` was made, as text that sorts by time whatever the session's settings. */
+  madeAt: Sql;
   /** A query for `columns` of the first rows `v` in some ranges, which are in order. It sees one moment. */
   within(columns: Sql, ranges: readonly IdRange[], limit: number): Sql;
   /** Those of the `gaps` that have a row or may yet get one. Each lies below an id that was seen committed. */

@@ -22,6 +22,7 @@ export const openMysqlFeed: OpenFeed = async (db, store) => {
     SELECT /*M! SQL_NO_CACHE */ ${columns} FROM ${store.sql} v FORCE INDEX (PRIMARY)
     WHERE ${inRanges(ranges)} ORDER BY v.id LIMIT ${raw(String(limit))}`;
   return {
+    madeAt: raw(asText("v.created_at")),
     within,
     async unsettled(gaps, before) {
       const isNew = ([, last]: IdRange): boolean => last > before.above;

@@ -44,6 +44,7 @@ export const openPostgresFeed: OpenFeed = async (db, store) => {
   };
   return {
     lastTaken: setUp.last_taken === null ? undefined : BigInt(setUp.last_taken),
+    madeAt: raw("to_char(v.created_at AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISSMS')"),
     within,
     async unsettled(gaps, before) {
       const writers = await writersOf(db, store, setUp.sequence!, before);

@@ -17,6 +17,7 @@ export const openSqliteFeed: OpenFeed = async (db, store) => {
     : [];
   return {
     lastTaken: table && BigInt(counter?.id ?? 0),
+    madeAt: raw("CAST(v.created_at AS text)"),
     within: (columns, ranges, limit) =>
       sql`SELECT ${columns} FROM ${store.sql} v WHERE ${inRanges(ranges)} ORDER BY v.id LIMIT ${raw(String(limit))}`,
     unsettled: (_gaps, writers) => Promise.resolve({ gaps: [], writers }),

@@ -64,6 +64,7 @@ const CALLS: Record<keyof VersionRepository, Call[]> = {
   next: [(v, t) => v.next(t.version)],
   describe: [(v, t) => v.describe([t.version]), async (v) => v.describe(await v.createQueryBuilder().getMany())],
   deleted: [(v) => v.deleted(Project)],
+  feed: [(v) => v.feed({ take: 1000 })],
   byActor: [(v) => v.byActor("ada"), (v) => v.byActor(null)],
   loadActor: [
     (v, t) => v.loadActor(t.version),

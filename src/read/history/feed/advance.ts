@@ -1,9 +1,10 @@
 import { VersioningError } from "../../../base/errors";
 import type { Connection } from "../../../base/sql/connection";
-import { raw, sql } from "../../../base/sql/sql";
+import { raw, type Sql, sql } from "../../../base/sql/sql";
 import { type FeedSource, type IdRange, MAX_ID } from "../../../model/feed-dialect";
 import type { VersionStore } from "../../../model/version-store";
 import { isNoInternalNote } from "../../../store/notes";
+import { idSql } from "../../../store/reuses";
 import { versionOfTenant } from "../../../store/tenant-scope";
 import { type Position, START } from "./cursor";
 
@@ -19,6 +20,7 @@ const WITNESS_LENGTH = 8;
 interface Listed {
   id: string;
   changeset: string;
+  made: string;
   wanted: unknown;
 }
 
@@ -30,11 +32,13 @@ export async function advance(
   take: number,
 ): Promise<{ ids: string[]; position: Position }> {
   const source = await store.dialect.openFeed(db, store);
-  await checkSameTable(db, store, source, from);
-  const text = (column: string): string => store.dialect.asText(column);
   // Notes and other tenants' versions are listed too, or each of them would be a gap.
-  const columns = sql`${raw(text("v.id"))} AS id, ${raw(text("v.changeset_id"))} AS changeset,
+  const text = (column: string): Sql => raw(store.dialect.asText(column));
+  const columns = sql`${text("v.id")} AS id, ${text("v.changeset_id")} AS changeset, ${source.madeAt} AS made,
     CASE WHEN ${isNoInternalNote("v")} AND ${versionOfTenant(db.tenant)} THEN 1 ELSE 0 END AS wanted`;
+  const [nearest] = await db.rows<Listed>(sql`
+    SELECT ${columns} FROM ${store.sql} v WHERE v.id <= ${idSql(String(from.last))} ORDER BY v.id DESC LIMIT 1`);
+  if (!isAsLeft(from, source, nearest)) throw tableReplaced(store);
 
   const ids: string[] = [];
   let position = from;
@@ -58,7 +62,7 @@ function pass(from: Position, rows: readonly Listed[], take: number): { passed: 
   const ahead = unread(from).reverse();
   const behind: IdRange[] = [];
   const passed: Listed[] = [];
-  let { last, witness } = from;
+  let { last, witness, newest } = from;
   for (const row of rows) {
     const id = BigInt(row.id);
     while (ahead.at(-1)![1] < id) behind.push(ahead.pop()!);
@@ -68,11 +72,12 @@ function pass(from: Position, rows: readonly Listed[], take: number): { passed: 
     if (first < id) behind.push([first, id - 1n]);
     if (id < end) ahead.push([id + 1n, end]);
     if (id > last) [last, witness] = [id, witnessOf(row)];
+    if (row.made > newest) newest = row.made;
     if (Number(row.wanted)) take--;
     passed.push(row);
   }
   // What is farthest ahead is no gap, but all ids above the last.
-  return { passed, after: { ...from, last, witness, gaps: [...behind, ...ahead.slice(1).reverse()] } };
+  return { passed, after: { ...from, last, witness, newest, gaps: [...behind, ...ahead.slice(1).reverse()] } };
 }
 
 async function settle(source: FeedSource, position: Position): Promise<Position> {
@@ -82,20 +87,30 @@ async function settle(source: FeedSource, position: Position): Promise<Position>
   return { ...position, gaps, writers: isOutdated ? START.writers : writers };
 }
 
-/** Refuses a table whose ids have been handed out anew, since the cursor would pass over the versions that got them. */
-async function checkSameTable(db: Connection, store: VersionStore, source: FeedSource, from: Position): Promise<void> {
-  const { last, witness } = from;
-  if (last === 0n) return;
-  const changeset = raw(`${store.dialect.asText("v.changeset_id")} AS changeset`);
-  const [row] = await db.rows<Pick<Listed, "changeset">>(source.within(changeset, [[last, last]], 1));
-  if (row ? witnessOf(row) === witness : last <= (source.lastTaken ?? last)) return;
-  throw new VersioningError(
+/**
+ * False if the table's ids have been handed out anew, so that the cursor would pass over the versions that got them.
+ * `nearest` is the row with the cursor's last id, or else the one below.
+ */
+function isAsLeft(
+  { last, witness, newest, gaps }: Position,
+  { lastTaken = last }: FeedSource,
+  nearest?: Listed,
+): boolean {
+  if (last === 0n) return true;
+  if (!nearest) return last <= lastTaken;
+  const id = BigInt(nearest.id);
+  if (id === last) return witnessOf(nearest) === witness;
+  return last <= lastTaken && (nearest.made <= newest || gaps.some(([first, end]) => first <= id && id <= end));
+}
+
+function tableReplaced({ metadata }: VersionStore): VersioningError {
+  return new VersioningError(
     "CONFLICT",
-    `feed(): "${store.metadata.tablePath}" is not as this cursor left it. The cursor is of another database, or the ` +
+    `feed(): "${metadata.tablePath}" is not as this cursor left it. The cursor is of another database, or the ` +
       "table was restored or made anew. Start again without a cursor.",
   );
 }
 
-function witnessOf({ changeset }: Pick<Listed, "changeset">): string {
+function witnessOf({ changeset }: Listed): string {
   return changeset.slice(-WITNESS_LENGTH);
 }

@@ -8,6 +8,8 @@ export interface Position {
   last: bigint;
   /** The end of the changeset id of the row `last`, by which a table that was restored or replaced is noticed. */
   witness: string;
+  /** The latest time of a row that was passed. It serves where the row `last` is gone. */
+  newest: string;
   /** In order. They have rows that were not given yet, or may get some. */
   gaps: readonly IdRange[];
   writers: Writers;
@@ -19,17 +21,17 @@ export interface Cursor {
   positions: Map<string, Position>;
 }
 
-export const START: Position = { last: 0n, witness: "", gaps: [], writers: { above: 0n, known: [] } };
+export const START: Position = { last: 0n, witness: "", newest: "", gaps: [], writers: { above: 0n, known: [] } };
 
 const PREFIX = "f1.";
 const MOST_BYTES = 10_000_000;
 
 export function writeCursor({ tenant, positions }: Cursor): string {
-  const tables = [...positions].map(([table, { last, witness, gaps, writers }]) => {
+  const tables = [...positions].map(([table, { last, witness, newest, gaps, writers }]) => {
     // As distances, which are short and repeat.
     const steps = gaps.flat().map((id, at, ids) => id - (ids[at - 1] ?? 0n));
     const known = writers.known.map(({ name, above, idle }) => [name, above, ...(idle ? [idle.since, idle.upTo] : [])]);
-    return [table, last, witness, steps, writers.above, known];
+    return [table, last, witness, newest, steps, writers.above, known];
   });
   const json = JSON.stringify([tenant, ...tables], (_, value: unknown) =>
     typeof value === "bigint" ? String(value) : value,
@@ -54,7 +56,7 @@ export function readCursor(given: unknown): Cursor {
 }
 
 function readPosition(stored: unknown): [string, Position] {
-  const [table, last, witness, steps, above, writers] = list(stored);
+  const [table, last, witness, newest, steps, above, writers] = list(stored);
   const distances = list(steps);
   const gaps: IdRange[] = [];
   for (let at = 0, end = 0n; at < distances.length; at += 2) {
@@ -69,7 +71,10 @@ function readPosition(stored: unknown): [string, Position] {
     const idle = since === undefined ? undefined : { since: text(since), upTo: id(upTo) };
     return { name: text(name), above: id(own), idle };
   });
-  return [text(table), { last: id(last), witness: text(witness), gaps, writers: { above: id(above), known } }];
+  return [
+    text(table),
+    { last: id(last), witness: text(witness), newest: text(newest), gaps, writers: { above: id(above), known } },
+  ];
 }
 
 function id(value: unknown): bigint {
