@@ -7,7 +7,7 @@ import type { VersionStore } from "../model/version-store";
 import { NOTED_NUMBER } from "../model/version-access";
 import type { Model } from "../model/model";
 import { hasMoveMark, onlyMoveMark } from "./move-marks";
-import { byRecord, hasGeneratedKey, idSql, isReuse, positionColumn, reusesAmong } from "./reuses";
+import { byRecord, hasGeneratedKey, idAt, idSql, isReuse, positionColumn, reusesAmong } from "./reuses";
 import { deleteVersions, type LockedVersion, updateVersions } from "./version-rows";
 
 /**
@@ -29,19 +29,43 @@ export async function keepAsNotes(
     for (const { id } of await reusesAmong(db, model, keys, ids)) events.set(id, "reuse");
   }
   if (events.size === 0) return leaving;
-  // The state comes first, as in MySQL an assignment sees those before it.
-  const emptied = [
+  const notes = leaving.filter(({ id }) => events.has(id));
+  for (const [event, group] of grouped(notes, ({ id }) => events.get(id)!)) {
+    await updateVersions(db, store, group, asNote(store, event, onlyMoveMark(store)));
+  }
+  return leaving.filter(({ id }) => !events.has(id));
+}
+
+/**
+ * Of the locked rows of a record that is being purged, keeps the reuse at the position `from` as a note if the key has been
+ * an actor, and returns the others. Without it, what this record did would count as the earlier record's doing.
+ */
+export async function keepStartOfActor(
+  db: Connection,
+  model: Model,
+  leaving: readonly LockedVersion[],
+  from: string,
+  stores: readonly VersionStore[],
+): Promise<readonly LockedVersion[]> {
+  const { store, entityType } = model;
+  const start = leaving.find(({ id }) => id === idAt(from));
+  if (!start || !hasGeneratedKey(model)) return leaving;
+  if ((await actorsAmong(db, stores, entityType, [start.entityId])).length === 0) return leaving;
+  const isNote = start.event === "reuse";
+  await updateVersions(db, store, [start], isNote ? raw("metadata = NULL") : asNote(store, "reuse", raw("NULL")));
+  return leaving.filter((each) => each !== start);
+}
+
+/** The assignments that empty a version. The state comes first, as in MySQL an assignment sees those before it. */
+function asNote(store: VersionStore, event: string, metadata: Sql): Sql {
+  return join([
+    sql`event = ${event}`,
     raw(`state = ${store.dialect.states.wrap(NOTED_NUMBER, "version")}`),
-    sql`metadata = ${onlyMoveMark(store)}, pinned = FALSE`,
+    sql`metadata = ${metadata}, pinned = FALSE`,
     ...store.metadata.columns
       .filter(({ isNullable, databaseName }) => isNullable && databaseName !== "metadata")
       .map(({ databaseName }) => raw(`${store.dialect.quote(databaseName)} = NULL`)),
-  ];
-  const notes = leaving.filter(({ id }) => events.has(id));
-  for (const [event, group] of grouped(notes, ({ id }) => events.get(id)!)) {
-    await updateVersions(db, store, group, sql`event = ${event}, ${join(emptied)}`);
-  }
-  return leaving.filter(({ id }) => !events.has(id));
+  ]);
 }
 
 /**

@@ -1,6 +1,7 @@
 import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from "typeorm";
-import { Versioned } from "typeorm-versioned";
+import { Versioned, withVersionContext } from "typeorm-versioned";
 import { describeEachDatabase } from "../support/databases";
+import { insertAsGiven } from "../support/seeding";
 
 abstract class Person {
   @PrimaryColumn("int") id!: number;
@@ -56,6 +57,29 @@ describeEachDatabase("erasing history that is hard to find", (db) => {
       { state: { name: "first" } },
     ]);
     expect(await versions.count([Resident, 1])).toBe(1);
+  });
+
+  it("does not credit what a purged record did to the one that had its key before", async () => {
+    const { dataSource, versions } = await db.open([Patient, Guest]);
+    const { manager } = dataSource;
+    const deletions = [];
+    for (const [id, name] of ["first", "second"].entries()) {
+      await insertAsGiven(manager, Patient, [{ id: 1, name }]);
+      const context = { actor: manager.create(Patient, { id: 1 }), comment: `by the ${name}` };
+      await withVersionContext(context, () => manager.insert(Guest, { id }));
+      await manager.delete(Patient, 1);
+      deletions.push((await versions.get([Patient, 1], "latest"))!);
+    }
+    await versions.purge(deletions[1]);
+    expect(JSON.stringify(await dataSource.query("SELECT state FROM entity_version"))).not.toContain("second");
+    expect(await versions.history([Patient, 1, { all: true }])).toHaveLength(2);
+    await versions.anonymize(deletions[0], { clear: ["comment"] });
+    expect(await versions.get([Guest, 0], 1)).toMatchObject({ comment: null });
+    expect(await versions.get([Guest, 1], 1)).toMatchObject({ comment: "by the second" });
+
+    await insertAsGiven(manager, Patient, [{ id: 1, name: "third" }]);
+    expect(await versions.history([Patient, 1])).toMatchObject([{ state: { name: "third" } }]);
+    expect(await versions.byActor(manager.create(Patient, { id: 1 }))).toEqual([]);
   });
 
   it("refuses while a former name holds the record", async () => {

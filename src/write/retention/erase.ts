@@ -11,6 +11,7 @@ import { deletePartsOfAll } from "../../store/draft-parts";
 import { rebase } from "../../store/rebase";
 import { noteRemoval } from "../../store/partial-changesets";
 import { referencesTo, removeVersions } from "../../store/remove";
+import { keepStartOfActor } from "../../store/reuse-notes";
 import { deleteVersions, type LockedVersion, lockVersions } from "../../store/version-rows";
 import { deleteRows } from "../rows/write-rows";
 import { checkFormerNames } from "./former-names";
@@ -99,7 +100,13 @@ async function eraseLifetime(work: WriteScope, lifetime: Lifetime, ifPinned: str
   if (head) await rebase(db, lifetime, versions, new Map([[entityId, head.version]]));
   await noteRemoval(db, work.runtime.catalog, store, rows, { isPurge: true });
   await deletePartsOfAll(db, work.runtime.catalog, store, rows);
-  await deleteVersions(db, store, rows);
+  const { from } = lifetime;
+  const followsAnother = from !== undefined && model?.store === store;
+  await deleteVersions(
+    db,
+    store,
+    followsAnother ? await keepStartOfActor(db, model, rows, from, work.runtime.stores) : rows,
+  );
   announceRemoved(work.operation, "erased", entityType, versions);
   return versions.length;
 }

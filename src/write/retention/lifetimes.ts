@@ -78,7 +78,9 @@ export async function lifetimesOf(work: WriteScope, key: HistoryKey, locking: bo
       const begins = ["create", "fork"].includes(event) || (event === "moved" && milestone.movedFrom !== undefined);
       if (!current || milestone.isReuse || (isFreed && begins)) {
         if (current) Object.assign(current, { until: position, isLive: false });
-        current = { entityType, entityId, store, model, from: current && position, milestones: [], isLive: false };
+        // The record before a reuse may have been purged, while what it did as an actor stays.
+        const from = current || milestone.isReuse ? position : undefined;
+        current = { entityType, entityId, store, model, from, milestones: [], isLive: false };
         lifetimes.push(current);
       }
       current.milestones.push(milestone);
