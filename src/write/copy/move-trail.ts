@@ -29,13 +29,12 @@ export async function markMoves(work: WriteScope, copies: readonly Copy[]): Prom
     copy,
     from: markOf(copy.source.table, copy.source.row),
     to: markOf(copy.table, copy.row),
-    target: copy.table.model,
   }));
   const notReturning = await falseReturns(work, moves);
   for (const move of moves) {
-    const { copy, from, to, target } = move;
-    const { model } = copy.source.table;
-    if (model) operation.intend(model, from.entityId, { metadata: { movedTo: to } });
+    const { copy, from, to } = move;
+    const [source, target] = [copy.source.table.model, copy.table.model];
+    if (source) operation.intend(source, from.entityId, { metadata: { movedTo: to } });
     // `isReuse()` takes a creation for a return only if its mark equals that of the deletion before it.
     const movedFrom = notReturning.has(move) ? { ...from, otherRecord: true } : from;
     if (target) operation.intend(target, to.entityId, { metadata: { movedFrom } });

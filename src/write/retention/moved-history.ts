@@ -71,21 +71,16 @@ async function beyond(work: WriteScope, side: Side): Promise<Side[]> {
   return found;
 }
 
-/** Whether the record that a move took from the key `from` to the key `to` has left it, or lost it to another. */
+/** Whether the record that a move took from the key `from` to the versioned key `to` has left it, or lost it to another. */
 export async function hasLeft(
   work: WriteScope,
   from: HistoryKey,
   to: HistoryKey,
   move: Pick<Side, "changesetId" | "made">,
 ): Promise<boolean> {
+  const arrival: Side = { ...to, ...move, direction: "movedFrom", otherId: from.entityId };
   const all = await lifetimesOf(work, to, false);
-  if (all.length > 0) {
-    const arrival: Side = { ...to, ...move, direction: "movedFrom", otherId: from.entityId };
-    return !lifetimesWithMove(all, arrival).some(({ isLive }) => isLive);
-  }
-  // A table that is not versioned has no lifetimes, but a move from it shows at the other end.
-  const sameKey = from.entityId === to.entityId;
-  return (await findSides(work, "movedFrom", to, { sameKey, near: move.changesetId })).length > 0;
+  return all.length > 0 && !lifetimesWithMove(all, arrival).some(({ isLive }) => isLive);
 }
 
 function isOwn({ model, store, until, milestones }: KnownLifetime, span: Span | undefined): boolean {
