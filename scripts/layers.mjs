@@ -23,7 +23,7 @@ const LAYERS = [
   ["src/write/rows"],
   ["src/write/retention"],
   ["src/write/revert"],
-  ["copy", "drafts", "manual", "merge", "migrations", "privacy", "tenants", "undo", "verify"].map(
+  ["copy", "drafts", "import", "manual", "merge", "migrations", "privacy", "tenants", "undo", "verify"].map(
     (name) => `src/write/${name}`,
   ),
   ["subscribers"],

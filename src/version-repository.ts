@@ -59,6 +59,7 @@ import { move, type MoveManyOptions, type MoveOptions } from "./write/copy/move"
 import { followMove, type MovedRecord } from "./write/copy/move-trail";
 import { discard, type Draft, draft, type DraftOptions, drafts, type NewDraft } from "./write/drafts/drafts";
 import { publish, type PublishOptions, type PublishResult } from "./write/drafts/publish";
+import { importHistory, type ImportOptions, type ImportResult, type ImportSource } from "./write/import/import";
 import { snapshot, type SnapshotOptions } from "./write/manual/snapshot";
 import { merge, type MergeOptions, type MergeResult } from "./write/merge/merge";
 import {
@@ -320,6 +321,24 @@ export class VersionRepository {
   /** Gives each row that has no history a `baseline` version, in one entity or in all. Safe to run again. */
   async backfill(entity?: EntityTarget<ObjectLiteral>, options?: BatchOptions): Promise<{ recorded: number }> {
     return backfill(this.scope, this.models(entity), options);
+  }
+
+  /**
+   * Adds history with its own times and actors: entries, lines of `export`, an archive of `prune()`, or the table of
+   * another library. It changes no record's row, works in batches, and is safe to run again.
+   *
+   * @example
+   * ```ts
+   * const createdAt = new Date("2019-05-01T09:00:00Z");
+   * await versions.import([{ entity: Post, key: 5, event: "update", values: { title: "B" }, createdAt, actor: "ann" }]);
+   * const { imported, skipped } = await versions.import({ from: "paper-trail" }, { dryRun: true });
+   * ```
+   * @throws `INVALID_ARGUMENT`, `INVALID_OPTION`, `UNKNOWN_FIELD`, `MISSING_KEY`, `NOT_VERSIONED`, `LIMIT_EXCEEDED` or
+   * `FORMAT_TOO_NEW` with the number of a bad line or entry, `CONFLICT` if writers keep getting in its way, and
+   * `OTHER_TENANT` on a tenant's repository.
+   */
+  async import(source: ImportSource, options?: ImportOptions): Promise<ImportResult> {
+    return importHistory(this.wholeScope("import()"), source, options);
   }
 
   /** Calls `listener` for each such event of this DataSource, after the commit. Returns a function that stops it. */

@@ -44,6 +44,8 @@ export interface VersionAccess {
   readonly missesNewRows?: Sql;
   /** Where the database has a better way than a recursive query: each `entity_type` once, as `name`. */
   readonly entityTypes?: Sql;
+  /** Where inserting an id does not do that by itself: keeps the ids up to this one from being generated. */
+  reserveIds?(db: Connection, lastId: string): Promise<void>;
   /** Where a transaction's snapshot can hide a later version than `headId`: fails if there is one. */
   confirmHead?(db: Connection, headId: string): Promise<void>;
 }

@@ -2,7 +2,7 @@ import { DataSource } from "typeorm";
 import { withVersionContext, withVersioning } from "typeorm-versioned";
 import { createHistoryViewer } from "typeorm-versioned/viewer";
 import { parseDate } from "../../src/integrations/cli/dates";
-import { TimeZone } from "../../src/integrations/presentation/time-zone";
+import { TimeZone } from "../../src/base/time-zone";
 import { Badge, Client, entities as invoices, Invoice, Line, Remark } from "../fixtures/invoices";
 import { describeEachDatabase } from "../support/databases";
 import { SharedConnection } from "../support/shared-connection";

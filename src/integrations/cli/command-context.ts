@@ -7,7 +7,7 @@ import type { BatchOptions } from "../../write/batches";
 import { type NamedActor, readActor } from "../presentation/actor-text";
 import { Directory, type ShownRecord } from "../presentation/directory";
 import { Narrator } from "../presentation/narrator";
-import { TimeZone } from "../presentation/time-zone";
+import { TimeZone } from "../../base/time-zone";
 import { EXIT, NotConfirmed } from "./exit-codes";
 import { withProgressBar } from "./progress";
 import { askYesOrNo, Screen, type Streams } from "./terminal";
@@ -52,6 +52,10 @@ export class CommandContext {
     this.narrator = new Narrator(this.directory, this.zone);
     this.out = new Screen(streams.stdout, streams.env, options.color);
     this.notes = new Screen(streams.stderr, streams.env, options.color);
+  }
+
+  get input(): Streams["stdin"] {
+    return this.streams.stdin;
   }
 
   /** The record that an entity's name and a key stand for. */

@@ -1,5 +1,5 @@
 import { VersioningError } from "../../base/errors";
-import { TimeZone } from "../presentation/time-zone";
+import { TimeZone } from "../../base/time-zone";
 
 /** Which moment a day without a time stands for. */
 export type DayEdge = "start" | "end";

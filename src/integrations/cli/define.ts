@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { TimeZone } from "../presentation/time-zone";
+import { TimeZone } from "../../base/time-zone";
 import type { CommandContext } from "./command-context";
 
 /** Turns a command's body into an action: connects, hands it the arguments and then the options, and disconnects. */

@@ -6,6 +6,7 @@ import { addBlame } from "./commands/blame";
 import { addDeleted } from "./commands/deleted";
 import { addDiff } from "./commands/diff";
 import { addExport } from "./commands/export";
+import { addImport } from "./commands/import";
 import { addLog } from "./commands/log";
 import { addPrune } from "./commands/prune";
 import { addRedact } from "./commands/redact";
@@ -28,7 +29,7 @@ const manifest = createRequire(__filename)("typeorm-versioned/package.json") as 
 const GROUPS = {
   "Read history:": [addLog, addTimeline, addDeleted, addShow, addDiff, addBlame, addExport, addServe],
   "Restore records:": [addRevert, addRestore, addUndo, addReplay],
-  "Maintain history:": [addBackfill, addVerify, addPrune, addRedact, addTriggers],
+  "Maintain history:": [addBackfill, addImport, addVerify, addPrune, addRedact, addTriggers],
 };
 
 /** Runs one command line, and gives its exit code. */

@@ -2,7 +2,7 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import type { VersionSelector } from "../../read/history/selector";
 import type { ShownRecord } from "../presentation/directory";
-import type { TimeZone } from "../presentation/time-zone";
+import type { TimeZone } from "../../base/time-zone";
 import type { CommandContext } from "./command-context";
 import { parseDate, readDate } from "./dates";
 

@@ -16,7 +16,7 @@ import { type SourceFilter, Titles } from "../../read/history/describing/titles"
 import { readable } from "../../read/history/loaded-versions";
 import { loadedSize } from "../../store/sizes";
 import type { Directory } from "./directory";
-import type { TimeZone } from "./time-zone";
+import type { TimeZone } from "../../base/time-zone";
 import { fromFirstDifference, valueText } from "./wording";
 
 /** A change as a list shows it. A side is absent where the record did not exist, or a many-to-many lost or gained none. */

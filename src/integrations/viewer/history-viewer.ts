@@ -5,7 +5,7 @@ import { VersionRepository } from "../../version-repository";
 import { signedInActor } from "../http/signed-in-actor";
 import { Directory } from "../presentation/directory";
 import { Narrator } from "../presentation/narrator";
-import { TimeZone } from "../presentation/time-zone";
+import { TimeZone } from "../../base/time-zone";
 import { Permissions } from "./permissions";
 import { formToken, readForm } from "./forms";
 import { html } from "./html";

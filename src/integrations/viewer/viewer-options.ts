@@ -3,7 +3,7 @@ import type { DataSource, EntityTarget } from "typeorm";
 import { checkChoice, checkCount, checkFunctions, checkOptionNames, invalidOption } from "../../base/options-check";
 import type { Actor } from "../../base/version-context";
 import type { TenantId } from "../../model/tenant";
-import { TimeZone } from "../presentation/time-zone";
+import { TimeZone } from "../../base/time-zone";
 
 /** One question to `authorize`. It is asked for the entity first, and only after a yes for each record. */
 export interface ViewerAccess {

@@ -7,7 +7,7 @@ import type { VersionRepository } from "../../version-repository";
 import { childRelations } from "../presentation/children";
 import type { Directory, ShownRecord } from "../presentation/directory";
 import type { Narrator } from "../presentation/narrator";
-import type { TimeZone } from "../presentation/time-zone";
+import type { TimeZone } from "../../base/time-zone";
 import type { Permissions } from "./permissions";
 import type { Html } from "./html";
 import { Refusal } from "./refusal";

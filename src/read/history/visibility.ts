@@ -119,21 +119,41 @@ export function explainRefusal({ runtime }: CallScope, error: unknown): unknown 
   return model ? new VersioningError("NOT_SUPPORTED", refusal(model), { cause: error }) : error;
 }
 
+interface GuardOptions {
+  /** Whether it also gives the rows that the plugin keeps for itself. */
+  withNotes?: boolean;
+}
+
 /** A builder over a whole version table, to be handed to the application. */
-export function guardedTableQuery(scope: CallScope, store: VersionStore, alias: string): VersionQuery {
+export function guardedTableQuery(
+  scope: CallScope,
+  store: VersionStore,
+  alias: string,
+  options?: GuardOptions,
+): VersionQuery {
   const models = scope.runtime.catalog.models.filter((model) => model.store === store);
-  return guarded(scope, tableQuery(scope, store, alias), models);
+  return guarded(scope, tableQuery(scope, store, alias), models, options);
 }
 
 /** Likewise over the versions of one entity or record. */
-export function guardedSubjectQuery(scope: CallScope, subject: unknown, alias: string): VersionQuery {
+export function guardedSubjectQuery(
+  scope: CallScope,
+  subject: unknown,
+  alias: string,
+  options?: GuardOptions,
+): VersionQuery {
   const { runtime } = scope;
   const model = isEntityTarget(subject) ? runtime.catalog.modelOf(subject) : recordAsGiven(runtime, subject).model;
-  return guarded(scope, namedSubjectQuery(scope, subject, alias), [model]);
+  return guarded(scope, namedSubjectQuery(scope, subject, alias), [model], options);
 }
 
-function guarded(scope: CallScope, allRows: VersionQuery, models: readonly Model[]): VersionQuery {
-  const query = narrowReads(allRows, isNoInternalNote(allRows.escape(allRows.alias)));
+function guarded(
+  scope: CallScope,
+  allRows: VersionQuery,
+  models: readonly Model[],
+  options?: GuardOptions,
+): VersionQuery {
+  const query = options?.withNotes ? allRows : narrowReads(allRows, isNoInternalNote(allRows.escape(allRows.alias)));
   const condition = onlyIfVisible(models);
   return condition ? explaining(narrow(query, condition), (error) => explainRefusal(scope, error)) : query;
 }

@@ -4,6 +4,7 @@ import type { Connection } from "../../base/sql/connection";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Runtime } from "../../capture/runtime/runtime";
 import type { VersionStore } from "../../model/version-store";
+import { isOrderedByTime } from "../../store/time-order";
 
 /** A time, or the moment right after a changeset, given as its id or as `changesets()` lists it. */
 export type When = Date | string | { id: string; entityTypes: string[] };
@@ -63,7 +64,9 @@ export function reachedInTable(
   end: { id: Sql; time: Sql },
 ): Sql {
   const { idsOutOfOrder } = store.access;
-  const byId = sql`${version}.id <= ${end.id}`;
+  // The versions that an import has added or moved have ids that tell nothing of their times.
+  const byId = sql`CASE WHEN ${isOrderedByTime(store)} AND ${version}.created_at <> ${end.time}
+    THEN ${version}.created_at < ${end.time} ELSE ${version}.id <= ${end.id} END`;
   if (!idsOutOfOrder) return byId;
   const last = sql`(SELECT MAX(version) FROM ${store.sql} past_own WHERE changeset_id = ${changesetId}
     AND entity_type = ${version}.entity_type AND entity_id = ${version}.entity_id)`;

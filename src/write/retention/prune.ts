@@ -1,5 +1,5 @@
 import { grouped } from "../../base/grouped";
-import { checkChoice } from "../../base/options-check";
+import { checkChoice, invalidOption } from "../../base/options-check";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
 import { raw, sql } from "../../base/sql/sql";
@@ -12,11 +12,14 @@ import { abandonedParts } from "../../store/draft-parts";
 import { hasLimits } from "../../store/kept";
 import { deleteVersions } from "../../store/version-rows";
 import { batchesOf, type BatchOptions, checkBatchOptions, type KeyPager, recordIds } from "../batches";
+import { Archive } from "./archive";
 
 /** The options of `prune()`. */
 export interface PruneOptions extends BatchOptions {
   /** Counts what would go, and removes nothing. */
   dryRun?: boolean;
+  /** The path of a file to which versions are added, and flushed, before they go. `import()` brings them back. */
+  archive?: string;
 }
 
 /** Removes the versions that `keep` does not keep, of whole models or of one record each. */
@@ -25,15 +28,29 @@ export async function prune(
   subjects: readonly { model: Model; entityId?: string }[],
   options: PruneOptions = {},
 ): Promise<{ pruned: number }> {
-  checkBatchOptions("prune()", options, ["dryRun"]);
+  checkBatchOptions("prune()", options, ["dryRun", "archive"]);
   checkChoice("prune()", "dryRun", options.dryRun, [true, false]);
+  const { archive: path, dryRun } = options;
+  if (path !== undefined && (typeof path !== "string" || !path))
+    throw invalidOption("prune()", `"archive" must be a path`);
+  const archive = path === undefined || dryRun ? undefined : await Archive.open(path);
+  return pruneSubjects(scope, subjects, options, archive).finally(() => archive?.close());
+}
+
+async function pruneSubjects(
+  scope: CallScope,
+  subjects: readonly { model: Model; entityId?: string }[],
+  options: PruneOptions,
+  archive: Archive | undefined,
+): Promise<{ pruned: number }> {
   let pruned = 0;
   for (const { model, entityId } of subjects.filter((subject) => hasLimits(subject.model))) {
     // Pruning loads no record, so their sizes do not matter.
     const records = entityId === undefined ? { ...recordIds(model), sizes: undefined } : oneRecord(entityId);
     for await (const entityIds of batchesOf(scope, model, options, records)) {
       const ranges = await reading(scope, (db) => rangesOf(db, model, entityIds), "master");
-      for (const page of pagesOf(ranges, READS_PER_QUERY)) pruned += await pruneRanges(scope, model, page, options);
+      for (const page of pagesOf(ranges, READS_PER_QUERY))
+        pruned += await pruneRanges(scope, model, page, options, archive);
     }
   }
   return { pruned };
@@ -57,6 +74,7 @@ async function pruneRanges(
   model: Model,
   ranges: VersionRange[],
   { batchSize = PAGE_SIZE, dryRun, signal }: PruneOptions,
+  archive: Archive | undefined,
 ): Promise<number> {
   const nextBatch = (db: Connection, among: VersionRange[]): Promise<Expired[]> => {
     const reads = among.map((range) => expiredIn(scope.runtime, model, range, batchSize, scope.tenant));
@@ -74,7 +92,13 @@ async function pruneRanges(
       pruned += await transact(scope, async (work) => {
         await lockRecords(work, model, [...foundByKey.keys()]);
         // Read again: until the lock, erasing a later version could make one of these the latest.
-        return removeExpired(work.operation, model, await nextBatch(work.db, owners));
+        const leaving = await nextBatch(work.db, owners);
+        await archive?.add(
+          work,
+          model.store,
+          leaving.map(({ id }) => id),
+        );
+        return removeExpired(work.operation, model, leaving);
       });
     }
     if (found.length < batchSize) break;

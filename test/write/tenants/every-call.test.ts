@@ -110,6 +110,7 @@ const CALLS: Record<keyof VersionRepository, Call[]> = {
   preview: [(v, t) => v.preview(t.project, 1), (v, t) => v.preview(t.ours, "latest", ALL)],
   branch: [(v, t) => v.branch(t.project, 1), (v, t) => v.branch(t.ours, "latest", ALL)],
   fork: [(v, t) => v.fork(t.project, 1), (v, t) => v.fork(t.ours, 1, { values: { organizationId: 2 } })],
+  import: [(v, t) => v.import([{ entity: Project, key: t.project.id, event: "delete", createdAt: new Date(0) }])],
   backfill: [(v) => v.backfill()],
   on: [(v) => v.on("erased", () => undefined) && "secret"],
   setEnabled: [(v) => v.setEnabled(true) ?? "secret"],

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
 import { reading } from "../../../capture/entry/scope";
+import { lineOf, partLinesOf } from "../../../read/history/export-lines";
 import { idsOf, loadByIds } from "../../../read/history/stream";
 import type { VersionQuery } from "../../../read/history/version-query";
-import { guardedTableQuery } from "../../../read/history/visibility";
+import { guardedSubjectQuery, guardedTableQuery } from "../../../read/history/visibility";
 import { versionSizes } from "../../../store/sizes";
 import { batchesOf, type BatchOptions, type KeyPager } from "../../../write/batches";
 import { parseDate } from "../dates";
@@ -31,7 +32,7 @@ export function addExport(program: Command, connected: Connected): void {
         for (const query of await queriesFor(cli, entity, key)) {
           if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start", cli.zone)) });
           if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end", cli.zone)) });
-          await cli.inBatches((batches) => print(cli, query, batches));
+          await cli.inBatches((batches) => print(cli, query, batches, entity !== undefined));
         }
       }),
     );
@@ -39,19 +40,22 @@ export function addExport(program: Command, connected: Connected): void {
 
 /** Without an entity, whole tables: they may hold the history of entities that are no longer versioned. */
 async function queriesFor(cli: CommandContext, entity?: string, key?: string): Promise<VersionQuery[]> {
-  const { dataSource, directory, versions } = cli;
+  const { dataSource, directory } = cli;
   const { runtime } = directory;
   const scope = { runtime, manager: dataSource.manager };
-  if (entity === undefined) return runtime.stores.map((store) => guardedTableQuery(scope, store, "v"));
-  return [
-    versions.createQueryBuilder<unknown>(
-      "v",
-      key === undefined ? directory.target(entity) : (await cli.record(entity, key)).ref,
-    ),
-  ];
+  const options = { withNotes: true };
+  if (entity === undefined) return runtime.stores.map((store) => guardedTableQuery(scope, store, "v", options));
+  const subject = key === undefined ? directory.target(entity) : (await cli.record(entity, key)).ref;
+  // The parts that it has are of other records' drafts.
+  return [guardedSubjectQuery(scope, subject, "v", options).andWhere("v.event <> 'draftPart'")];
 }
 
-async function print(cli: CommandContext, query: VersionQuery, options: BatchOptions): Promise<void> {
+async function print(
+  cli: CommandContext,
+  query: VersionQuery,
+  options: BatchOptions,
+  addsParts: boolean,
+): Promise<void> {
   const { out, notes, directory, dataSource } = cli;
   // A bar would be drawn in between the lines, if both went to the terminal.
   const onProgress = notes.isTerminal && !out.isTerminal ? options.onProgress : undefined;
@@ -64,8 +68,9 @@ async function print(cli: CommandContext, query: VersionQuery, options: BatchOpt
     sizes: (_scope, ids) => reading(scope, (db) => versionSizes(db, store, ids)),
   };
   for await (const ids of batchesOf(scope, { entityType: "versions" }, { ...options, onProgress }, versions)) {
-    const batch = await loadByIds(scope, store, ids);
-    // Each exported state is complete, so `baseVersion` is left out.
-    for (const { baseVersion, ...version } of batch) await out.json(version);
+    for (const version of await loadByIds(scope, store, ids)) {
+      for (const part of addsParts ? await partLinesOf(scope, version) : []) await out.json(part);
+      await out.json(lineOf(scope, store, version));
+    }
   }
 }
