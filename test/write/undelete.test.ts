@@ -1,8 +1,20 @@
-import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from "typeorm";
+import {
+  Column,
+  DeleteDateColumn,
+  Entity,
+  JoinColumn,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  OneToOne,
+  PrimaryColumn,
+  type Relation,
+} from "typeorm";
 import { Versioned, withoutVersioning } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
 import { STORAGES } from "../support/databases";
-import { expectError } from "../support/refusals";
+import { expectError, expectRefusal } from "../support/refusals";
 import { SharedConnection } from "../support/shared-connection";
 
 const PADDING = "Long enough for diff storage to make patches. ".repeat(4);
@@ -27,6 +39,61 @@ class Sheet {
   @ManyToOne(() => Folder, (folder) => folder.sheets, { onDelete: "CASCADE" }) folder!: Relation<Folder>;
   @ManyToOne(() => Sheet) template!: Relation<Sheet> | null;
 }
+
+@Entity()
+@Versioned()
+class Cover {
+  @PrimaryColumn() id!: number;
+  @DeleteDateColumn() deletedAt!: Date | null;
+}
+
+@Entity()
+@Versioned()
+class Binder {
+  @PrimaryColumn() id!: number;
+  @Column({ default: 7 }) team!: number;
+  @DeleteDateColumn() deletedAt!: Date | null;
+  @OneToOne(() => Cover, { cascade: true }) @JoinColumn() front!: Cover;
+  @ManyToMany(() => Cover, { cascade: true }) @JoinTable() inserts!: Cover[];
+  @ManyToOne(() => Cover) sample!: Cover;
+}
+
+describeEachCapture("undeleting what a record's own relations cascade to", (db) => {
+  const desk = new SharedConnection();
+  beforeAll(async () => void Object.assign(desk, await db.open([Binder, Cover], { tenant: "team" })));
+
+  /** Removes a new binder with its front and its insert and, in the same transaction, its sample. */
+  async function removed(id: number, how: "remove" | "softRemove"): Promise<void> {
+    const { manager } = desk;
+    const [front, insert, sample] = [1, 2, 3].map((at) => manager.create(Cover, { id: id * 10 + at }));
+    await manager.save(sample);
+    const binder = await manager.save(Object.assign(new Binder(), { id, front, inserts: [insert], sample }));
+    await manager.transaction(async (inner) => {
+      await inner[how](Binder, binder);
+      await inner.softDelete(Cover, id * 10 + 3);
+    });
+  }
+
+  it.each([
+    [1, "remove"],
+    [2, "softRemove"],
+  ] as const)("brings back what went with binder %i by %s()", async (id, how) => {
+    await removed(id, how);
+    await desk.versions.revert([Binder, id], "latest", { undelete: true });
+    const relations = { front: true, inserts: true, sample: true };
+    expect(await desk.manager.findOne(Binder, { where: { id }, relations })).toMatchObject({
+      front: { id: id * 10 + 1 },
+      inserts: [{ id: id * 10 + 2 }],
+      sample: null,
+    });
+  });
+
+  it("refuses a tenant whose record took records of no tenant", async () => {
+    await removed(3, "softRemove");
+    const undelete = () => desk.versions.forTenant(7).revert([Binder, 3], "latest", { undelete: true });
+    await expectRefusal(desk.dataSource, undelete, "OTHER_TENANT", "Cover");
+  });
+});
 
 for (const storage of STORAGES) {
   describeEachCapture(`bringing back children, with ${storage} storage`, (db) => {

@@ -1,16 +1,17 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
+import type { Connection } from "../../base/sql/connection";
 import { sql } from "../../base/sql/sql";
+import type { RelationMetadata } from "../../base/typeorm/metadata";
 import type { CallScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
-import type { ForeignKey } from "../../model/table";
+import { checkHasTenants } from "../../model/tenant";
 import { keyTaken, type ResolvedRecord } from "../../read/history/record";
-import { keysAt } from "../../read/history/related/joins";
+import { type Join, keysAt } from "../../read/history/related/joins";
 import { findVersion } from "../../read/history/selector";
 import { versionPages } from "../../read/history/stream";
 import { andWhere, fetchVersions, listedQuery, subjectQuery } from "../../read/history/version-query";
 import { checkVisible, wantedOfVersions } from "../../read/history/visibility";
-import type { Connection } from "../../base/sql/connection";
 import { supersededAmong } from "../../store/reuses";
 import { LiveRows } from "../rows/live-rows";
 
@@ -37,7 +38,7 @@ export interface Undelete {
 type Deletions = Partial<Record<"delete" | "softDelete", string>>;
 
 /**
- * The records that refer to a deleted one, at any depth, and were deleted in the same transaction: by a foreign key's
+ * The records that belong to a deleted one, at any depth, and were deleted in the same transaction: by a foreign key's
  * rule, by TypeORM's cascade or by the application. It only reads. `locking` is a clause of the dialect's for their rows.
  */
 export async function deletedWith(scope: CallScope, db: Connection, job: Undelete, locking = ""): Promise<Returning[]> {
@@ -52,11 +53,10 @@ export async function deletedWith(scope: CallScope, db: Connection, job: Undelet
   const found: Returning[] = [];
   const seen = new Set([record.model.describe(record.entityId)]);
   const parents: [Model, State[]][] = [[record.model, [live ?? last.state]]];
-  for (const [{ table }, states] of parents) {
-    for (const key of table.referrers) {
-      const { model } = key.child;
-      if (!model) continue;
-      const isChild = refersTo(key, states);
+  for (const [parent, states] of parents) {
+    for (const { model, near, far } of waysFrom(parent)) {
+      const keys = new Set(states.flatMap((state) => [...keysAt(near, state).keys()]));
+      const isChild = (state: State): boolean => [...keysAt(far, state).keys()].some((text) => keys.has(text));
       const [deleted, hidden] = [
         await versionsOf(scope, model, deletions, "delete", isChild),
         await versionsOf(scope, model, deletions, "softDelete", isChild),
@@ -67,8 +67,8 @@ export async function deletedWith(scope: CallScope, db: Connection, job: Undelet
       for (const { entityId } of await supersededAmong(db, model, versions)) {
         throw keyTaken({ model, entityId }, `${job.action} with ${model.describe(entityId)}`);
       }
-      const keys = versions.map(({ entityId }) => model.rowOfId(entityId));
-      const present = new Map((await rows.find(model.table, keys, model.key)).map((row) => [model.idOf(row), row]));
+      const sought = versions.map(({ entityId }) => model.rowOfId(entityId));
+      const present = new Map((await rows.find(model.table, sought, model.key)).map((row) => [model.idOf(row), row]));
 
       const children: State[] = [];
       for (const version of versions) {
@@ -104,9 +104,24 @@ function isHiddenBy({ deleteDate }: Model, softDeletion: EntityVersion, state: S
   return date !== undefined && date !== null && deleteDate!.same(date, softDeletion.state[deleteDate!.name]);
 }
 
-function refersTo({ columns, referenced }: ForeignKey, parents: readonly State[]): (state: State) => boolean {
-  const keys = new Set(parents.flatMap((state) => [...keysAt({ columns: referenced }, state).keys()]));
-  return (state) => [...keysAt({ columns }, state).keys()].some((text) => keys.has(text));
+/** The ways to the records that refer to a model's, and to those that TypeORM removes with them although they do not. */
+function waysFrom({ table, links }: Model): Pick<Join, "model" | "near" | "far">[] {
+  const cascades = (relation?: RelationMetadata): boolean =>
+    relation !== undefined && (relation.isCascadeRemove || relation.isCascadeSoftRemove);
+  const ways = [
+    ...table.referrers.map((key) => ({ to: key.child, near: { columns: key.referenced }, far: key.columns })),
+    ...table.foreignKeys
+      .filter(({ relation }) => cascades(relation))
+      .map((key) => ({ to: key.parent, near: { columns: key.columns }, far: key.referenced })),
+    ...links
+      .filter(({ relation }) => cascades(relation))
+      .map((link) => ({
+        to: link.target.parent,
+        near: { columns: link.target.referenced, link },
+        far: link.target.referenced,
+      })),
+  ];
+  return ways.flatMap(({ to: { model }, near, far }) => (model ? { model, near, far: { columns: far } } : []));
 }
 
 /** The children's versions with this event in its changeset, by `entityId`. A record that was moved is not deleted. */
@@ -121,9 +136,13 @@ async function versionsOf(
   const changeset = deletions[event];
   if (changeset === undefined) return found;
   const made = sql`v.changeset_id = ${changeset} AND v.event = ${event} AND v.version > 0 AND NOT v.inherited`;
-  for await (const page of versionPages(scope, model.store, andWhere(subjectQuery(scope, { model }), made))) {
+  // A tenant can neither see nor write the children of no tenant, and must not be told that there were none.
+  const within = model.table.tenant ? scope : { ...scope, tenant: undefined };
+  for await (const page of versionPages(within, model.store, andWhere(subjectQuery(within, { model }), made))) {
     const own = page.filter(({ state, metadata }) => isChild(state) && metadata?.movedTo === undefined);
-    if (own.length > 0) await checkVisible(scope, wantedOfVersions(model, own));
+    if (own.length === 0) continue;
+    checkHasTenants(scope.tenant, model.table, "bring back");
+    await checkVisible(scope, wantedOfVersions(model, own));
     for (const version of own) found.set(version.entityId, version);
   }
   return found;
