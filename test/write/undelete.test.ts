@@ -13,7 +13,7 @@ import {
 } from "typeorm";
 import { Versioned, withoutVersioning } from "typeorm-versioned";
 import { describeEachCapture } from "../support/capture-modes";
-import { STORAGES } from "../support/databases";
+import { describeEachDatabase, STORAGES } from "../support/databases";
 import { expectError, expectRefusal } from "../support/refusals";
 import { SharedConnection } from "../support/shared-connection";
 
@@ -92,6 +92,39 @@ describeEachCapture("undeleting what a record's own relations cascade to", (db) 
     await removed(3, "softRemove");
     const undelete = () => desk.versions.forTenant(7).revert([Binder, 3], "latest", { undelete: true });
     await expectRefusal(desk.dataSource, undelete, "OTHER_TENANT", "Cover");
+  });
+});
+
+@Entity()
+@Versioned()
+class Shelf {
+  @PrimaryColumn({ length: 10 }) code!: string;
+}
+
+@Entity()
+@Versioned()
+class Box {
+  @PrimaryColumn() id!: number;
+  @ManyToOne(() => Shelf, { onDelete: "CASCADE" }) shelf!: Shelf;
+}
+
+describeEachDatabase("undeleting by a key of text", (db) => {
+  it("takes another spelling for the same key only where the database does", async () => {
+    const { dataSource, versions } = await db.open([Shelf, Box]);
+    const { manager } = dataSource;
+    await manager.insert(Shelf, { code: "top" });
+    await manager.createQueryBuilder().insert().into(Shelf).values({ code: "TOP" }).orIgnore().execute();
+    const ignoresCase = (await manager.count(Shelf)) === 1;
+    await manager.insert(
+      Box,
+      ["top", "TOP"].map((code, id) => ({ id, shelf: { code } })),
+    );
+    await manager.delete(Shelf, ["top", "TOP"]);
+    const undelete = () => versions.revert([Shelf, "top"], "latest", { undelete: true });
+    // Rows are written back in the order of their keys as spelt, so that child is refused, and not left out in silence.
+    if (ignoresCase) return expectRefusal(dataSource, undelete, "MISSING_RELATION", "TOP");
+    await undelete();
+    expect(await manager.find(Box)).toEqual([{ id: 0 }]);
   });
 });
 

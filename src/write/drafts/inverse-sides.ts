@@ -7,7 +7,7 @@ import { orphanAction, orphansSoftDeleted } from "../../base/typeorm/saving";
 import { Reference } from "../../model/reference";
 import { describeRelation, isOfClass } from "../../model/relation-plan";
 import { keyText } from "../../model/table";
-import { keysAt } from "../../read/history/related/joins";
+import { isSpelling, keysAt } from "../../read/history/related/joins";
 import { readByKeys } from "../../store/table-rows";
 import { deleteDateOf, isSoftDeleted } from "../rows/live-rows";
 import { isComplete } from "../rows/row-graph";
@@ -89,10 +89,6 @@ async function sidesOf(graph: UnsavedGraph, relation: RelationMetadata, parents:
   });
   await graph.load(new Set(sides.flatMap(({ wanted }) => [...wanted].filter(({ entity }) => !entity))));
   return sides;
-}
-
-function isSpelling(first: string, second: string): boolean {
-  return first.trimEnd().localeCompare(second.trimEnd(), "en", { sensitivity: "base" }) === 0;
 }
 
 function entitiesIn(parent: Unsaved, relation: RelationMetadata): ObjectLiteral[] {

@@ -7,11 +7,12 @@ import type { CallScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { checkHasTenants } from "../../model/tenant";
 import { keyTaken, type ResolvedRecord } from "../../read/history/record";
-import { type Join, keysAt } from "../../read/history/related/joins";
+import { type End, isSpelling, type Join, keysAt } from "../../read/history/related/joins";
 import { findVersion } from "../../read/history/selector";
 import { versionPages } from "../../read/history/stream";
 import { andWhere, fetchVersions, listedQuery, subjectQuery } from "../../read/history/version-query";
 import { checkVisible, wantedOfVersions } from "../../read/history/visibility";
+import { UUID } from "../../read/history/when";
 import { supersededAmong } from "../../store/reuses";
 import { LiveRows } from "../rows/live-rows";
 
@@ -51,18 +52,17 @@ export async function deletedWith(scope: CallScope, db: Connection, job: Undelet
   };
   const rows = new LiveRows(db, scope.runtime.catalog, locking);
   const found: Returning[] = [];
-  const seen = new Set([record.model.describe(record.entityId)]);
+  const seen = new Set([nameOf(record.model, record.entityId)]);
   const parents: [Model, State[]][] = [[record.model, [live ?? last.state]]];
   for (const [parent, states] of parents) {
     for (const { model, near, far } of waysFrom(parent)) {
-      const keys = new Set(states.flatMap((state) => [...keysAt(near, state).keys()]));
-      const isChild = (state: State): boolean => [...keysAt(far, state).keys()].some((text) => keys.has(text));
+      const isChild = await childTest(scope, deletions, parent, states, { near, far });
       const [deleted, hidden] = [
         await versionsOf(scope, model, deletions, "delete", isChild),
         await versionsOf(scope, model, deletions, "softDelete", isChild),
       ];
       const versions = [...new Map([...hidden, ...deleted]).values()].filter(
-        ({ entityId }) => !seen.has(model.describe(entityId)),
+        ({ entityId }) => !seen.has(nameOf(model, entityId)),
       );
       for (const { entityId } of await supersededAmong(db, model, versions)) {
         throw keyTaken({ model, entityId }, `${job.action} with ${model.describe(entityId)}`);
@@ -81,7 +81,7 @@ export async function deletedWith(scope: CallScope, db: Connection, job: Undelet
         if (!isGone) continue;
         const wanted = row ? {} : await job.revived(child, version);
         if (shown) wanted[model.deleteDate!.name] = null;
-        seen.add(model.describe(entityId));
+        seen.add(nameOf(model, entityId));
         found.push({ model, version, live: row, wanted });
         children.push(row ?? version.state);
       }
@@ -99,9 +99,36 @@ async function softDeletion(scope: CallScope, record: ResolvedRecord, state: Sta
   return version && isHiddenBy(record.model, version, state) ? version.changesetId : undefined;
 }
 
+function nameOf({ entityType }: Model, entityId: string): string {
+  return JSON.stringify([entityType, entityId]);
+}
+
 function isHiddenBy({ deleteDate }: Model, softDeletion: EntityVersion, state: State): boolean {
   const date = deleteDate && (state[deleteDate.name] ?? null);
   return date !== undefined && date !== null && deleteDate!.same(date, softDeletion.state[deleteDate!.name]);
+}
+
+/**
+ * Whether a state is related to one of `parents`. Under a collation that ignores case, it may spell their key
+ * differently. Under any other, such a spelling is the key of another record that was deleted too.
+ */
+async function childTest(
+  scope: CallScope,
+  deletions: Deletions,
+  model: Model,
+  parents: readonly State[],
+  { near, far }: Pick<Join, "near" | "far">,
+): Promise<(state: State) => boolean> {
+  const textsAt = (end: End, state: State): string[] => [...keysAt(end, state).keys()];
+  const keys = new Set(parents.flatMap((state) => textsAt(near, state)));
+  const words = [...keys].filter((text) => /\p{L}/u.test(text) && !UUID.test(text));
+  const isVariant = (text: string): boolean => !keys.has(text) && words.some((word) => isSpelling(word, text));
+  const others = new Set<string>();
+  for (const event of words.length > 0 ? (["delete", "softDelete"] as const) : []) {
+    const found = await versionsOf(scope, model, deletions, event, (state) => textsAt(near, state).some(isVariant));
+    for (const { state } of found.values()) for (const text of textsAt(near, state)) others.add(text);
+  }
+  return (state) => textsAt(far, state).some((text) => keys.has(text) || (isVariant(text) && !others.has(text)));
 }
 
 /** The ways to the records that refer to a model's, and to those that TypeORM removes with them although they do not. */

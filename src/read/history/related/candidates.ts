@@ -4,7 +4,7 @@ import { type CallScope, reading } from "../../../capture/entry/scope";
 import type { Column } from "../../../model/column";
 import { addLinks, readByKeys } from "../../../store/table-rows";
 import { recordsHolding, recordsLinking } from "../../../store/value-lookup";
-import { farKeys, type Join, type Keys } from "./joins";
+import { farKeys, isSpelling, type Join, type Keys } from "./joins";
 
 /** The records that a join leads to from some keys, or may once have led to. */
 export interface Candidates {
@@ -59,13 +59,11 @@ function otherSpellings(join: Join, keys: Keys, found: readonly State[]): Map<st
   const spellings = new Map<string, string>();
   for (const own of join.far.link ? [] : found.flatMap((row) => [...farKeys(join, row).keys()])) {
     if (keys.has(own) || spellings.has(own)) continue;
-    const sought = [...keys.keys()].find((text) => IGNORING_CASE.compare(text.trimEnd(), own.trimEnd()) === 0);
+    const sought = [...keys.keys()].find((text) => isSpelling(text, own));
     spellings.set(own, sought ?? own);
   }
   return spellings;
 }
-
-const IGNORING_CASE = new Intl.Collator("en", { sensitivity: "base" });
 
 function rowsOf(columns: readonly Column[], values: readonly StoredValue[][]): State[] {
   return values.map((parts) => Object.fromEntries(columns.map(({ name }, index) => [name, parts[index]])));

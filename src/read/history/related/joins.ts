@@ -101,6 +101,13 @@ export function keysAt({ columns, link }: End, state: State): Keys {
   return new Map(keys.map((parts) => [keyText(parts), parts]));
 }
 
+const IGNORING_CASE = new Intl.Collator("en", { sensitivity: "base" });
+
+/** Whether a collation that ignores case, accents and trailing spaces takes the texts of two keys for the same. */
+export function isSpelling(first: string, second: string): boolean {
+  return IGNORING_CASE.compare(first.trimEnd(), second.trimEnd()) === 0;
+}
+
 /** The keys that lead away from a state. In a hierarchy of classes, not each has the relation. */
 export function nearKeys({ relation, near }: Join, from: Model, state: State): Keys {
   return isOfClass(from.table, state, relation.entityMetadata) ? keysAt(near, state) : (new Map() as Keys);
