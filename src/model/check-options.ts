@@ -62,7 +62,7 @@ export function checkVersioningOptions(options: VersioningOptions): void {
     if (!Array.isArray(list)) throw invalidOption(call, `"${name}" must be a list`);
   }
 
-  checkOptionNames(`${call}, "table"`, table, ["name", "schema", "entity", "columns", "partitions"]);
+  checkOptionNames(`${call}, "table"`, table, ["name", "schema", "entity", "columns", "partitions", "shards"]);
   if (table.entity !== undefined && !(table.entity.prototype instanceof EntityVersion)) {
     throw invalidOption(call, `"table.entity" must extend EntityVersion`);
   }

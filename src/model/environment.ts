@@ -5,6 +5,7 @@ import type { Sql } from "../base/sql/sql";
 import type { Column } from "./column";
 import type { Model } from "./model";
 import type { Table } from "./table";
+import type { VersionTable } from "./version-access";
 import type { VersionStore } from "./version-store";
 
 /** The conditions, in SQL, that a table's policies put on the rows that a statement finds, and on those it leaves. */
@@ -32,6 +33,27 @@ export interface Environment {
   allowsTemporaryTables: boolean;
   /** Those that exist. `id` tells one tenant's from another's. */
   versionTables: Map<VersionStore, { id: string; ownsSequence: boolean; mayPrune: boolean }>;
+  /** Set if any of the tables is managed by a cluster. None of them is plain then. */
+  cluster?: Cluster;
+}
+
+export interface Cluster {
+  /** Why nothing can be recorded as the tables are placed, and what to do. */
+  obstacle: string | undefined;
+  /** The version tables that are spread over several nodes. */
+  sharded: ReadonlySet<VersionTable>;
+  /** What an operation must run first, for its rows and its versions to commit as one. */
+  join: Sql | undefined;
+}
+
+/** For the option `table.shards`. */
+export interface ShardingDialect {
+  /** Refuses a database that cannot shard. */
+  check(runner: QueryRunner): Promise<void>;
+  /** Shards a version table by record, with the versions that it has, unless that has been done. */
+  shard(runner: QueryRunner, store: VersionStore, shards: number): Promise<void>;
+  /** Drops what `shard()` has made beside the table. */
+  drop(runner: QueryRunner, store: VersionStore): Promise<unknown>;
 }
 
 /** Whether statements are prepared: `true` only on connections that reach the server directly. */
@@ -40,6 +62,7 @@ export type Preparing = boolean | "always";
 /** For a database in which a connection's role and search path decide what a table's name means and shows. */
 export interface EnvironmentDialect {
   readonly rowSecurity: RowSecurityDialect;
+  readonly sharding: ShardingDialect;
   /** Starts to follow the connections of a DataSource. Returns what drops their prepared statements. */
   watch(dataSource: DataSource, options: { prepares: Preparing }): () => void;
   /** The `id` in force on a connection. It asks the server only after a statement that may have changed it. */

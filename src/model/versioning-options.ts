@@ -20,6 +20,8 @@ export interface VersionTableOptions {
   columns?: Record<string, VersionColumnOptions>;
   /** On PostgreSQL, `createVersionTable()` then hash-partitions it by record, and `synchronize` leaves it alone. */
   partitions?: number;
+  /** On Citus, `createVersionTable()` then shards it by record, and `synchronize` leaves it alone. */
+  shards?: number;
 }
 
 export interface SeparateTableOptions {

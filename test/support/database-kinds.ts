@@ -21,3 +21,8 @@ export function selectedKinds(): DatabaseKind[] {
 export function isMysql(): boolean {
   return process.env.TEST_MARIADB_VERSION?.includes("MariaDB") === false;
 }
+
+/** The nodes of the Galera cluster behind TEST_MARIADB_URL, if it is one. scripts/test-on-galera.sh sets that. */
+export function galeraPorts(): number[] {
+  return process.env.TEST_GALERA_PORTS?.split(",").map(Number) ?? [];
+}

@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DataSource, type DataSourceOptions } from "typeorm";
 import type * as Plugin from "typeorm-versioned";
+import { type CitusLayout, citusLayout, TENANT_SCHEMA } from "./citus";
 import { DATABASE_KINDS, type DatabaseKind, isMysql, selectedKinds } from "./database-kinds";
 import { type ThrowawayDatabase, throwawayDatabase } from "./throwaway-database";
 
@@ -50,32 +51,45 @@ export function describeEachDatabase(
   const [declare, declared] = selected.length > 0 ? [describe, selected] : [describe.skip, kinds];
 
   for (const kind of declared) {
-    declare(`${title} (${kind})`, () => {
-      const database = throwawayDatabase(kind, typeormMajor);
-      const dataSources: DataSource[] = [];
-      let openedBeforeTest = 0;
-
-      beforeAll(() => database.create());
-      beforeEach(() => void (openedBeforeTest = dataSources.length));
-      body(testDatabase(kind, database, dataSources));
-      // Declared last, so that the body's own hooks still find their connections open.
-      afterEach(() => destroy(dataSources.splice(openedBeforeTest)));
-      afterAll(async () => {
-        try {
-          await destroy(dataSources.splice(0));
-          await failOnLeakedConnections(database);
-        } finally {
-          await database.drop();
-        }
-      }, 120_000);
-    });
+    declare(`${title} (${kind})`, () => declareOn(kind, kind === "postgres" ? citusLayout() : undefined, body));
   }
+}
+
+/** Declares the tests of `body` on a throwaway database of the Citus cluster. They are skipped without TEST_CITUS_URL. */
+export function describeOnCitus(title: string, layout: CitusLayout, body: (db: TestDatabase) => void): void {
+  const declare = process.env.TEST_CITUS_URL ? describe : describe.skip;
+  declare(`${title} (Citus, ${layout})`, () => declareOn("postgres", layout, body));
+}
+
+function declareOn(kind: DatabaseKind, layout: CitusLayout | undefined, body: (db: TestDatabase) => void): void {
+  const database = throwawayDatabase(kind, typeormMajor, layout);
+  const dataSources: DataSource[] = [];
+  let openedBeforeTest = 0;
+
+  beforeAll(() => database.create());
+  beforeEach(() => void (openedBeforeTest = dataSources.length));
+  body(testDatabase(kind, layout, database, dataSources));
+  // Declared last, so that the body's own hooks still find their connections open.
+  afterEach(() => destroy(dataSources.splice(openedBeforeTest)));
+  afterAll(async () => {
+    try {
+      await destroy(dataSources.splice(0));
+      await failOnLeakedConnections(database);
+    } finally {
+      await database.drop();
+    }
+  }, 120_000);
 }
 
 /** For `better-sqlite3`. No test pulls the plug on the machine. */
 const NO_FSYNC = { prepareDatabase: (db: { pragma(text: string): unknown }) => void db.pragma("synchronous = OFF") };
 
-function testDatabase(kind: DatabaseKind, database: ThrowawayDatabase, dataSources: DataSource[]): TestDatabase {
+function testDatabase(
+  kind: DatabaseKind,
+  layout: CitusLayout | undefined,
+  database: ThrowawayDatabase,
+  dataSources: DataSource[],
+): TestDatabase {
   const merge = (entities: Entities, overrides?: Overrides) =>
     ({ ...database.options(), ...(kind === "sqlite" && NO_FSYNC), entities, ...overrides }) as DataSourceOptions;
   const empty = () => database.empty(dataSources.some((dataSource) => dataSource.isInitialized));
@@ -96,11 +110,14 @@ function testDatabase(kind: DatabaseKind, database: ThrowawayDatabase, dataSourc
       // Loaded on first use, so that a test can watch TypeORM before the plugin has touched it.
       const { VersionRepository, withVersioning } = jest.requireActual<typeof Plugin>("typeorm-versioned");
       const partitions = partitionsOn(kind);
-      const options = partitions
-        ? { ...versioningOptions, table: { partitions, ...versioningOptions?.table } }
+      const division = layout === "shards" ? { shards: 4 } : partitions > 0 && { partitions };
+      const options = division
+        ? { ...versioningOptions, table: { ...division, ...versioningOptions?.table } }
         : versioningOptions;
       const dataSource = await initialize(withVersioning(merge(entities, overrides), options));
-      if (overrides?.synchronize) await createIfPartitioned(kind, dataSource);
+      if (overrides?.synchronize && division) await createVersionTableIn(dataSource);
+      if (overrides?.synchronize && layout === "schema")
+        await dataSource.query(`SELECT citus_schema_distribute('${TENANT_SCHEMA}')`);
       return { dataSource, versions: new VersionRepository(dataSource) };
     },
     async openPlain(entities, overrides) {

@@ -22,6 +22,7 @@ export default async function globalSetup(): Promise<void> {
     const remedy = process.env.TEST_DATABASES ? "TEST_DATABASES does not list it" : "set TEST_MARIADB_URL to add it";
     notes.push(`MariaDB is left out: ${remedy}.`);
   }
+  if (!process.env.TEST_CITUS_URL) notes.push("Citus is left out: set TEST_CITUS_URL to add it.");
   process.stderr.write(`\n${notes.join(" ")}\n`);
 }
 

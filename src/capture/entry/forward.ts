@@ -21,6 +21,8 @@ import { mentionedTables } from "./mentions";
 
 const VERB = /^(?:\s|\(|--.*|\/\*[^]*?\*\/)*(\w+)/;
 const CHANGES_SCHEMA = /^(alter|create|drop|discard|deallocate)$/;
+/** The functions by which Citus moves a table to other nodes, or back. */
+const MOVES_TABLES = /\b(create_(distributed|reference)_table|undistribute_table|citus_schema_(un)?distribute)/i;
 const WRITES = /^(insert|update|delete|merge|replace|truncate|copy|call|do|execute)$/;
 const HAS_WRITE = /\b(insert\s+(or\s+\w+\s+)?into|replace\s+into|delete\s+from|update\s[^]*\bset)\b/i;
 
@@ -35,7 +37,8 @@ export function forward(
   const { triggers, dialect } = session.runtime;
   const pass = (): Promise<unknown> => session.pass(text, parameters, structured);
   const verb = VERB.exec(text)?.[1].toLowerCase() ?? "";
-  if (CHANGES_SCHEMA.test(verb)) return session.take(within, () => changeSchema(session, text, pass));
+  if (CHANGES_SCHEMA.test(verb) || (verb === "select" && MOVES_TABLES.test(text.slice(0, 100))))
+    return session.take(within, () => changeSchema(session, text, pass));
   const autosaves = /^(commit|end)$/.test(verb) && Autosaves.dueIn(session.transaction);
   if (autosaves) {
     return operate(session, within, (operation) => autosaves.settle(operation)).then(() => session.take(within, pass));

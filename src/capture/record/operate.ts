@@ -4,6 +4,7 @@ import type { ConnectionLock } from "../session/connection-lock";
 import type { Session } from "../session/session";
 import { type Purpose, TriggerCoordinator } from "../session/trigger-coordinator";
 import { Autosaves } from "./autosave";
+import { joinCluster } from "./cluster";
 import { explainFailure } from "./failure";
 import { Operation } from "./operation";
 import { Pipelined } from "./pipelined";
@@ -30,6 +31,7 @@ export async function operate<T>(
       within,
       (lock) =>
         session.atomically(recoverable, runtime.stores[0].sql, async () => {
+          if (runtime.environments) await joinCluster(session);
           const coordinator = await TriggerCoordinator.open(session, context, purpose);
           const operation = new Operation(session, lock, context, coordinator);
           if (purpose !== "write" || context.amend) forgetVersions(operation);

@@ -76,7 +76,7 @@ export class Runtime {
       throw notSetUp(`its "entities" were replaced after withVersioning() had added EntityVersion to them`);
     });
 
-    preparePartitions(dataSource, this.dialect, this.stores, options.table?.partitions);
+    preparePartitions(dataSource, this.dialect, this.stores, options);
 
     const candidates = dataSource.entityMetadatas.filter(
       (metadata) => metadata.tableType !== "view" && !this.stores.some((store) => store.metadata === metadata),

@@ -12,6 +12,8 @@ import { writeReturningKeys } from "../shared/returning";
 import { columnList } from "../shared/tuples";
 import { comparableTime } from "../shared/value-text";
 import { among } from "./among";
+import { CitusSightings } from "./citus/sightings";
+import { shardedHeads, writeSelectingKeys } from "./citus/statements";
 import { postgresCodec } from "./codec";
 import { postgresEnvironment } from "./environment";
 import { failureOf } from "./failures";
@@ -49,6 +51,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     useOwnParsers(client);
     readPastWithoutJit(client);
   });
+  const citus = new CitusSightings();
   return {
     numbersParameters: true,
     sharesConnection: false,
@@ -70,7 +73,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     inspector: postgresInspector,
     triggers: postgresTriggers,
     inline: postgresInline,
-    environment: postgresEnvironment,
+    environment: citus.watching(postgresEnvironment),
     createPartitioned,
 
     quote,
@@ -80,7 +83,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     instant: (date) => sql`${`${comparableTime(date)}Z`}::timestamptz`,
     latest: (first, second) => sql`greatest(${first}, ${second})`,
     ago: (milliseconds) => raw(`(statement_timestamp() - interval '1 millisecond' * ${milliseconds})`),
-    versionAccess: postgresVersionAccess,
+    versionAccess: (table) => postgresVersionAccess(table, citus),
     openFeed: openPostgresFeed,
     // Given `=`, PostgreSQL would drop the actor from the order that names the index.
     actorIs: (id) => sql`v.actor_id IN (${id}, ${id})`,
@@ -104,7 +107,7 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     unstage: (db, name) => db.query(sql`DROP TABLE ${name}`),
 
     async write(db, statement, expected) {
-      const written = await writeReturningKeys(db, statement);
+      const written = await (citus.managesTables ? writeSelectingKeys : writeReturningKeys)(db, statement);
       if (!statement.conflict?.overwrite.length) return written;
       const unexpected = written.keys.filter((key) => !expected.has(key));
       const { table, conflict } = statement;
@@ -120,13 +123,16 @@ export function postgresDialect(dataSource: DataSource): Dialect {
       return vacated === unexpectedRows.length ? written : { ...written, unexpectedRows };
     },
 
-    heads: (db, { sql: versionTable }, entityType, entityIds) =>
-      db.rows<Head>(sql`
+    heads(db, store, entityType, entityIds) {
+      const columns = sql`${headColumns(asText, quote, instantText)}, v.changeset_id = ${raw(CHANGESET)} AS triggered`;
+      if (citus.sharded.has(store)) return shardedHeads(db, store.sql, columns, entityType, entityIds);
+      return db.rows<Head>(sql`
         SELECT head.* FROM unnest(${entityIds}::text[]) AS wanted(id), LATERAL (
-          SELECT ${headColumns(asText, quote, instantText)}, v.changeset_id = ${raw(CHANGESET)} AS triggered FROM ${versionTable} v
+          SELECT ${columns} FROM ${store.sql} v
           WHERE v.entity_type = ${entityType} AND v.entity_id = wanted.id AND v.version IS NOT NULL
           ORDER BY v.version DESC LIMIT 1
-        ) head`),
+        ) head`);
+    },
 
     keepingInsertId: (_db, work) => work(),
 

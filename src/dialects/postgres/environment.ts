@@ -3,6 +3,8 @@ import type { Environment, EnvironmentDialect } from "../../model/environment";
 import { usesTriggers } from "../../model/model";
 import { digest, hasFloatKey } from "../../model/shape";
 import type { Table } from "../../model/table";
+import { isOfCitus, lookUpCluster } from "./citus/placement";
+import { citusSharding } from "./citus/sharded-table";
 import { clientOf, ENVIRONMENT_ID, watchClients } from "./clients";
 import { combinePolicies, policiesSql, postgresRowSecurity } from "./row-security";
 import { quote } from "./syntax";
@@ -11,13 +13,15 @@ import { AS_REPLICA } from "./triggers/settings";
 interface Found {
   temporary: boolean;
   asReplica: boolean;
-  stores: { place: number; id: string; ownsSequence: boolean; mayPrune: boolean }[] | null;
+  onCitus: boolean | null;
+  stores: { place: number; id: string; ownsSequence: boolean; mayPrune: boolean; onCitus: boolean }[] | null;
   tables:
     { place: number; plain: boolean; triggers: boolean; policies: unknown; types: Record<string, string> }[] | null;
 }
 
 export const postgresEnvironment: EnvironmentDialect = {
   rowSecurity: postgresRowSecurity,
+  sharding: citusSharding,
   watch: watchClients,
 
   currentId: async (runner) => (await clientOf(runner))?.currentId(),
@@ -29,9 +33,11 @@ export const postgresEnvironment: EnvironmentDialect = {
       SELECT ${raw(ENVIRONMENT_ID)} AS id, json_build_object(
         'temporary', has_database_privilege(current_database(), 'TEMPORARY'),
         'asReplica', ${raw(AS_REPLICA)},
+        'onCitus', bool_or(${raw(isOfCitus("c.oid"))}),
         'stores', (
           SELECT json_agg(json_build_object('place', place - 1, 'id', to_regclass(name)::oid::text,
             'ownsSequence', pg_get_serial_sequence(name, 'id') IS NOT NULL,
+            'onCitus', ${raw(isOfCitus("to_regclass(name)"))},
             'mayPrune', has_table_privilege(name, 'UPDATE') AND has_table_privilege(name, 'DELETE')))
           FROM unnest(${stores.map((store) => store.sql.text)}::text[]) WITH ORDINALITY AS stores(name, place)
           WHERE EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = to_regclass(name) AND attname = 'id')),
@@ -73,7 +79,14 @@ export const postgresEnvironment: EnvironmentDialect = {
       if (policies) environment.restricted.set(tables[place], combinePolicies(policies));
       environment.hasTriggers ||= triggers;
     }
-    return environment;
+    if (!found.onCitus && !found.stores?.some((store) => store.onCitus)) return environment;
+    // A worker sees neither the settings in which a pipeline notes its rows, nor a temporary table.
+    return {
+      ...environment,
+      plainTables: new Set(),
+      allowsTemporaryTables: found.temporary && !found.onCitus,
+      cluster: await lookUpCluster(db, tables, stores),
+    };
   },
 
   enter(runner, id) {

@@ -1,12 +1,17 @@
 import { NOTHING, raw, sql } from "../../base/sql/sql";
 import { NOTED_NUMBER, type VersionAccess, type VersionTable } from "../../model/version-access";
 import { byIdList } from "../shared/version-access";
+import type { CitusSightings } from "./citus/sightings";
+import { lockingByUpdate } from "./citus/statements";
 import { literal } from "./syntax";
 
 const ABOVE_READ_COMMITTED = raw("current_setting('transaction_isolation') NOT LIKE 'read %'");
 
-export function postgresVersionAccess(table: VersionTable): VersionAccess {
-  const byId: VersionAccess["byId"] = (ids) => byIdList(table.sql, ids, raw(" FOR UPDATE"));
+export function postgresVersionAccess(table: VersionTable, citus: CitusSightings): VersionAccess {
+  const byId: VersionAccess["byId"] = (ids) => {
+    const usual = byIdList(table.sql, ids, raw(" FOR UPDATE"));
+    return citus.sharded.has(table) ? lockingByUpdate(usual) : usual;
+  };
   return {
     byId,
     byRecord: NOTHING,

@@ -7,19 +7,22 @@ import type { VersionStore } from "../../model/version-store";
 import { indexChanges } from "./field-indexes";
 
 /**
- * Creates the version tables that do not exist yet, and gives each what `tenant` and `indexed` ask for, as
- * `migration:generate` would. For hand-written migrations.
+ * Creates the version tables that do not exist yet, and gives each what `tenant`, `indexed` and `table.shards`
+ * ask for. For hand-written migrations.
  */
 export async function createVersionTable(queryRunner: QueryRunner): Promise<void> {
   const dataSource = dataSourceOf(queryRunner);
   const { stores, dialect, options } = runtimeOf(dataSource);
-  const partitions = options.table?.partitions;
+  const { partitions, shards } = options.table ?? {};
+  const sharding = dialect.environment?.sharding;
+  if (shards) await sharding!.check(queryRunner);
   for (const store of stores) {
     const { metadata } = store;
     const table = Table.create(metadata, dataSource.driver);
     if (await hasOwnTable(queryRunner, metadata)) await addTenantColumn(queryRunner, store, table);
     else
       await (partitions ? dialect.createPartitioned!(queryRunner, table, partitions) : queryRunner.createTable(table));
+    if (shards) await sharding!.shard(queryRunner, store, shards);
   }
   for (const store of stores) {
     for (const statement of (await indexChanges(queryRunner, store)).up) await queryRunner.query(statement);
@@ -43,8 +46,11 @@ async function addTenantColumn(queryRunner: QueryRunner, store: VersionStore, ta
 
 /** Drops the version tables, and all history with them. */
 export async function dropVersionTable(queryRunner: QueryRunner): Promise<void> {
-  for (const store of runtimeOf(dataSourceOf(queryRunner)).stores) {
-    if (await hasOwnTable(queryRunner, store.metadata)) await queryRunner.query(`DROP TABLE ${store.sql.text}`);
+  const { stores, dialect, options } = runtimeOf(dataSourceOf(queryRunner));
+  for (const store of stores) {
+    if (!(await hasOwnTable(queryRunner, store.metadata))) continue;
+    await queryRunner.query(`DROP TABLE ${store.sql.text}`);
+    if (options.table?.shards) await dialect.environment!.sharding.drop(queryRunner, store);
   }
 }
 
