@@ -1,11 +1,12 @@
 import type { State, StoredValue } from "../../../entities/state";
-import { raw, sql } from "../../base/sql/sql";
+import { PAGE_SIZE } from "../../base/sql/pages";
+import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Head } from "../../model/dialect";
 import type { Link } from "../../model/link";
 import type { Model } from "../../model/model";
+import { keyText } from "../../model/table";
 import { headStates } from "../../store/patches";
-import { readRows } from "../../store/table-rows";
 import type { Operation } from "./operation";
 import type { Outcome } from "./outcomes";
 
@@ -41,10 +42,17 @@ export async function mendStaleLinks(
 
 async function existing({ db }: Operation, link: Link, owner: State, entries: StoredValue[]): Promise<StoredValue[]> {
   const { junction, target } = link;
+  const { currentRead, byPrimaryKey } = junction.dialect;
   const columns = [...new Set([...link.owner.columns, ...target.columns])];
-  const wanted = entries.map((entry) => link.rowOf(owner, entry));
-  const suffix = sql` ORDER BY ${columnList(target.columns)}${raw(junction.dialect.currentRead)}`;
-  const hint = junction.dialect.byPrimaryKey;
-  const rows = await readRows(db, junction, junction.among(wanted, columns), { columns, hint, suffix });
-  return rows.map((row) => link.entryOf(row));
+  const wanted = [...new Map(entries.map((entry) => [keyText([entry]), link.rowOf(owner, entry)])).values()];
+  if (wanted.length === 0) return [];
+  const order = columnList(target.columns);
+  const read = (rows: State[]): Sql => sql`(SELECT ${junction.stateSql(columns)} AS versioning_row, ${order}
+    FROM ${junction.sql}${raw(byPrimaryKey)} WHERE ${junction.among(rows, columns)}${raw(currentRead)})`;
+  // One by one: for a list that names much of a small table, the server scans and locks all of it.
+  const reads = wanted.length > PAGE_SIZE ? [read(wanted)] : wanted.map((row) => read([row]));
+  const rows = await db.rows<{ versioning_row: string }>(
+    sql`SELECT versioning_row FROM (${join(reads, " UNION ALL ")}) versioning_links ORDER BY ${order}`,
+  );
+  return [...new Set(rows.map((row) => row.versioning_row))].map((text) => link.entryOf(JSON.parse(text) as State));
 }

@@ -140,6 +140,23 @@ describeEachDatabase(
       },
     );
 
+    it("mends stale links without locking those of a neighbour in a small table", async () => {
+      await reset();
+      const links = (manager: EntityManager, id: number) => manager.createQueryBuilder().relation(Post, "tags").of(id);
+      await links(other.manager, 1).add(1);
+      await links(other.manager, 2).add(1);
+      await dataSource.query("ANALYZE TABLE post_tags_tag");
+      await dataSource.transaction(async (manager) => {
+        await manager.count(Tag);
+        await links(other.manager, 2).add(2);
+        await manager.update(Post, 2, { title: "Mine" });
+        await links(other.manager, 1).add(2);
+        await links(other.manager, 1).remove(1);
+      });
+      expect((await versions.get([Post, 2], "latest"))!.state).toMatchObject({ title: "Mine", post_tags_tag: [1, 2] });
+      expect((await versions.verify(Post)).problems).toEqual([]);
+    });
+
     it("is pruned on write without keeping a neighbour waiting", async () => {
       await reset();
       await dataSource.transaction(async (manager) => {
