@@ -110,11 +110,14 @@ export interface InlineDialect {
   writeAndRecord(db: Connection, statement: BuiltStatement, request: InlineRequest): Promise<InlineResult | undefined>;
   /** Fails with `"outdatedTriggers"` unless the triggers have the request's fingerprint. */
   writeUnderTriggers(db: Connection, statement: BuiltStatement, request: TriggerRequest): Promise<QueryResult>;
-  /** Gives the states, with their links, that each entry's rows had. `undefined` as for `writeAndRecord`. */
+  /**
+   * Gives the states, with their links, that each entry's rows had, the `keys` that an upsert wrote, and the `links` that
+   * were inserted. `undefined` as for `writeAndRecord`.
+   */
   lockAndWrite(
     db: Connection,
     write: LockingWrite,
-  ): Promise<{ result: QueryResult; before: State[][]; keys: State[] } | undefined>;
+  ): Promise<{ result: QueryResult; before: State[][]; keys: State[]; links?: State[] } | undefined>;
   /** Compares records with their rows, and writes their versions. `undefined`, with none written, if a trigger has fired. */
   record(db: Connection, changes: readonly ChangedRecords[], request: RecordRequest): Promise<Recorded[] | undefined>;
   /** Has `opening`, which begins a transaction, sent in the same round trip as `statement`. Returns false if it cannot be. */

@@ -8,6 +8,7 @@ import type { Written } from "../../model/dialect";
 import { rowCount, type Statement, writeSql } from "../../model/statement";
 import { readByKeys, readKeys } from "../../store/table-rows";
 import { CascadeWalker, type Effect, rulesFor } from "./cascade-walker";
+import { noteLateOwners } from "./late-owners";
 import type { Operation } from "./operation";
 import { readingItsRows } from "./row-security";
 import { select } from "./selection";
@@ -33,8 +34,11 @@ export async function captureInsert(
   const effect: Effect = (column) => Boolean(conflict?.overwrite.includes(column));
   const cascades = rulesFor(table, effect).length > 0;
   if (table.link) await noteLinkOwners(operation, walker, statement);
-  // Row security may have kept an owner from being locked, which only the links that were written can show.
-  const checksOwners = table.link && walker.restricted.has(table.link.owner.parent);
+  // Only the links that were written show an owner that row security hid from the lock, or that was committed since.
+  const checksOwners =
+    table.link &&
+    (walker.restricted.has(table.link.owner.parent) ||
+      (!dialect.sharesConnection && !knowsAllOwners(operation, statement)));
   if (!model && !cascades && !needsKeys && !checksOwners)
     return { result: await operation.db.query(writeSql(statement)), keys: [] };
 
@@ -89,7 +93,9 @@ export async function captureInsert(
       const written = await (mayConflictUnexpectedly ? operation.attempt(() => write(tries > 1)) : write(false));
       if (model) operation.touched(model).noteInserted(written.keys, !conflict?.overwrite.length, beforeSnapshot);
       for (const page of checksOwners ? pagesOf(written.keys) : []) {
-        await walker.noteOwners(table.link!.owner, await readByKeys(operation.db, table, page));
+        const links = await readByKeys(operation.db, table, page);
+        await noteLateOwners(operation, table.link!, links);
+        if (walker.restricted.has(table.link!.owner.parent)) await walker.noteOwners(table.link!.owner, links);
       }
       if (cascades) await walker.discover(table, [...written.keys, ...locked.values()], effect);
       return written;

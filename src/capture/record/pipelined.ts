@@ -7,6 +7,7 @@ import type { Statement } from "../../model/statement";
 import type { Environment } from "../../model/environment";
 import { setsTransformed } from "../session/trigger-coordinator";
 import { knowsAllOwners } from "./capture-insert";
+import { noteLateOwners } from "./late-owners";
 import { lockPlanOf } from "./lock-plan";
 import type { Operation } from "./operation";
 import { announceRecorded, isRecordedInSql, mayRecord, pruneRest, recordRequest, seesAllLinks } from "./recorded";
@@ -49,6 +50,7 @@ export class Pipelined {
       if (rows.length > 0) await operation.touched(locked.model!).noteBefore(rows, deleted, { withLinks: true });
     }
     if (written.keys.length > 0) operation.touched(table.model!).noteInserted(written.keys);
+    if (written.links) await noteLateOwners(operation, table.link!, written.links);
     return written.result;
   }
 

@@ -34,7 +34,12 @@ export const lockAndWrite: InlineDialect["lockAndWrite"] = async (db, write) => 
   const before = locks.map((rows) =>
     rows.read ? answers[locks.length + read.indexOf(rows)].map((text) => parseState(text!, rows)) : [],
   );
-  if (!isUpsert) return { result, before, keys: [] };
+  if (kind !== "insert") return { result, before, keys: [] };
+  if (!isUpsert) {
+    const links: State[] = [];
+    withoutColumn(result, EXTRA, statement, (text) => links.push(JSON.parse(text) as State));
+    return { result, before, keys: [], links };
+  }
 
   const written: [key: State, wasThere: boolean][] = [];
   withoutColumn(result, EXTRA, statement, (text) => written.push(JSON.parse(text) as [State, boolean]));
@@ -63,7 +68,10 @@ function readStep({ table }: RowsToLock, entry: number): Step {
 }
 
 function confined({ statement, locks, target }: LockingWrite): Sql {
-  if (target === undefined) return writeSql(statement);
+  if (target === undefined) {
+    const { table } = statement;
+    return alsoReturning(statement, sql`${table.stateSql(table.tracked)} AS ${raw(EXTRA)}`);
+  }
   if (statement.kind === "insert") {
     const key = `json_build_array(${statement.table.keySql}::json, xmax <> 0)::text`;
     return alsoReturning(statement, raw(`${key} AS ${EXTRA}`));
