@@ -151,6 +151,11 @@ export interface Dialect {
   readonly amongMany?: (columns: readonly Column[], rows: readonly State[]) => Sql;
   /** Where the subqueries of a locking read may be stale: the keys that `query` selects from current rows. */
   readonly currentKeys?: (db: Connection, table: Table, query: Sql) => Promise<State[]>;
+  /**
+   * Where a write fails on a conversion that a read only warns of, such as that of a text to a number: a condition that
+   * always holds, and evaluates `where`.
+   */
+  readonly evaluating?: (where: Sql) => Sql;
   /** Where a row's links can be read with it: a subquery for their list as JSON text, or for NULL if it cannot tell. */
   readonly linkList?: (link: Link) => string | undefined;
   lock(lock: Lock): string;

@@ -421,6 +421,11 @@ describeEachCapture("write paths", (db) => {
       );
     }
     fails("a duplicate among many rows", (m) => m.update(Post, { status: "draft" }, { slug: "same" }));
+    if (on("mariadb")) {
+      // A read takes each of these texts for 0, and would find every row.
+      fails("a number that is compared with text", (m) => m.update(Post, { slug: 0 as any }, { title: "X" }));
+      if (isMysql()) fails("the same in a deletion", (m) => m.delete(Tag, { name: 0 as any }));
+    }
     fails("an unknown column in the criteria", (m) =>
       builder(m).update(Post).set({ score: 0 }).where("no = 1").execute(),
     );

@@ -1,7 +1,7 @@
 import type { QueryResult } from "typeorm";
 import type { State } from "../../../entities/state";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
-import { ALL_ROWS, join, NOTHING, raw, sql } from "../../base/sql/sql";
+import { ALL_ROWS, join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import { alsoReturning, withoutColumn } from "../../dialects/shared/returning";
 import { columnList } from "../../dialects/shared/tuples";
 import type { Lock } from "../../model/dialect";
@@ -10,13 +10,13 @@ import { readRows } from "../../store/table-rows";
 import { CascadeWalker, type Effect, rulesFor } from "./cascade-walker";
 import type { Operation } from "./operation";
 import { hiddenByRowSecurity, mayChangeUnlockedRows, readingItsRows, readsNoColumn } from "./row-security";
-import { select } from "./selection";
+import { mayReadTables, select, type Selection } from "./selection";
 
 const NOTHING_EXPECTED = { has: () => false, keys: () => [], retried: false };
 
 /** Runs an UPDATE or a DELETE on exactly the rows that it has locked and read first. */
 export async function captureChange(operation: Operation, statement: Statement): Promise<QueryResult> {
-  const { table, where } = statement;
+  const { table } = statement;
   const { dialect, model, link } = table;
   const effect: Effect = statement.kind === "delete" ? "delete" : (column) => Boolean(statement.assigned?.(column));
   const cascades = rulesFor(table, effect).length > 0;
@@ -48,9 +48,7 @@ export async function captureChange(operation: Operation, statement: Statement):
       return result;
     }
     // A row that has come to match since is left alone, as if this statement had run a moment earlier.
-    // MySQL would scan, and lock, the whole table for a subquery alone.
-    const narrowed = selection.staged && dialect.locksGaps && where;
-    const pinned = { ...statement, where: narrowed ? sql`(${where}) AND ${selection.condition}` : selection.condition };
+    const pinned = { ...statement, where: confinedTo(selection, statement) };
     return readingItsRows(operation, statement, policies, async () => {
       if (!movesKeys) return operation.db.query(writeSql(pinned));
       const { result, keys } = await dialect.write(operation.db, pinned, NOTHING_EXPECTED);
@@ -59,6 +57,16 @@ export async function captureChange(operation: Operation, statement: Statement):
       return result;
     });
   });
+}
+
+function confinedTo({ condition, staged }: Selection, statement: Statement): Sql {
+  const { table, where } = statement;
+  const { locksGaps, evaluating } = table.dialect;
+  if (!where) return condition;
+  // MySQL would scan, and lock, the whole table for a subquery alone.
+  if (staged && locksGaps) return sql`(${where}) AND ${condition}`;
+  // A stored function must not run twice.
+  return evaluating && !mayReadTables(statement) ? sql`${condition} AND ${evaluating(where)}` : condition;
 }
 
 /** For rows that cannot be locked, and that nothing else goes with. */

@@ -97,7 +97,7 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
 const CALL =
   /(?<![\w$])(?!(?:AND|OR|NOT|IN|WHERE|CAST|CONVERT|UNHEX|LOWER|UPPER|COALESCE|NOW|DATE|DATETIME)\b)[\w$`]+\s*\(/i;
 
-function mayReadTables({ prefix, where, order, hasSubquery }: Criteria): boolean {
+export function mayReadTables({ prefix, where, order, hasSubquery }: Criteria): boolean {
   return Boolean(hasSubquery) || [prefix, where, order].some((part) => part && CALL.test(part.text));
 }
 

@@ -91,6 +91,7 @@ export function mysqlDialect(dataSource: DataSource): Dialect {
     actorIs: (id) => sql`v.actor_id = ${id}`,
     among: amongTuples,
     currentKeys,
+    evaluating: (where) => sql`IF((${where}), 1, 2)`,
     linkList,
     lock: () => " FOR UPDATE",
     checkTable: checkDeclaredEngine,
