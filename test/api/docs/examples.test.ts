@@ -6,15 +6,10 @@
 //      and "typeorm-versioned" export.
 // A relative import (`import { Post } from "./post"`) is dropped, so that its names are found in the same way.
 // DOCS=cloning checks only the pages whose name contains that word.
-import { readdirSync } from "node:fs";
-import { join } from "node:path";
 import type ts from "typescript";
-import { compile, errorsIn, ROOT } from "./compiler";
+import { compile, errorsIn } from "./compiler";
 import { contextFiles, type ExampleModule, exampleModules } from "./example-modules";
-
-const pages = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)].filter(
-  (page) => page.endsWith(".md") && page.includes(process.env.DOCS ?? ""),
-);
+import { pages } from "./pages";
 
 describe("the examples of the docs", () => {
   let examples: Map<string, ExampleModule[]>;

@@ -34,6 +34,14 @@ export declare class Post {
   comments: Comment[];
 }
 
+export declare class ArchivedPost {
+  id: number;
+  title: string;
+  slug: string;
+  body: string;
+  reason: string;
+}
+
 export declare const url: string;
 export declare const options: DataSourceOptions;
 export declare const dataSource: DataSource;
