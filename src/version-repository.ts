@@ -149,17 +149,46 @@ export class VersionRepository {
     return eraseTenant(all, tenant!, options);
   }
 
-  /** A record's versions, oldest first. */
+  /**
+   * A record's versions, oldest first.
+   *
+   * @example
+   * ```ts
+   * const page = await versions.history(post, { order: "DESC", take: 20 });
+   * page[0].changes; // { title: { old: "Helo", new: "Hello" } }
+   * await versions.history([Post, 7]); // by key, also after a deletion
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, `UNKNOWN_FIELD` if `field` is not versioned, and
+   * `INVALID_OPTION` for a malformed option.
+   */
   async history<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<EntityVersion<T>[]> {
     return (await history(this.scope, await this.resolve(record), options)) as EntityVersion<T>[];
   }
 
-  /** `history()` for `for await`, with only a page in memory. */
+  /**
+   * `history()` for `for await`, with only a page in memory.
+   *
+   * @example
+   * ```ts
+   * for await (const each of versions.iterate(post)) console.log(each.version, each.event);
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, `UNKNOWN_FIELD` if `field` is not versioned, and
+   * `INVALID_OPTION` for a malformed option.
+   */
   async *iterate<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): AsyncGenerator<EntityVersion<T>> {
     yield* iterate(this.scope, await this.resolve(record), options) as AsyncGenerator<EntityVersion<T>>;
   }
 
-  /** How many versions `history()` would return. */
+  /**
+   * How many versions `history()` would return.
+   *
+   * @example
+   * ```ts
+   * await versions.count(post, { field: "title" }); // how many versions set the title
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, `UNKNOWN_FIELD` if `field` is not versioned, and
+   * `INVALID_OPTION` for a malformed option.
+   */
   async count<T>(record: RecordRef<T>, options?: HistoryOptions<NoInfer<T>>): Promise<number> {
     return count(this.scope, await this.resolve(record), options);
   }
@@ -223,38 +252,99 @@ export class VersionRepository {
     return feed(this.scope, options);
   }
 
-  /** One version, or `null`. */
+  /**
+   * One version, or `null`.
+   *
+   * @example
+   * ```ts
+   * const second = await versions.get(post, 2);
+   * second?.toEntity(); // the Post as it was
+   * await versions.get(post, new Date("2025-06-01")); // the version in force then
+   * await versions.get(post, { label: "approved" });
+   * ```
+   * @throws `INVALID_ARGUMENT` for a malformed selector, and `FOREIGN_VERSION` for a version of another record.
+   */
   async get<T>(record: RecordRef<T>, selector: VersionSelector): Promise<EntityVersion<T> | null> {
     return (await findVersion(this.scope, await this.resolve(record, selector), selector)) as EntityVersion<T> | null;
   }
 
-  /** The version before this one, or `null`. */
+  /**
+   * The version before this one, or `null`.
+   *
+   * @example
+   * ```ts
+   * const before = await versions.previous(version);
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a version, and `NOT_VERSIONED` if its entity is no longer versioned.
+   */
   async previous<T>(version: EntityVersion<T>): Promise<EntityVersion<T> | null> {
     return (await neighbour(this.scope, version, "previous")) as EntityVersion<T> | null;
   }
 
-  /** The version after this one, or `null`. */
+  /**
+   * The version after this one, or `null`.
+   *
+   * @example
+   * ```ts
+   * const after = await versions.next(version);
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a version, and `NOT_VERSIONED` if its entity is no longer versioned.
+   */
   async next<T>(version: EntityVersion<T>): Promise<EntityVersion<T> | null> {
     return (await neighbour(this.scope, version, "next")) as EntityVersion<T> | null;
   }
 
-  /** What an actor changed, in all entities, newest first. */
+  /**
+   * What an actor changed, in all entities, newest first.
+   *
+   * @example
+   * ```ts
+   * const page = await versions.byActor(user, { take: 50 });
+   * const more = await versions.byActor(user, { take: 50, before: page.at(-1) });
+   * ```
+   * @throws `MISSING_KEY` for an entity that has no key, and `INVALID_OPTION` for a malformed option.
+   */
   async byActor(actor: Actor | null, options?: ByActorOptions): Promise<EntityVersion[]> {
     return byActor(this.scope, actor, options);
   }
 
-  /** The entity that made a version; `null` if the actor was no entity or no longer exists. */
+  /**
+   * The entity that made a version; `null` if the actor was no entity or no longer exists.
+   *
+   * @example
+   * ```ts
+   * const editor = await versions.loadActor<User>(version);
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a version.
+   */
   async loadActor<A = ObjectLiteral>(version: EntityVersion): Promise<A | null> {
     return (await loadActor(this.scope, version)) as A | null;
   }
 
-  /** A version's record as it is now, soft-deleted or not; `null` if it has no row. */
+  /**
+   * A version's record as it is now, soft-deleted or not; `null` if it has no row.
+   *
+   * @example
+   * ```ts
+   * const today = await versions.loadRecord(version);
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a version, and `NOT_VERSIONED` if its entity is no longer versioned.
+   */
   async loadRecord<T>(version: EntityVersion<T>): Promise<T | null> {
     const record = await recordOfVersion(this.scope, version);
     return record.superseded ? null : ((await loadRecord(this.scope, record)) as T | null);
   }
 
-  /** TypeORM's own builder over the version table, or over the part of it that is of one entity or record. */
+  /**
+   * TypeORM's own builder over the version table, or over the part of it that is of one entity or record.
+   *
+   * @example
+   * ```ts
+   * await versions.createQueryBuilder("v", Post).where("v.event = :event", { event: "delete" }).getMany();
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history. The query fails with `NOT_SUPPORTED` where row security hides
+   * versions.
+   */
   createQueryBuilder<T = unknown>(
     alias = "version",
     subject?: EntityTarget<T> | RecordRef<T>,
@@ -267,7 +357,19 @@ export class VersionRepository {
     return query as SelectQueryBuilder<EntityVersion<T>>;
   }
 
-  /** What changed between two states of a record and, with `relations`, in the records related to it. */
+  /**
+   * What changed between two states of a record and, with `relations`, in the records related to it.
+   *
+   * @example
+   * ```ts
+   * const diff = await versions.diff(post, 1, 2);
+   * diff.changes; // { title: { old: "Helo", new: "Hello" } }
+   * diff.toHtml();
+   * await versions.diff(post, "first", "live", { relations: { comments: true } });
+   * ```
+   * @throws `VERSION_NOT_FOUND` or `FOREIGN_VERSION` if a side is no version of the record, and `UNKNOWN_FIELD` if an
+   * option names no field.
+   */
   async diff<T>(
     record: RecordRef<T>,
     from: DiffTarget<NoInfer<T>>,
@@ -277,7 +379,16 @@ export class VersionRepository {
     return await diff(this.scope, await this.resolve(record, [from, to]), from, to, options);
   }
 
-  /** How two versions, or the rows of two records, of one entity differ. */
+  /**
+   * How two versions, or the rows of two records, of one entity differ.
+   *
+   * @example
+   * ```ts
+   * const diff = await versions.compare([Post, 7], [Post, 8], { ignore: ["slug"] });
+   * console.log(diff.toText());
+   * ```
+   * @throws `RECORD_NOT_FOUND` if a record has no row, and `INVALID_ARGUMENT` if the two are of different entities.
+   */
   async compare<T>(
     first: EntityVersion<T> | RecordRef<T>,
     second: EntityVersion<NoInfer<T>> | RecordRef<NoInfer<T>>,
@@ -286,17 +397,49 @@ export class VersionRepository {
     return await compare(this.scope, first, second, options);
   }
 
-  /** Writes a version's state back, as a new version. A deleted record comes back under its own key. */
+  /**
+   * Writes a version's state back, as a new version. A deleted record comes back under its own key.
+   *
+   * @example
+   * ```ts
+   * const restored = await versions.revert(post, 2, { comment: "Undo the vandalism" });
+   * await versions.revert(post, 2, { fields: ["title"], ifVersion: 5 });
+   * await versions.revert([Post, 7], "latest", { relations: { comments: true } }); // after a deletion
+   * ```
+   * @throws `VERSION_NOT_FOUND` if there is no such version; `UNIQUE_CONFLICT`, `MISSING_RELATION`, `MISSING_VALUE` or
+   * `SCHEMA_MISMATCH` if its state no longer fits, which `values` mends; `DATA_LOSS` if it would destroy what history
+   * does not keep; `STILL_REFERENCED` if a child cannot be deleted; and `CONFLICT` if `ifVersion` is not the latest or
+   * the key has gone to another record.
+   */
   async revert<T>(record: RecordRef<T>, selector: VersionSelector, options?: RevertOptions<NoInfer<T>>): Promise<T> {
     return (await revert(this.scope, await this.resolveToWrite(record, selector), selector, options)) as T;
   }
 
-  /** The entity that `revert()` would leave, unsaved. It throws the losses that the revert would. */
+  /**
+   * The entity that `revert()` would leave, unsaved. It throws the losses that the revert would.
+   *
+   * @example
+   * ```ts
+   * const unsaved = await versions.preview(post, 2, { relations: { comments: true } });
+   * ```
+   * @throws `VERSION_NOT_FOUND` if there is no such version, and `DATA_LOSS` if the revert would destroy what history
+   * does not keep.
+   */
   async preview<T>(record: RecordRef<T>, selector: VersionSelector, options?: PreviewOptions<NoInfer<T>>): Promise<T> {
     return (await preview(this.scope, await this.resolve(record, selector), selector, options)).entity as T;
   }
 
-  /** A new record in a version's state, with a copy of the history up to it. */
+  /**
+   * A new record in a version's state, with a copy of the history up to it.
+   *
+   * @example
+   * ```ts
+   * const branch = await versions.branch(post, 2, { values: { slug: "second-edition" } });
+   * await versions.history(branch); // versions 1 and 2 of the post, then a "branch"
+   * ```
+   * @throws `VERSION_NOT_FOUND` if there is no such version, and `UNIQUE_CONFLICT`, `MISSING_VALUE` or
+   * `MISSING_RELATION` if the new record cannot be written, which `values` mends.
+   */
   async branch<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
     return (await branchOrFork(
       "branch",
@@ -307,7 +450,17 @@ export class VersionRepository {
     )) as T;
   }
 
-  /** A new record in a version's state, whose history starts there. */
+  /**
+   * A new record in a version's state, whose history starts there.
+   *
+   * @example
+   * ```ts
+   * const fork = await versions.fork(post, "first", { values: { slug: "fresh-start" } });
+   * await versions.history(fork); // one "fork"
+   * ```
+   * @throws `VERSION_NOT_FOUND` if there is no such version, and `UNIQUE_CONFLICT`, `MISSING_VALUE` or
+   * `MISSING_RELATION` if the new record cannot be written, which `values` mends.
+   */
   async fork<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
     return (await branchOrFork(
       "fork",
@@ -318,7 +471,15 @@ export class VersionRepository {
     )) as T;
   }
 
-  /** Gives each row that has no history a `baseline` version, in one entity or in all. Safe to run again. */
+  /**
+   * Gives each row that has no history a `baseline` version, in one entity or in all. Safe to run again.
+   *
+   * @example
+   * ```ts
+   * const { recorded } = await versions.backfill(Post, { onProgress: ({ done, total }) => console.log(done, total) });
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `MISSING_TABLE` before the version table is created.
+   */
   async backfill(entity?: EntityTarget<ObjectLiteral>, options?: BatchOptions): Promise<{ recorded: number }> {
     return backfill(this.scope, this.models(entity), options);
   }
@@ -341,7 +502,17 @@ export class VersionRepository {
     return importHistory(this.wholeScope("import()"), source, options);
   }
 
-  /** Calls `listener` for each such event of this DataSource, after the commit. Returns a function that stops it. */
+  /**
+   * Calls `listener` for each such event of this DataSource, after the commit. Returns a function that stops it.
+   *
+   * @example
+   * ```ts
+   * const stop = versions.on("created", (created) => console.log(created.entityType, created.changes));
+   * stop();
+   * ```
+   * @throws `INVALID_OPTION` for an unknown event. If a listener throws, the write stays and its call rejects with
+   * `LISTENER_FAILED`.
+   */
   on<E extends keyof VersionEvents>(event: E, listener: VersionListener<E>): () => void {
     if (!this.#tenant || typeof listener !== "function") return listenersOf(this.dataSource).add(event, listener);
     const { runtime, tenant } = this.scope;
@@ -349,13 +520,30 @@ export class VersionRepository {
     return listenersOf(this.dataSource).add(event as "created", own);
   }
 
-  /** Switches recording on or off for the whole DataSource. */
+  /**
+   * Switches recording on or off for the whole DataSource.
+   *
+   * @example
+   * ```ts
+   * versions.setEnabled(false); // for one piece of work, use withoutVersioning()
+   * ```
+   * @throws `INVALID_OPTION` for anything but a boolean, and `OTHER_TENANT` on a tenant's repository.
+   */
   setEnabled(enabled: boolean): void {
     checkChoice("setEnabled()", "enabled", enabled ?? null, [true, false]);
     this.wholeScope("setEnabled()").runtime.enabled = enabled;
   }
 
-  /** Makes a version of a record's row as it is now, or returns the latest one if that has this state already. */
+  /**
+   * Makes a version of a record's row as it is now, or returns the latest one if that has this state already.
+   *
+   * @example
+   * ```ts
+   * const approved = await versions.snapshot(post, { label: "approved", pinned: true });
+   * ```
+   * @throws `RECORD_NOT_FOUND` if the record has no row, `CONFLICT` if its key has gone to another, and
+   * `VERSION_NOT_FOUND` if a hook skips the version.
+   */
   async snapshot<T>(record: RecordRef<T>, options?: SnapshotOptions<NoInfer<T>>): Promise<EntityVersion<T>> {
     return (await snapshot(
       this.scope,
@@ -364,82 +552,208 @@ export class VersionRepository {
     )) as EntityVersion<T>;
   }
 
-  /** Whether saving this entity would make a version. */
+  /**
+   * Whether saving this entity would make a version.
+   *
+   * @example
+   * ```ts
+   * post.title = "A better title";
+   * await versions.hasChanges(post); // true
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but an entity instance, and `NOT_VERSIONED` if its entity has no history.
+   */
   async hasChanges(entity: object): Promise<boolean> {
     return hasChanges(this.scope, entity);
   }
 
-  /** Gives a version a label, by which `{ label }` selects it. `null` removes the label. */
+  /**
+   * Gives a version a label, by which `{ label }` selects it. `null` removes the label.
+   *
+   * @example
+   * ```ts
+   * await versions.label(post, 3, "approved");
+   * await versions.revert(post, { label: "approved" });
+   * ```
+   * @throws `VERSION_NOT_FOUND` if there is no such version, and `LIMIT_EXCEEDED` for a label of over 128 characters.
+   */
   async label<T>(record: RecordRef<T>, selector: VersionSelector, label: string | null): Promise<void> {
     return setLabel(this.scope, await this.resolveToWrite(record, selector), selector, label);
   }
 
   /**
    * Stores what `save(entity)` would write, to related records too, and leaves their rows and history alone.
-   * Throws `MISSING_KEY`, `RECORD_NOT_FOUND`, `MISSING_VALUE`, or `NOT_SUPPORTED` for a change that it cannot keep.
    *
    * @example
+   * ```ts
    * post.title = "A better title";
-   * const draft = await versions.draft(post);
-   * await versions.publish(draft);
+   * const draft = await versions.draft(post, { comment: "Suggested by the editor" });
+   * draft.changes; // { title: { old: "A title", new: "A better title" } }
+   * ```
+   * @throws `MISSING_KEY` if the entity was never saved, `RECORD_NOT_FOUND` if it has no row, `MISSING_VALUE` if a
+   * related record lacks a required value, and `NOT_SUPPORTED` for a change that a draft cannot keep.
    */
   async draft<T extends object>(entity: T, options?: DraftOptions): Promise<NewDraft<T>> {
     return (await draft(this.scope, entity, options)) as NewDraft<T>;
   }
 
-  /** A record's drafts, oldest first. */
+  /**
+   * A record's drafts, oldest first.
+   *
+   * @example
+   * ```ts
+   * for (const draft of await versions.drafts(post)) console.log(draft.actorId, draft.changes);
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `MISSING_KEY` if the record was never saved.
+   */
   async drafts<T>(record: RecordRef<T>): Promise<Draft<T>[]> {
     return (await drafts(this.scope, await this.resolve(record))) as Draft<T>[];
   }
 
-  /** Deletes a draft. */
+  /**
+   * Deletes a draft.
+   *
+   * @example
+   * ```ts
+   * const [draft] = await versions.drafts(post);
+   * await versions.discard(draft);
+   * ```
+   * @throws `VERSION_NOT_FOUND` if it is published or discarded already, and `INVALID_ARGUMENT` for anything but a
+   * draft.
+   */
   async discard(draft: EntityVersion): Promise<void> {
     return discard(this.scope, draft);
   }
 
-  /** Applies a draft and deletes it, unless a field that it changes has been given another value since. */
+  /**
+   * Applies a draft and deletes it, unless a field that it changes has been given another value since.
+   *
+   * @example
+   * ```ts
+   * const [draft] = await versions.drafts(post);
+   * const { ok, conflicts } = await versions.publish(draft);
+   * if (!ok) console.log(conflicts); // nothing was written
+   * ```
+   * @throws `VERSION_NOT_FOUND` if it is published or discarded already, `RECORD_NOT_FOUND` if the record has no row,
+   * and `UNIQUE_CONFLICT`, `MISSING_RELATION` or `DATA_LOSS` as `revert()` does.
+   */
   async publish<T>(draft: EntityVersion<T>, options?: PublishOptions): Promise<PublishResult<T>> {
     return (await publish(this.scope, draft, options)) as PublishResult<T>;
   }
 
-  /** Spares versions from retention, and from erasing without `force`. */
+  /**
+   * Spares versions from retention, and from erasing without `force`.
+   *
+   * @example
+   * ```ts
+   * await versions.pin(post, [1, { label: "approved" }]);
+   * ```
+   * @throws `VERSION_NOT_FOUND` if one of them does not exist, and `INVALID_ARGUMENT` for a draft.
+   */
   async pin<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
     return setPinned(this.scope, await this.resolveToWrite(record, which), which, true);
   }
 
-  /** Leaves pinned versions to retention again. */
+  /**
+   * Leaves pinned versions to retention again.
+   *
+   * @example
+   * ```ts
+   * await versions.unpin(post, "all");
+   * ```
+   * @throws `VERSION_NOT_FOUND` if one of them does not exist, and `INVALID_ARGUMENT` for a draft.
+   */
   async unpin<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
     return setPinned(this.scope, await this.resolveToWrite(record, which), which, false);
   }
 
-  /** Hides versions from the history. `withTrashed` lists them, and `untrash()` brings them back. */
+  /**
+   * Hides versions from the history. `withTrashed` lists them, and `untrash()` brings them back.
+   *
+   * @example
+   * ```ts
+   * await versions.trash(post, [4, 5]);
+   * await versions.history(post, { withTrashed: true });
+   * ```
+   * @throws `VERSION_NOT_FOUND` if one of them does not exist, and `INVALID_ARGUMENT` for a draft.
+   */
   async trash<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
     return trash(this.scope, await this.resolveToWrite(record, which), which);
   }
 
-  /** Puts trashed versions back in the history. */
+  /**
+   * Puts trashed versions back in the history.
+   *
+   * @example
+   * ```ts
+   * await versions.untrash(post, 4);
+   * ```
+   * @throws `VERSION_NOT_FOUND` if one of them does not exist, and `INVALID_ARGUMENT` for a draft.
+   */
   async untrash<T>(record: RecordRef<T>, which: VersionSelection): Promise<void> {
     return untrash(this.scope, await this.resolveToWrite(record, which), which);
   }
 
-  /** Deletes versions for good, all or none of those named. The record's row stays as it is. */
+  /**
+   * Deletes versions for good, all or none of those named. The record's row stays as it is.
+   *
+   * @example
+   * ```ts
+   * const { erased } = await versions.erase(post, [1, 2]);
+   * ```
+   * @throws `VERSION_NOT_FOUND` if one of them does not exist, `PROTECTED_VERSION` for a pinned one without `force`,
+   * and `STILL_REFERENCED` if a row refers to one.
+   */
   async erase<T>(record: RecordRef<T>, which: VersionSelection, options?: EraseOptions): Promise<{ erased: number }> {
     return erase(this.scope, await this.resolveToWrite(record, which), which, options);
   }
 
-  /** Deletes a record's row together with all its versions and drafts, and records nothing of that. */
+  /**
+   * Deletes a record's row together with all its versions and drafts, and records nothing of that.
+   *
+   * @example
+   * ```ts
+   * const { erased } = await versions.purge([User, 7], { force: true });
+   * ```
+   * @throws `PROTECTED_VERSION` for a pinned version without `force`, `STILL_REFERENCED` if a foreign key forbids it,
+   * `SCHEMA_MISMATCH` if history under a former name may hold the record, and `NOT_SUPPORTED` in a PostgreSQL
+   * transaction above `READ COMMITTED`.
+   */
   async purge<T>(record: RecordRef<T>, options?: EraseOptions): Promise<{ erased: number }> {
     return purge(this.scope, await this.resolveToWrite(record), options);
   }
 
-  /** Deletes the versions that are past the limits of `keep`: of one record, of one entity, or of all. */
+  /**
+   * Deletes the versions that are past the limits of `keep`: of one record, of one entity, or of all.
+   *
+   * @example
+   * ```ts
+   * await versions.prune(Post, { dryRun: true }); // { pruned: 1200 }, and nothing is removed
+   * await versions.prune();
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `PROTECTED_VERSION` if history is append-only for this
+   * role.
+   */
   async prune<T>(subject?: EntityTarget<T> | RecordRef<T>, options?: PruneOptions): Promise<{ pruned: number }> {
     const { scope } = this;
     if (subject === undefined) return pruneAll(scope, options);
     return prune(scope, [await resolveSubject(scope, subject, { mode: "master" })], options);
   }
 
-  /** TypeORM's own builder over the data as it was at a time, or right after a changeset. Joins see that moment too. */
+  /**
+   * TypeORM's own builder over the data as it was at a time, or right after a changeset. Joins see that moment too.
+   *
+   * @example
+   * ```ts
+   * const live = await versions
+   *   .asOf(Post, new Date("2025-06-01"), "post")
+   *   .leftJoinAndSelect("post.author", "author")
+   *   .where("post.status = :status", { status: "live" })
+   *   .getMany();
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `INVALID_ARGUMENT` for a malformed moment. The query
+   * fails with `VERSION_NOT_FOUND` for an unknown changeset, and with `UNKNOWN_FIELD` if it names a field that is not
+   * versioned.
+   */
   asOf<T extends ObjectLiteral>(
     entity: EntityTarget<T>,
     when: When,
@@ -449,7 +763,17 @@ export class VersionRepository {
     return asOf(this.scope, entity, when, alias, options) as SelectQueryBuilder<T>;
   }
 
-  /** TypeORM's own builder with a row for each version of an entity, which has `version`, `validFrom` and `validTo`. */
+  /**
+   * TypeORM's own builder with a row for each version of an entity, which has `version`, `validFrom` and `validTo`.
+   *
+   * @example
+   * ```ts
+   * const rows = await versions.allVersions(Post, "post").where({ id: 7 }).orderBy("post.version").getMany();
+   * for (const { title, validFrom, validTo } of rows) console.log(title, validFrom, validTo);
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `INVALID_OPTION` if it has one of those three properties
+   * itself, which `names` mends.
+   */
   allVersions<T extends ObjectLiteral, const Names extends ValidityNames = object>(
     entity: EntityTarget<T>,
     alias?: string,
@@ -458,32 +782,78 @@ export class VersionRepository {
     return allVersions(this.scope, entity, alias, options) as SelectQueryBuilder<VersionRow<T, Names>>;
   }
 
-  /** A page of the transactions that changed versioned records, newest first. */
+  /**
+   * A page of the transactions that changed versioned records, newest first.
+   *
+   * @example
+   * ```ts
+   * const { items, cursor } = await versions.changesets({ actor: user, take: 20 });
+   * if (cursor) await versions.changesets({ actor: user, take: 20, cursor });
+   * ```
+   * @throws `INVALID_OPTION` for a malformed option, and `NOT_SUPPORTED` if row security hides versions.
+   */
   async changesets(options?: ChangesetsOptions): Promise<ChangesetPage> {
     await checkVisible(this.scope, { models: this.models(undefined) });
     return changesets(this.scope, options);
   }
 
-  /** All that one transaction changed, in order; empty for an unknown id. */
+  /**
+   * All that one transaction changed, in order; empty for an unknown id.
+   *
+   * @example
+   * ```ts
+   * for (const each of await versions.changeset(version.changesetId)) console.log(each.entityType, each.changes);
+   * ```
+   * @throws `INVALID_ARGUMENT` for anything but a changeset or its id, and `NOT_SUPPORTED` if row security hides one of
+   * its versions.
+   */
   async changeset(id: string | Changeset, options?: { take?: number; skip?: number }): Promise<EntityVersion[]> {
     await checkVisible(this.scope, wantedOfChangeset(this.scope, "changeset()", id));
     return changeset(this.scope, id, options);
   }
 
-  /** Reverses one transaction, as a new one. Where that would destroy later changes, it lists them and writes nothing. */
+  /**
+   * Reverses one transaction, as a new one. Where that would destroy later changes, it lists them and writes nothing.
+   *
+   * @example
+   * ```ts
+   * const { ok, conflicts } = await versions.undo(version.changesetId, { comment: "Wrong import" });
+   * if (!ok) console.log(conflicts); // nothing was written
+   * ```
+   * @throws `VERSION_NOT_FOUND` if the changeset is unknown or has lost versions; `UNIQUE_CONFLICT`, `MISSING_RELATION`
+   * or `MISSING_VALUE` if an old state no longer fits; and with `force`, `STILL_REFERENCED` or `CONFLICT`.
+   */
   async undo(id: string | Changeset, options?: UndoOptions): Promise<UndoResult> {
     await checkVisible(this.scope, { ...wantedOfChangeset(this.scope, "undo()", id), mode: "master" });
     return undo(this.scope, id, options);
   }
 
-  /** Reports where the table of one entity, or of each, disagrees with its history. */
+  /**
+   * Reports where the table of one entity, or of each, disagrees with its history.
+   *
+   * @example
+   * ```ts
+   * const { ok, problems } = await versions.verify(Post);
+   * if (!ok) await versions.verify(Post, { record: true }); // brings history up to date
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `NOT_SUPPORTED` if row security hides rows.
+   */
   async verify(entity?: EntityTarget<ObjectLiteral>, options?: VerifyOptions): Promise<VerifyResult> {
     const models = this.models(entity);
     await checkVisible(this.scope, { models, allRows: true, mode: "master" });
     return verify(this.scope, models, options);
   }
 
-  /** Rebuilds the tables of some entities, or of all, from history. Safe to run again after an interruption. */
+  /**
+   * Rebuilds the tables of some entities, or of all, from history. Safe to run again after an interruption.
+   *
+   * @example
+   * ```ts
+   * const { written } = await versions.replay([Post, Comment], { at: new Date("2025-06-01"), overwrite: true });
+   * ```
+   * @throws `CONFLICT` if a table holds other rows and `overwrite` is not set, `DATA_LOSS` if it would destroy what
+   * history does not keep, and `MISSING_RELATION` or `MISSING_VALUE` if a record cannot be written.
+   */
   async replay(
     entities?: EntityTarget<ObjectLiteral> | readonly EntityTarget<ObjectLiteral>[],
     options?: ReplayOptions,
@@ -495,13 +865,39 @@ export class VersionRepository {
     return replay(scope, models, options);
   }
 
-  /** For each field of a record, its value and the version that last set it. */
+  /**
+   * For each field of a record, its value and the version that last set it.
+   *
+   * @example
+   * ```ts
+   * const { title } = await versions.blame(post);
+   * console.log(title?.value, title?.version.actorId, title?.version.createdAt);
+   * ```
+   * @throws `VERSION_NOT_FOUND` if `at` selects no version.
+   */
   async blame<T>(record: RecordRef<T>, options?: BlameOptions): Promise<Blame<T>> {
     return (await blame(this.scope, await this.resolve(record, options?.at), options)) as Blame<T>;
   }
 
-  /** The versions of an entity, or of one record, that changed a field, perhaps from or to a value. Newest first. */
+  /**
+   * The versions of an entity that changed a field, perhaps from or to a value. Newest first.
+   *
+   * @example
+   * ```ts
+   * await versions.search(Post, { field: "status", old: "live", new: "draft" }); // who unpublished a post?
+   * ```
+   * @throws `UNKNOWN_FIELD` if `field` is not versioned, and `INVALID_OPTION` without one.
+   */
   async search<T>(subject: EntityTarget<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
+  /**
+   * The versions of one record that changed a field, perhaps from or to a value. Newest first.
+   *
+   * @example
+   * ```ts
+   * await versions.search(post, { field: "author", new: user });
+   * ```
+   * @throws `UNKNOWN_FIELD` if `field` is not versioned, and `INVALID_OPTION` without one.
+   */
   async search<T>(subject: RecordRef<T>, options: SearchOptions<NoInfer<T>>): Promise<EntityVersion<T>[]>;
   async search(subject: unknown, options: SearchOptions): Promise<EntityVersion[]> {
     const resolved = await resolveSubject(this.scope, subject);
@@ -509,7 +905,16 @@ export class VersionRepository {
     return search(this.scope, resolved, options);
   }
 
-  /** The version that a branch or a fork was made from; `null` for any other record. */
+  /**
+   * The version that a branch or a fork was made from; `null` for any other record.
+   *
+   * @example
+   * ```ts
+   * const branch = await versions.branch(post, 2, { values: { slug: "rewrite" } });
+   * (await versions.origin(branch))?.version; // 2
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `NOT_SUPPORTED` if row security hides that version.
+   */
   async origin<T>(record: RecordRef<T>): Promise<EntityVersion<T> | null> {
     const resolved = await this.resolve(record);
     const found = await origin(this.scope, resolved);
@@ -517,7 +922,15 @@ export class VersionRepository {
     return found as EntityVersion<T> | null;
   }
 
-  /** The `branch` or `fork` version of each record that was made from this one, oldest first. */
+  /**
+   * The `branch` or `fork` version of each record that was made from this one, oldest first.
+   *
+   * @example
+   * ```ts
+   * for (const start of await versions.offshoots(post)) console.log(start.event, start.entityId);
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `NOT_SUPPORTED` if row security hides one of them.
+   */
   async offshoots<T>(record: RecordRef<T>): Promise<EntityVersion<T>[]> {
     const resolved = await this.resolve(record);
     const found = await offshoots(this.scope, resolved);
@@ -525,7 +938,19 @@ export class VersionRepository {
     return found as EntityVersion<T>[];
   }
 
-  /** Writes to `target` what `branch` has changed since their common version. With a conflict, writes nothing. */
+  /**
+   * Writes to `target` what `branch` has changed since their common version. With a conflict, writes nothing.
+   *
+   * @example
+   * ```ts
+   * const branch = await versions.branch(post, "latest", { values: { slug: "rewrite" } });
+   * await posts.update(branch.id, { title: "A better title" });
+   * const result = await versions.merge(branch, post);
+   * if (!result.ok) await versions.merge(branch, post, { resolve: "theirs" });
+   * ```
+   * @throws `VERSION_NOT_FOUND` if the records are unrelated, `RECORD_NOT_FOUND` if one is deleted, and
+   * `UNIQUE_CONFLICT` or `DATA_LOSS` as `revert()` does.
+   */
   async merge<T>(
     branch: RecordRef<T>,
     target: RecordRef<NoInfer<T>>,
@@ -536,7 +961,18 @@ export class VersionRepository {
     return result as MergeResult<T>;
   }
 
-  /** Removes fields from a record's versions, its drafts and the copies that its branches inherited, for good. */
+  /**
+   * Removes fields from a record's versions, its drafts and the copies that its branches inherited, for good.
+   *
+   * @example
+   * ```ts
+   * // Without `values`, the row would pass the address on to its next version.
+   * await versions.redact(user, ["email"], { values: { email: `removed-${user.id}@example.invalid` } });
+   * ```
+   * @throws `RECORD_NOT_FOUND` if there is neither a row nor a history, `UNKNOWN_FIELD` for a field that the entity
+   * lacks, `SCHEMA_MISMATCH` if history under a former name may hold the record, and `NOT_SUPPORTED` in a PostgreSQL
+   * transaction above `READ COMMITTED`.
+   */
   async redact<T>(
     record: RecordRef<T>,
     fields: readonly FieldPath<NoInfer<T>>[],
@@ -545,28 +981,74 @@ export class VersionRepository {
     return redact(this.scope, await this.resolveToWrite(record), fields, options);
   }
 
-  /** Who redacted a record and when, oldest first. Each note's `metadata` has `fields` and `versions`. */
+  /**
+   * Who redacted a record and when, oldest first. Each note's `metadata` has `fields` and `versions`.
+   *
+   * @example
+   * ```ts
+   * const [note] = await versions.redactions(user);
+   * note.metadata; // { fields: ["email"], versions: 12 }
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history, and `MISSING_KEY` if the record was never saved.
+   */
   async redactions(record: RecordRef<unknown>): Promise<EntityVersion[]> {
     return redactions(this.scope, await this.resolve(record));
   }
 
-  /** Replaces an actor in all versions of all entities, for good. */
+  /**
+   * Replaces an actor in all versions of all entities, for good.
+   *
+   * @example
+   * ```ts
+   * await versions.anonymize(user, { clear: ["comment", "metadata"] });
+   * ```
+   * @throws `INVALID_ARGUMENT` if history has the same id without a type, until `untyped` says whether that is the same
+   * person.
+   */
   async anonymize(actor: Actor, options?: AnonymizeOptions): Promise<{ versions: number }> {
     return anonymize(this.scope, actor, options);
   }
 
-  /** Copies a record, versioned or not, with the children that `relations` names. All or nothing. */
+  /**
+   * Copies a record, versioned or not, with the children that `relations` names. All or nothing.
+   *
+   * @example
+   * ```ts
+   * const copy = await versions.clone(post, { relations: { comments: true }, values: { slug: "copy" } });
+   * ```
+   * @throws `RECORD_NOT_FOUND` if the record has no row; `UNIQUE_CONFLICT`, `MISSING_VALUE` or `MISSING_RELATION` if a
+   * copy cannot be written; and `SCHEMA_MISMATCH` if another DataSource lacks an entity or a field.
+   */
   async clone<T>(record: RecordRef<T>, options?: CloneOptions<NoInfer<T>>): Promise<T> {
     return (await clone(this.scope, record, options as CloneOptions)) as T;
   }
 
-  /** Moves the rows that match `where` to another entity's table. `moved` does not count their children. */
+  /**
+   * Moves the rows that match `where` to another entity's table. `moved` does not count their children.
+   *
+   * @example
+   * ```ts
+   * const { moved } = await versions.move(Post, ArchivedPost, { where: { status: "retired" } });
+   * ```
+   * @throws `SCHEMA_MISMATCH` if the target lacks a column that is not in `drop`, `STILL_REFERENCED` if rows that stay
+   * refer to a moved one, and `UNIQUE_CONFLICT` or `MISSING_VALUE` if a row does not fit the target.
+   */
   move<Source, Target>(
     source: EntityTarget<Source>,
     target: EntityTarget<Target>,
     options: MoveManyOptions<NoInfer<Source>, NoInfer<Target>>,
   ): Promise<{ moved: number }>;
-  /** Moves a record, versioned or not, to another entity's table, and returns it as it is there. */
+  /**
+   * Moves a record, versioned or not, to another entity's table, and returns it as it is there.
+   *
+   * @example
+   * ```ts
+   * const archived = await versions.move(post, ArchivedPost, { values: { reason: "Out of date" } });
+   * ```
+   * @throws `RECORD_NOT_FOUND` if the record has no row, `SCHEMA_MISMATCH` if the target lacks a column that is not in
+   * `drop`, `STILL_REFERENCED` if rows that stay refer to it, and `UNIQUE_CONFLICT` or `MISSING_VALUE` if it does not
+   * fit the target.
+   */
   move<Source, Target = ObjectLiteral>(
     source: RecordRef<Source>,
     target: EntityTarget<Target>,
@@ -576,32 +1058,83 @@ export class VersionRepository {
     return move(this.scope, source, target, options as MoveOptions);
   }
 
-  /** Where a record was moved to, as `[Entity, key]`; `null` unless its history ends with a move. */
+  /**
+   * Where a record was moved to, as `[Entity, key]`; `null` unless its history ends with a move.
+   *
+   * @example
+   * ```ts
+   * await versions.movedTo([Post, 7]); // [ArchivedPost, 7]
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history.
+   */
   async movedTo<T>(record: RecordRef<T>): Promise<MovedRecord | null> {
     return followMove(this.scope, await this.resolve(record), "movedTo");
   }
 
-  /** Where a record was moved from, as `[Entity, key]`; `null` if it was not made by a move. */
+  /**
+   * Where a record was moved from, as `[Entity, key]`; `null` if it was not made by a move.
+   *
+   * @example
+   * ```ts
+   * await versions.movedFrom([ArchivedPost, 7]); // [Post, 7]
+   * ```
+   * @throws `NOT_VERSIONED` if the entity has no history.
+   */
   async movedFrom<T>(record: RecordRef<T>): Promise<MovedRecord | null> {
     return followMove(this.scope, await this.resolve(record), "movedFrom");
   }
 
-  /** Makes the database's triggers those that the options ask for. Safe to run again. */
+  /**
+   * Makes the database's triggers those that the options ask for. Safe to run again.
+   *
+   * @example
+   * ```ts
+   * await dataSource.runMigrations();
+   * await versions.installTriggers();
+   * ```
+   * @throws `SCHEMA_MISMATCH` while a table or a column is missing, `NOT_SUPPORTED` on MySQL and MariaDB, and
+   * `OTHER_TENANT` on a tenant's repository.
+   */
   async installTriggers(): Promise<void> {
     return changeTriggers(this.wholeScope("installTriggers()"), "install");
   }
 
-  /** Removes the triggers and all that came with them. History stays. Safe to run again. */
+  /**
+   * Removes the triggers and all that came with them. History stays. Safe to run again.
+   *
+   * @example
+   * ```ts
+   * await versions.uninstallTriggers();
+   * ```
+   * @throws `NOT_SUPPORTED` on MySQL and MariaDB, and `OTHER_TENANT` on a tenant's repository.
+   */
   async uninstallTriggers(): Promise<void> {
     return changeTriggers(this.wholeScope("uninstallTriggers()"), "uninstall");
   }
 
-  /** Reports the triggers that are missing, outdated or no longer asked for. */
+  /**
+   * Reports the triggers that are missing, outdated or no longer asked for.
+   *
+   * @example
+   * ```ts
+   * const { ok, problems } = await versions.checkTriggers();
+   * if (!ok) throw new Error(problems.join("\n"));
+   * ```
+   * @throws `NOT_SUPPORTED` on MySQL and MariaDB.
+   */
   async checkTriggers(): Promise<TriggerCheck> {
     return checkTriggers(this.scope);
   }
 
-  /** The SQL of `installTriggers()` and `uninstallTriggers()`, for a migration. */
+  /**
+   * The SQL of `installTriggers()` and `uninstallTriggers()`, for a migration.
+   *
+   * @example
+   * ```ts
+   * for (const statement of versions.triggerSql().install) await queryRunner.query(statement);
+   * ```
+   * @throws `NOT_SUPPORTED` on MySQL and MariaDB.
+   */
   triggerSql(): TriggerSql {
     return triggerSql(this.scope.runtime);
   }

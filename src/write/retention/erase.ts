@@ -20,6 +20,7 @@ import { followMoves } from "./moved-history";
 import { transactSeeingAll } from "./seeing-all";
 import { lockSelected, lockWhere, type VersionSelection } from "./selection";
 
+/** The options of `erase()` and `purge()`. */
 export interface EraseOptions {
   /** Erase pinned versions too. */
   force?: boolean;
