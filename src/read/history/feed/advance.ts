@@ -37,7 +37,7 @@ export async function advance(
   const columns = sql`${text("v.id")} AS id, ${text("v.changeset_id")} AS changeset, ${source.madeAt} AS made,
     CASE WHEN ${isNoInternalNote("v")} AND ${versionOfTenant(db.tenant)} THEN 1 ELSE 0 END AS wanted`;
   const [nearest] = await db.rows<Listed>(sql`
-    SELECT ${columns} FROM ${store.sql} v WHERE v.id <= ${idSql(String(from.last))} ORDER BY v.id DESC LIMIT 1`);
+    SELECT ${columns} FROM ${store.sql} v WHERE v.id BETWEEN 1 AND ${idSql(String(from.last))} ORDER BY v.id DESC LIMIT 1`);
   if (!isAsLeft(from, source, nearest)) throw tableReplaced(store);
 
   const ids: string[] = [];
@@ -96,7 +96,6 @@ function isAsLeft(
   { lastTaken = last }: FeedSource,
   nearest?: Listed,
 ): boolean {
-  if (last === 0n) return true;
   if (!nearest) return last <= lastTaken;
   const id = BigInt(nearest.id);
   if (id === last) return witnessOf(nearest) === witness;
