@@ -69,6 +69,11 @@ export class Screen {
     );
     if (!this.stream.write(`${text}\n`)) await once(this.stream, "drain");
   }
+
+  /** Waits until all that was written has left the process. */
+  flushed(): Promise<void> {
+    return new Promise((resolve, reject) => this.stream.write("", (error) => (error ? reject(error) : resolve())));
+  }
 }
 
 /** Asks a question whose default answer is no. */

@@ -117,6 +117,28 @@ describeEachDatabase(
       expect(await reader.page(5000)).toHaveLength(101);
     });
 
+    it("keeps no gaps for a writer that has been idle since before them", async () => {
+      const { dataSource, versions } = await db.open([Counter]);
+      const reader = new Reader(versions);
+      await dataSource.query("ALTER SEQUENCE entity_version_id_seq INCREMENT 2");
+      await withOpenTransaction(dataSource, async (idle, commit) => {
+        await idle.insert(Counter, { id: -1 });
+        await dataSource.manager.insert(Counter, { id: 0 });
+        expect(await reader.names()).toEqual(["counter 0 #1"]);
+        await dataSource.query(
+          `INSERT INTO entity_version (${COLUMNS}) SELECT ${valuesOf("n")} FROM generate_series(1, 2100) n`,
+        );
+        expect((await reader.page(5000)).length).toBe(2100);
+
+        await idle.insert(Counter, { id: -2 });
+        await dataSource.manager.update(Counter, 0, { value: 1 });
+        expect(await reader.names()).toEqual(["counter 0 #2"]);
+        await expectNothing(reader);
+        await commit();
+      });
+      expect(await reader.names()).toEqual(["counter -1 #1", "counter -2 #1"]);
+    });
+
     it("refuses a sequence with a cache", async () => {
       const { dataSource, versions } = await db.open([Counter]);
       await dataSource.query("ALTER SEQUENCE entity_version_id_seq CACHE 20");
@@ -138,26 +160,23 @@ describeEachDatabase(
       const { dataSource } = await db.open([Counter]);
       await dataSource.query(`GRANT SELECT ON entity_version TO ${accounts}`);
       const reader = new Reader((await db.connect([Counter], {}, { username: user, password: "" })).versions);
-      const insert = (manager: EntityManager, ...keys: number[]) =>
-        manager.query(`INSERT IGNORE INTO entity_version (${COLUMNS}) VALUES (${keys.map(valuesOf).join("), (")})`);
+      const insert = (...keys: (number | string)[]) =>
+        dataSource.query(`INSERT IGNORE INTO entity_version (${COLUMNS}) VALUES (${keys.map(valuesOf).join("), (")})`);
+      await insert(1);
 
-      await withOpenTransaction(dataSource, async (blocker, commit) => {
-        await insert(blocker, 1);
-        // This takes three ids, and waits at its second row for the blocker's key.
-        const waiting = insert(dataSource.manager, 2, 1, 3);
-        await onOneConnection(dataSource, async (dirty) => {
-          for (let count = 0; count < 3; await sleep(10)) {
-            await dirty.query("SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED");
-            count = (await dirty.query("SELECT event FROM entity_version FORCE INDEX (PRIMARY)")).length;
-          }
-        });
-        await insert(dataSource.manager, 4);
-        expect(await reader.names()).toEqual(["counter 4 #1"]);
+      await onOneConnection(dataSource, async (blocker) => {
+        await blocker.query(`DO GET_LOCK('${user}', 0)`);
+        // This takes two ids with its first row, which is a duplicate, and waits before it inserts the second.
+        const waiting = insert(1, `1 + GET_LOCK('${user}', 60)`);
+        const waiters = "SELECT 1 FROM information_schema.processlist WHERE db = DATABASE() AND state = 'User lock'";
+        while ((await blocker.query(waiters)).length === 0) await sleep(10);
+        await insert(3);
+        expect(await reader.names()).toEqual(["counter 1 #1", "counter 3 #1"]);
         await expectNothing(reader);
-        await commit();
+        await blocker.query(`DO RELEASE_LOCK('${user}')`);
         await waiting;
       });
-      expect(await reader.names()).toEqual(["counter 1 #1", "counter 2 #1", "counter 3 #1"]);
+      expect(await reader.names()).toEqual(["counter 2 #1"]);
     });
 
     it("keeps no gaps for auto_increment_increment", async () => {

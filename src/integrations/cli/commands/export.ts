@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { LessThanOrEqual, MoreThanOrEqual } from "typeorm";
+import { VersioningError } from "../../../base/errors";
 import { reading } from "../../../capture/entry/scope";
 import { lineOf, partLinesOf } from "../../../read/history/export-lines";
 import { idsOf, loadByIds } from "../../../read/history/stream";
@@ -9,11 +10,14 @@ import { versionSizes } from "../../../store/sizes";
 import { batchesOf, type BatchOptions, type KeyPager } from "../../../write/batches";
 import { parseDate } from "../dates";
 import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
+import { follow } from "../follow";
 import type { CommandContext } from "../command-context";
 
 interface ExportOptions {
   since?: string;
   until?: string;
+  follow?: boolean;
+  cursorFile?: string;
 }
 
 export function addExport(program: Command, connected: Connected): void {
@@ -24,11 +28,15 @@ export function addExport(program: Command, connected: Connected): void {
     .argument("[key]", KEY)
     .option("--since <date>", "only from this date on")
     .option("--until <date>", "only up to this date")
+    .option("-f, --follow", "go on printing versions as they are committed, until Ctrl+C")
+    .option("--cursor-file <path>", "with --follow: keep the position in this file, and go on from it")
     .addOption(batchSize())
     .addHelpText("after", examples("export > history.jsonl", "export user 7", "export post --since 2026-01-01"))
     .action(
       connected(async (cli, entity: string | undefined, key: string | undefined, options: ExportOptions) => {
-        const { since, until } = options;
+        const { since, until, cursorFile } = options;
+        if (options.follow) return follow(cli, { entity, key, since, until, cursorFile });
+        if (cursorFile !== undefined) throw new VersioningError("INVALID_OPTION", "--cursor-file needs --follow.");
         for (const query of await queriesFor(cli, entity, key)) {
           if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start", cli.zone)) });
           if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end", cli.zone)) });
