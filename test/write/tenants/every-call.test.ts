@@ -267,7 +267,8 @@ describeEachDatabase("a tenant's repository", (db) => {
         ],
         SHOW_ALL,
       );
-    await runner.startTransaction();
+    // It only reads, and refuses a transaction.
+    if (!CALLS.feed.includes(call)) await runner.startTransaction();
     try {
       before ??= await others();
       let given: unknown;
@@ -280,7 +281,7 @@ describeEachDatabase("a tenant's repository", (db) => {
       const shown = given instanceof Error ? given.message : inspect(given, SHOW_ALL) + JSON.stringify(given);
       return { leaks: shown.includes("secret") && shown, changes: (await others()) !== before };
     } finally {
-      await runner.rollbackTransaction();
+      if (!CALLS.feed.includes(call)) await runner.rollbackTransaction();
       await runner.release();
     }
   }
