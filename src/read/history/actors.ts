@@ -3,12 +3,14 @@ import type { EntityVersion } from "../../../entities/entity-version";
 import { checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
 import { ALL_ROWS, NOTHING, sql } from "../../base/sql/sql";
 import { withIndexHint } from "../../base/typeorm/index-hint";
-import type { CallScope } from "../../capture/entry/scope";
+import { type CallScope, reading } from "../../capture/entry/scope";
 import { keptAmong } from "../../store/kept";
 import { actorMention } from "./describing/mentions";
 import { loadEntity } from "./live-record";
+import { hasTimeOrder, isBelow, placeOf } from "../../store/time-order";
 import { madeBy, whileActorHadKey } from "./made-by";
 import { checkOwnVersions } from "./tenant-tables";
+import { loadByIds } from "./stream";
 import { andWhere, fetchVersions, tableQuery } from "./version-query";
 import { checkVisible } from "./visibility";
 
@@ -54,13 +56,18 @@ export async function byActor(
         catalog.models.filter((model) => model.store === store),
       ),
     );
-    if (lastId && index === lastIndex) andWhere(query, sql`v.id < ${lastId}`);
-    else if (last) {
+    const byTime = await reading(scope, (db) => hasTimeOrder(db, store));
+    if (lastId && index === lastIndex) {
+      const known = byTime && (last ?? (await loadByIds(scope, store, [lastId])).at(0));
+      if (known === undefined)
+        throw invalidOption("byActor()", `the version ${lastId} is gone. Give "before" as a version`);
+      andWhere(query, isBelow(store, known ? placeOf(known, true) : BigInt(lastId)));
+    } else if (last) {
       const until = dialect.instant(new Date(last.createdAt.getTime() + (index > lastIndex ? 1 : 0)));
       andWhere(query, sql`v.created_at < ${until}`);
     }
     const { hint, order } = (actor ?? null) === null ? { hint: NOTHING, order: ["v.id"] } : store.access.alongActors;
-    for (const property of order) query.addOrderBy(property, "DESC");
+    for (const property of byTime ? ["v.createdAt", "v.id"] : order) query.addOrderBy(property, "DESC");
     lists.push(await fetchVersions(scope, withIndexHint(query, hint).limit(take)));
   }
   if (lists.length === 1) return lists[0];

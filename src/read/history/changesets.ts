@@ -9,6 +9,7 @@ import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { keptAmong } from "../../store/kept";
 import { versionOfTenant } from "../../store/tenant-scope";
+import { hasTime, hasTimeOrder, isBelow, PLACE_PATTERN, placeOf, timeColumn, timeIn } from "../../store/time-order";
 import { madeBy } from "./made-by";
 import { versionPages } from "./stream";
 import { andWhere, tableQuery, type VersionQuery } from "./version-query";
@@ -65,6 +66,7 @@ interface Listed {
 
 /** The condition that the version `v` is a change. Baselines and the copies that a branch inherited are none. */
 const IS_CHANGE = raw("v.version > 0 AND NOT v.inherited AND v.event <> 'baseline'");
+const CURSOR = new RegExp(`^${PLACE_PATTERN}(-${PLACE_PATTERN})*$`);
 const MOST_ROWS = 2 ** 31 - 1;
 
 /** Changesets, newest first. */
@@ -76,8 +78,7 @@ export async function changesets(scope: CallScope, options: ChangesetsOptions = 
   const { take = 50, cursor } = options;
   const filter = await filterOf(call, scope, options);
   // For each version table, the place of the last changeset that was listed from it; 0 before the first.
-  const places =
-    typeof cursor === "string" && /^\d{1,18}(-\d{1,18})*$/.test(cursor) ? cursor.split("-").map(BigInt) : [];
+  const places = typeof cursor === "string" && CURSOR.test(cursor) ? cursor.split("-").map(BigInt) : [];
   if ((cursor ?? null) === null) places.push(...stores.map(() => 0n));
   if (places.length !== stores.length) throw invalidOption(call, `"cursor" must be one that an earlier page gave`);
 
@@ -179,25 +180,33 @@ async function listFrom(
 ): Promise<Listed[]> {
   const { stores, dialect } = scope.runtime;
   const listed: Listed[] = [];
+  const store = stores[table];
+  const byTime = below ? hasTime(below) : await reading(scope, (db) => hasTimeOrder(db, store));
   let [last, passed] = [below, [] as string[]];
   while (listed.length < wanted) {
     const limit = Math.min(PAGE_SIZE, 4 * (wanted - listed.length));
     const rows = await reading(scope, (db) =>
-      db.rows<{ place: string; changeset: string }>(sql`
-        SELECT ${raw(dialect.asText("v.id"))} AS place, v.changeset_id AS changeset FROM ${stores[table].sql} v
-        WHERE ${isShown(scope, stores[table])} AND ${filter} AND ${last ? sql`v.id < ${raw(String(last))}` : ALL_ROWS}
+      db.rows<{ place: string; changeset: string; created: string }>(sql`
+        SELECT ${raw(dialect.asText("v.id"))} AS place, v.changeset_id AS changeset, ${timeColumn(store)} FROM ${store.sql} v
+        WHERE ${isShown(scope, store)} AND ${filter} AND ${last ? isBelow(store, last) : ALL_ROWS}
           AND ${passed.length > 0 ? sql`v.changeset_id NOT IN (${listOf(passed)})` : ALL_ROWS}
-        ORDER BY v.id DESC LIMIT ${raw(String(limit))}`),
+        ORDER BY ${raw(byTime ? "v.created_at DESC, " : "")}v.id DESC LIMIT ${raw(String(limit))}`),
     );
     if (rows.length === 0) break;
-    const met = new Map(rows.toReversed().map((row) => [row.changeset, BigInt(row.place)]));
+    const met = [...new Set(rows.map((row) => row.changeset))];
+    const places = new Map(
+      rows.map((row) => [BigInt(row.place), placeOf({ id: row.place, createdAt: timeIn(row) }, byTime)]),
+    );
     // A changeset that has a matching version further up, or in an earlier table, is listed there.
-    const summaries = await summarize(scope, [...met.keys()], filter);
-    const own = summaries.filter((each) => each.table === table && each.place === met.get(each.changeset.id));
+    const summaries = await summarize(scope, met, filter);
+    const own = summaries
+      .filter((each) => each.table === table && places.has(each.place))
+      .map((each) => ({ ...each, place: places.get(each.place)! }));
     listed.push(...own.sort((first, second) => Number(second.place - first.place)));
     if (rows.length < limit) break;
-    last = BigInt(rows.at(-1)!.place);
-    passed = [...passed, ...met.keys()].slice(-PAGE_SIZE);
+    last = places.get(BigInt(rows.at(-1)!.place))!;
+    // By time, the version with a changeset's highest id may be yet to come.
+    passed = [...passed, ...(byTime ? own.map(({ changeset }) => changeset.id) : met)].slice(-PAGE_SIZE);
   }
   return listed;
 }

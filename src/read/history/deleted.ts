@@ -1,11 +1,12 @@
 import type { EntityVersion } from "../../../entities/entity-version";
 import { checkCount, checkOptionNames, invalidOption } from "../../base/options-check";
 import { join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
-import type { CallScope } from "../../capture/entry/scope";
+import { type CallScope, reading } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { isOfClass } from "../../model/relation-plan";
 import { kept } from "../../store/kept";
-import { hasGeneratedKey, idSql, inSameRecord, positionOf } from "../../store/reuses";
+import { hasGeneratedKey, inSameRecord, positionOf } from "../../store/reuses";
+import { hasTime, hasTimeOrder, isBelow, PLACE_PATTERN, placeOf } from "../../store/time-order";
 import { versionPages } from "./stream";
 import { andWhere, subjectQuery } from "./version-query";
 import { visibleAmong } from "./visibility";
@@ -33,7 +34,7 @@ export async function deleted(scope: CallScope, entity: unknown, options: Delete
   checkOptionNames(CALL, options, ["take", "cursor"]);
   checkCount(CALL, "take", options.take, 1);
   const { take = 50, cursor = null } = options;
-  if (cursor !== null && !(typeof cursor === "string" && /^\d{1,18}$/.test(cursor))) {
+  if (cursor !== null && !(typeof cursor === "string" && new RegExp(`^${PLACE_PATTERN}$`).test(cursor))) {
     throw invalidOption(CALL, `"cursor" must be one that an earlier page gave`);
   }
   const { catalog } = scope.runtime;
@@ -44,13 +45,16 @@ export async function deleted(scope: CallScope, entity: unknown, options: Delete
     sql`CASE WHEN v.event = 'delete' THEN ${endsRecord(model)} WHEN ${isSoftDeleted(model)} THEN NOT ${hasLater(model)} END`,
   );
   andWhere(query, kept(catalog, model, raw("v.entity_id")));
-  if (cursor !== null) andWhere(query, sql`v.id < ${idSql(cursor)}`);
+  if (cursor !== null) andWhere(query, isBelow(model.store, BigInt(cursor)));
+  const byTime =
+    cursor === null ? await reading(scope, (db) => hasTimeOrder(db, model.store)) : hasTime(BigInt(cursor));
+  const order = { by: byTime ? "createdAt" : "id", descending: true, expected: take + 1 } as const;
 
   const items: EntityVersion[] = [];
-  for await (const page of versionPages(scope, model.store, query, { descending: true, expected: take + 1 })) {
+  for await (const page of versionPages(scope, model.store, query, order)) {
     const own = page.filter(({ state }) => isOfClass(model.table, state, metadata));
     items.push(...(await visibleAmong(scope, model, own)));
-    if (items.length > take) return { items: items.slice(0, take), cursor: items[take - 1].id };
+    if (items.length > take) return { items: items.slice(0, take), cursor: String(placeOf(items[take - 1], byTime)) };
   }
   return { items, cursor: null };
 }

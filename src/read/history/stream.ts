@@ -6,11 +6,12 @@ import { type CallScope, explained, reading } from "../../capture/entry/scope";
 import type { VersionStore } from "../../model/version-store";
 import { idSql } from "../../store/reuses";
 import { versionSizes } from "../../store/sizes";
+import { isBelow, placeOf } from "../../store/time-order";
 import { andWhere, fetchVersions, tableQuery, type VersionQuery } from "./version-query";
 
 export interface StreamOptions {
-  /** Default: `"id"`. The numbers order the versions of one record. */
-  by?: "id" | "version";
+  /** Default: `"id"`. The numbers order the versions of one record. Times order them only newest first. */
+  by?: "id" | "version" | "createdAt";
   descending?: boolean;
   skip?: number;
   take?: number;
@@ -34,11 +35,13 @@ export async function* versionPages(
     hint = NOTHING,
   }: StreamOptions = {},
 ): AsyncGenerator<EntityVersion[]> {
-  let last: { id: string; version: number | null } | undefined;
+  let last: Pick<EntityVersion, "id" | "version" | "createdAt"> | undefined;
   for (let [left, batch] = [take, Math.min(expected, PAGE_SIZE)]; left > 0; batch = Math.min(batch * 4, PAGE_SIZE)) {
     const limit = Math.min(left, batch);
     const next = withIndexHint(query.clone(), hint).orderBy(`v.${by}`, descending ? "DESC" : "ASC");
-    if (last) andWhere(next, sql`v.${raw(by)} ${raw(descending ? "<" : ">")} ${idSql(String(last[by]))}`);
+    if (by === "createdAt") next.addOrderBy("v.id", "DESC");
+    if (last && by === "createdAt") andWhere(next, isBelow(store, placeOf(last, true)));
+    else if (last) andWhere(next, sql`v.${raw(by)} ${raw(descending ? "<" : ">")} ${idSql(String(last[by]))}`);
     else next.offset(skip || undefined);
     const ids = await idsOf(scope, store, next.limit(limit));
     const sizes = ids.length > 1 ? await reading(scope, (db) => versionSizes(db, store, ids)) : [];
@@ -51,8 +54,8 @@ export async function* versionPages(
       isComplete = missing === -1;
       if (!isComplete) page.length = missing;
       if (page.length > 0) {
-        const { id, version } = page.at(-1)!;
-        [last, left] = [{ id, version }, left - page.length];
+        const { id, version, createdAt } = page.at(-1)!;
+        [last, left] = [{ id, version, createdAt }, left - page.length];
         yield page;
       }
       if (!isComplete) break;

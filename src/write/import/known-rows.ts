@@ -4,6 +4,7 @@ import { raw, type Sql, sql } from "../../base/sql/sql";
 import { readAll } from "../../base/sql/union";
 import type { VersionStore } from "../../model/version-store";
 import { storedStates } from "../../store/patches";
+import { timeColumn, timeIn } from "../../store/time-order";
 import type { HistoryOfKey } from "./incoming";
 
 /** A row that the version table holds already, without its values. */
@@ -32,15 +33,6 @@ interface Row {
   created: string;
   metadata: string | null;
   state: string | null;
-}
-
-/** Selects the time of the version `v` as text that `timeIn()` reads. */
-export function timeColumn({ dialect }: VersionStore): Sql {
-  return raw(`${dialect.misreading?.instantText("v.created_at") ?? dialect.asText("v.created_at")} AS created`);
-}
-
-export function timeIn({ created }: { created: string }): Date {
-  return new Date(created.includes("T") ? created : `${created.replace(" ", "T")}Z`);
 }
 
 /** For each key: its versions from the last one before `since` on, by number, and then its rows without a number. */

@@ -5,11 +5,10 @@ import { join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import { readAll } from "../../base/sql/union";
 import type { VersionStore } from "../../model/version-store";
 import { idSql } from "../../store/reuses";
-import { isOrderedByTime, TIME_ORDER_NOTE_ID } from "../../store/time-order";
+import { hasTimeOrder, TIME_ORDER_NOTE_ID, timeColumn, timeIn } from "../../store/time-order";
 import { deleteVersions, updateVersions } from "../../store/version-rows";
 import type { HistoryOfKey } from "./incoming";
 import { insertRows, noteFor } from "./insert-rows";
-import { timeColumn, timeIn } from "./known-rows";
 import { idOf, type Placement, type Slot } from "./placement";
 import type { NewRow, Values } from "./values";
 
@@ -201,7 +200,7 @@ export class TableWriter {
 
   async #noteTimeOrder(cause: NewRow): Promise<void> {
     const { db, store } = this;
-    if ((await db.rows(sql`SELECT 1 AS one WHERE ${isOrderedByTime(store)}`)).length > 0) return;
+    if (await hasTimeOrder(db, store)) return;
     const line = { id: TIME_ORDER_NOTE_ID, version: null, sourceId: null, inherited: false };
     await insertRows(db, store, [{ ...noteFor(cause, "(ordered by time)"), line }], true);
   }

@@ -64,6 +64,34 @@ describeEachDatabase("importing entries", (db) => {
     expect((await outline(versions, id)).at(-1)).toBe("7 update E");
   });
 
+  it("lists changesets, an actor's versions and deletions by their times, page by page", async () => {
+    const gone = (key: number, on: number) => ({ ...entry(key, "delete", "A", on), actor: "eve" });
+    await versions.import([gone(1011, 12), gone(1012, 13)]);
+    await versions.import([gone(1013, 11), gone(1014, 12)]);
+    async function timesOf(
+      next: (cursor?: string) => Promise<{ items: { createdAt: Date }[]; cursor: string | null }>,
+    ) {
+      const times: Date[] = [];
+      for (let cursor: string | null | undefined; cursor !== null;) {
+        const page = await next(cursor);
+        times.push(...page.items.map(({ createdAt }) => createdAt));
+        cursor = page.cursor;
+      }
+      return times;
+    }
+    const expected = [13, 12, 12, 11].map(day);
+    expect(await timesOf((cursor) => versions.changesets({ actor: "eve", take: 1, cursor }))).toEqual(expected);
+    expect(await timesOf((cursor) => versions.deleted(Post, { take: 1, cursor }))).toEqual([...expected, day(3)]);
+    const byEve = async (before?: string) => {
+      const items = await versions.byActor("eve", { take: 2, before });
+      return { items, cursor: items.at(-1)?.id ?? null };
+    };
+    expect(await timesOf(byEve)).toEqual(expected);
+    const all = await timesOf((cursor) => versions.changesets({ take: 2, cursor }));
+    expect(all).toEqual(all.toSorted((first, second) => +second - +first));
+    expect(all).toHaveLength((await versions.changesets({ take: 100 })).items.length);
+  });
+
   it("keeps each of several entries that have one time", async () => {
     const entries = ["B", "A", "B"].map((title) => entry(1002, "update", title, 1));
     await versions.import(entries, { batchSize: 2 });
