@@ -30,6 +30,15 @@ export function postgresVersionAccess(table: VersionTable, citus: CitusSightings
       ) * ${2n ** 64n} + ${alias}.id)`),
     missesNewRows: ABOVE_READ_COMMITTED,
 
+    // Drawing the ids is safe beside writers. Setting the sequence could set it back, unless they are far behind.
+    async reserveIds(db, lastId) {
+      await db.query(sql`
+        SELECT CASE WHEN wanted > 100000 THEN setval(generator, ${lastId})
+          ELSE (SELECT max(id) FROM (SELECT nextval(generator) AS id FROM generate_series(1, wanted)) drawn) END
+        FROM CAST(pg_get_serial_sequence(${table.sql.text}, 'id') AS regclass) generator,
+          LATERAL (SELECT CAST(${lastId} AS bigint) - coalesce(pg_sequence_last_value(generator), 0) AS wanted) ids`);
+    },
+
     // Above READ COMMITTED, a transaction sees no version that was added after its snapshot. Taking the number after
     // the head's turns that into the serialization failure which such transactions are prepared for.
     async confirmHead(db, headId) {

@@ -116,8 +116,6 @@ async function run(
     const values = await valuesOf(db, store, placements);
     if (work) await store.dialect.keepingInsertId(work.operation.db, () => writer.write(placements, values, keepsIds));
 
-    const table = runtime.catalog.tableOf(store.metadata)!;
-    if (work && keepsIds) await store.dialect.advanceGenerator(db, table, table.column("id")!);
     writers.set(store, writer);
     for (const row of values.rows.values()) written.push(row);
     for (const { present, unplaced } of placements) {

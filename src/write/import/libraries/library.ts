@@ -45,8 +45,12 @@ export interface Library {
 }
 
 /** What users add to such tables becomes the version's metadata. */
-export function addedValues({ text }: LibraryRow, { added }: Setting): Record<string, unknown> | null {
-  const values = added.filter((name) => text[name] !== null).map((name) => [name, text[name]] as const);
+export function addedValues({ text }: LibraryRow, { added, model }: Setting): Record<string, unknown> | null {
+  // Such a column is often a copy of one of the record's.
+  const isIgnored = (name: string): boolean => model.hiddenIn("update").includes(name);
+  const values = added
+    .filter((name) => text[name] !== null && !isIgnored(name))
+    .map((name) => [name, text[name]] as const);
   return values.length > 0 ? Object.fromEntries(values) : null;
 }
 
