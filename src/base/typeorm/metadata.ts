@@ -10,7 +10,9 @@ export function dataSourceOf(owner: any): DataSource {
 
 /** The function by which `pg` turns the text of a type into a value on this DataSource. */
 export function postgresParser(dataSource: DataSource, typeId: number): (text: string) => unknown {
-  const types = dataSource.options.extra?.types ?? (dataSource.driver as any).postgres.types;
+  const { postgres, master } = dataSource.driver as any;
+  // PGlite's stand-in for `pg` has no `types`. Its pool is given their method.
+  const types = dataSource.options.extra?.types ?? postgres.types ?? master;
   return types.getTypeParser(typeId, "text");
 }
 

@@ -6,7 +6,8 @@ import { raw, type Sql } from "../../base/sql/sql";
 import { driverConnectionOf } from "../../base/typeorm/driver-connection";
 import type { Control, SnapshotState, WatchedConnection } from "../../model/transaction-dialect";
 import type { Runtime } from "../runtime/runtime";
-import { ConnectionLock } from "./connection-lock";
+import type { ConnectionLock } from "./connection-lock";
+import { type ConnectionUse, connectionUse } from "./connection-use";
 import { awaitingEvents, withoutEvents } from "./query-events";
 import type { Callback, Transaction } from "./transaction";
 import { TransactionTracker } from "./transaction-tracker";
@@ -19,7 +20,7 @@ const NESTED = "versioning_nested";
 
 /** The plugin's use of one query runner: it sends statements, the application's and its own, one caller at a time. */
 export class Session {
-  readonly root = new ConnectionLock();
+  readonly root: ConnectionLock;
   migrating = false;
   /** Of the operation that is running, where there are triggers. */
   coordinator: TriggerCoordinator | undefined;
@@ -27,8 +28,7 @@ export class Session {
   #db: Connection | undefined;
   /** Known once the runner has its connection. */
   #tracker: TransactionTracker | undefined;
-  #openOperations = 0;
-  #nestedBegins = 0;
+  readonly #use: ConnectionUse;
   /** Begins the transaction of the operation that is running, and goes ahead of its first statement. */
   #opening: Sql | undefined;
   /** Whether the plugin's statements are kept from query subscribers. */
@@ -38,7 +38,10 @@ export class Session {
     readonly runtime: Runtime,
     readonly runner: QueryRunner,
     private readonly send: Send,
-  ) {}
+  ) {
+    this.#use = connectionUse(runtime);
+    this.root = this.#use.lock;
+  }
 
   /** Up to date within an operation, and after `refresh()`. */
   get transaction(): Transaction | undefined {
@@ -81,7 +84,7 @@ export class Session {
   async refresh(): Promise<WatchedConnection> {
     if (this.runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
     const tracker = this.#tracker ?? (await this.#connect());
-    if (this.#openOperations === 0) await tracker.refresh();
+    if (this.#use.openOperations === 0) await tracker.refresh();
     return tracker.connection;
   }
 
@@ -89,7 +92,7 @@ export class Session {
   pass(text: string, parameters?: unknown[], structured?: boolean): Promise<unknown> {
     const controls = this.runtime.dialect.transactions.controlsOf(text);
     const send = (): Promise<unknown> => this.#send(text, parameters, structured);
-    if (this.#openOperations === 0) return this.#passOutside(controls, send);
+    if (this.#use.openOperations === 0) return this.#passOutside(controls, send);
     if (controls.some(beginsOrEnds)) return this.#nest(controls, structured);
     return this.#passInside(controls, send);
   }
@@ -98,7 +101,7 @@ export class Session {
   async atomically<T>(recoverable: boolean, versionTable: Sql, work: () => Promise<T>): Promise<T> {
     const connection = await this.refresh();
     const tracker = this.#tracker!;
-    const name = `versioning_${this.#openOperations}`;
+    const name = `versioning_${this.#use.openOperations}`;
     const inTransaction = tracker.transaction !== undefined;
     const audible = !this.#silent && this.runtime.hasQueryListeners();
     const request = { inTransaction, recoverable, audible, savepoint: raw(name), versionTable };
@@ -107,7 +110,7 @@ export class Session {
     this.#opening ??= own.opening;
     const transaction = tracker.transaction ?? tracker.beginOwn();
     transaction.savepoint(name);
-    this.#openOperations++;
+    this.#use.openOperations++;
     let committing = false;
     try {
       const result = await work();
@@ -123,17 +126,17 @@ export class Session {
       // If even this fails, the connection is lost or the database has rolled back by itself.
       await this.#silenced(true, () => own.abort(error)).catch(() => undefined);
       if (!inTransaction) tracker.end(unanswered ? undefined : "rolledBack");
-      else if (this.#openOperations === 1) tracker.update("rolledBack");
+      else if (this.#use.openOperations === 1) tracker.update("rolledBack");
       transaction.failed = this.runtime.dialect.errorAbortsTransaction && connection.status !== "open";
       throw error;
     } finally {
       transaction.release(name);
-      this.#openOperations--;
+      this.#use.openOperations--;
     }
   }
 
   get hasCallbacksDue(): boolean {
-    return this.#tracker !== undefined && this.#tracker.due.length > 0 && this.#openOperations === 0;
+    return this.#tracker !== undefined && this.#tracker.due.length > 0 && this.#use.openOperations === 0;
   }
 
   /** Calls what was waiting for a transaction that has ended. The caller has released the lock. */
@@ -178,14 +181,14 @@ export class Session {
   /** Code that runs inside an operation must not end its transaction, so a transaction of its own is a savepoint. */
   async #nest(controls: readonly Control[], structured?: boolean): Promise<unknown> {
     const [{ verb }] = controls;
-    if (controls.length > 1 || (verb !== "begin" && this.#nestedBegins === 0)) {
+    if (controls.length > 1 || (verb !== "begin" && this.#use.nestedBegins === 0)) {
       throw new VersioningError(
         "UNRECORDABLE_WRITE",
         "A hook or subscriber tried to end the transaction between a write and its versions. End it after the write.",
       );
     }
-    if (verb === "begin") return this.pass(`SAVEPOINT ${NESTED}_${++this.#nestedBegins}`, undefined, structured);
-    const savepoint = `SAVEPOINT ${NESTED}_${this.#nestedBegins--}`;
+    if (verb === "begin") return this.pass(`SAVEPOINT ${NESTED}_${++this.#use.nestedBegins}`, undefined, structured);
+    const savepoint = `SAVEPOINT ${NESTED}_${this.#use.nestedBegins--}`;
     if (verb === "rollback") await this.pass(`ROLLBACK TO ${savepoint}`);
     return this.pass(`RELEASE ${savepoint}`, undefined, structured);
   }
@@ -205,7 +208,7 @@ export class Session {
     try {
       if (!this.runtime.hasQueryListeners()) return await send(this.runner);
       if (silent) return await send(withoutEvents(this.runner));
-      if (this.#openOperations === 0) return await send(this.runner);
+      if (this.#use.openOperations === 0) return await send(this.runner);
       // What a subscriber writes must be over before the operation goes on, or wait for its end.
       return await this.root.current.runDetached(() => awaitingEvents(this.runner, send));
     } catch (error) {

@@ -3,6 +3,7 @@ import type { DataSource } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { isOwnRead } from "../../base/sql/connection";
 import { postgresParser } from "../../base/typeorm/metadata";
+import { adaptPglite, isPglite } from "./pglite";
 import { TYPE_IDS } from "./type-ids";
 
 type Parser = (text: string) => unknown;
@@ -33,6 +34,7 @@ export function ownTypes(client: Client): Pick<Client, "getTypeParser"> {
 
 /** Keeps the application's type parsers, global or of the pool or a client, away from the plugin's own reads. */
 export function useOwnParsers(client: Client): void {
+  if (isPglite(client)) return adaptPglite(client, OWN_PARSERS);
   const query = client.query.bind(client);
   const types = ownTypes(client);
   client.query = (statement, ...rest) =>

@@ -11,6 +11,7 @@ import type {
   WatchedConnection,
 } from "../../model/transaction-dialect";
 import { controlsAmong, statementSplitter } from "../shared/transaction-sql";
+import { askPglite, isPglite } from "./pglite";
 import { literal } from "./syntax";
 import { CONTEXT, contextJson, setting } from "./triggers/settings";
 
@@ -79,6 +80,7 @@ class WatchedClient implements WatchedConnection {
 
   async ask(): Promise<TransactionStatus> {
     try {
+      if (isPglite(this.client)) return await askPglite(this.client);
       // The two times are equal only in the first statement of a transaction.
       const { rows } = await this.client.query("SELECT 1 AS versioning_open WHERE now() <> statement_timestamp()");
       return this.#reported ?? (rows.length > 0 ? "open" : "idle");

@@ -9,6 +9,7 @@ import { withBoundIntegers } from "./bound-integers";
 import { sqliteCodec } from "./codec";
 import { complaintOf, sendEvenly } from "./driver";
 import { openSqliteFeed } from "./feed";
+import { isLibsql, withLoneValueListed } from "./libsql";
 import { linkList } from "./link-list";
 import { sqliteStateQueries } from "./state-queries";
 import { housekeeperOf } from "./housekeeping";
@@ -87,7 +88,7 @@ export function sqliteDialect(dataSource: DataSource): Dialect {
     },
     linkList,
     lock: () => "",
-    deliver: sendEvenly,
+    deliver: isLibsql(dataSource) ? (statement, send) => sendEvenly(withLoneValueListed(statement), send) : sendEvenly,
     transactions: sqliteTransactions,
 
     async stage(db, name, { template, rows = template, key }) {

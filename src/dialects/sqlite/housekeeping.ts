@@ -23,7 +23,7 @@ interface Database {
 /** With better-sqlite3 they go straight to the driver: the way through TypeORM takes longer than they do. */
 export function housekeeperOf(connection: object | undefined): Housekeeper {
   const database = connection as Database | undefined;
-  if (database?.inTransaction === undefined) {
+  if (database?.inTransaction === undefined || !("prepare" in database)) {
     return async (db, statement) => Object.values((await db.rows<object>(statement))[0] ?? {})[0] as unknown;
   }
   const prepared = new Map<string, Prepared>();

@@ -12,7 +12,7 @@ import { controlsAmong, statementSplitter } from "../shared/transaction-sql";
 import { type Housekeeper, housekeeperOf } from "./housekeeping";
 
 /** Fails inside a transaction. Outside one it does nothing, since the temporary database ignores this setting. */
-const PROBE = "PRAGMA temp.synchronous = OFF";
+export const PROBE = "PRAGMA temp.synchronous = OFF";
 
 const statementsOf = statementSplitter({
   comment: /--.*|\/\*[^]*?\*\//,

@@ -33,7 +33,7 @@ export function destinationOf(scope: CallScope, into: DataSource | EntityManager
   if (typeof (into as Partial<DataSource> | null)?.createQueryBuilder !== "function") {
     throw invalidOption("clone()", `"into" must be a DataSource or an EntityManager`);
   }
-  const [dataSource, manager] = "driver" in into ? [into, into.manager] : [dataSourceOf(into), into];
+  const [dataSource, manager] = "manager" in into ? [into, into.manager] : [dataSourceOf(into), into];
   if (!dataSource.isInitialized) throw invalidOption("clone()", `the DataSource of "into" is not initialized`);
   if (dataSource === scope.runtime.dataSource && into === dataSource) return versioned(scope);
   const runtime = findRuntime(dataSource);
