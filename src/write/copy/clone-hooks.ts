@@ -1,13 +1,10 @@
 import type { ObjectLiteral } from "typeorm";
 import type { CloneHook } from "../../../decorators/cloneable";
-import type { State } from "../../../entities/state";
 import { grouped } from "../../base/grouped";
-import { sameValue } from "../../base/same-value";
-import { type ColumnMetadata, getRelation } from "../../base/typeorm/metadata";
 import type { Catalog } from "../../model/catalog";
-import { toRow } from "../../model/dehydrate";
-import { classOf, toEntity } from "../../model/hydrate";
+import { toEntity } from "../../model/hydrate";
 import { addLinks } from "../../store/table-rows";
+import { editAsEntity } from "../rows/edit-as-entity";
 import type { Copy } from "./copies";
 import type { TargetTransaction } from "./destination";
 import { decodable, prepareDecoding } from "./table-match";
@@ -23,7 +20,7 @@ export function sourceEntity(catalog: Catalog, { source: { table, row } }: Copy)
 /** Shows each copy to its hooks as an entity, and takes over what they change. The rest stays as it is stored. */
 export async function runBefore(
   from: Catalog,
-  { writer, manager }: TargetTransaction,
+  { writer, manager }: Pick<TargetTransaction, "writer" | "manager">,
   copies: Copy[],
   hooksOf: HooksOf,
 ): Promise<void> {
@@ -34,25 +31,10 @@ export async function runBefore(
     const fields = writer.runtime.catalog.fieldsOf(table);
     const shown = { ...decodable(copy.row) };
     for (const { name } of copy.references.flatMap(({ columns }) => columns)) delete shown[name];
-    const [entity, untouched] = [toEntity(table, shown, fields), toEntity(table, shown, fields)];
-    // What the entity's constructor sets may differ from one instance to the next.
-    const columns = classOf(table, shown).columns.filter((each) => !each.isVirtualProperty && !each.isDiscriminator);
-    const before = columns.map((column) => held(column, column.databaseName in shown ? untouched : entity));
-    const event = { source: sourceEntity(from, copy), copy: entity, isChild: copy.depth > 0, manager };
-    for (const hook of hooksOf(copy)) await hook(event);
-
-    const changes: Partial<State> = {};
-    columns.forEach((column, index) => {
-      const changed = held(column, entity).filter((value, place) => !sameValue(value, before[index][place]));
-      if (changed.length === 0) return;
-      const [value, { databaseName: name }] = [changed[0], column];
-      changes[name] = value === undefined ? undefined : table.column(name)!.encode(value, column);
+    const changes = await editAsEntity(table, fields, shown, async (entity) => {
+      const event = { source: sourceEntity(from, copy), copy: entity, isChild: copy.depth > 0, manager };
+      for (const hook of hooksOf(copy)) await hook(event);
     });
-    for (const field of fields) {
-      const { link } = field;
-      if (!link || sameValue(getRelation(link.relation, entity), getRelation(link.relation, untouched))) continue;
-      changes[link.name] = toRow(table, [field], entity)[link.name];
-    }
     copy.set(changes);
   }
 }
@@ -60,7 +42,7 @@ export async function runBefore(
 /** Shows each written copy to its hooks as it was stored. */
 export async function runAfter(
   from: Catalog,
-  { writer, manager }: TargetTransaction,
+  { writer, manager }: Pick<TargetTransaction, "writer" | "manager">,
   copies: Copy[],
   hooksOf: HooksOf,
 ): Promise<void> {
@@ -81,15 +63,4 @@ export async function runAfter(
     const event = { source: sourceEntity(from, copy), copy: entity, isChild: copy.depth > 0, manager };
     for (const hook of hooksOf(copy)) await hook(event);
   }
-}
-
-/** A column's value in an entity. A join column that is a property too can be set through either. */
-function held(column: ColumnMetadata, entity: ObjectLiteral): unknown[] {
-  const relation = column.relationMetadata;
-  if (!relation || column.isVirtual) return [column.getEntityValue(entity)];
-  const own = column.propertyPath
-    .split(".")
-    .reduce<unknown>((at, name) => (at as ObjectLiteral | null)?.[name], entity);
-  const viaRelation: unknown = getRelation(relation, entity) === null ? null : column.getEntityValue(entity);
-  return relation.propertyPath === column.propertyPath ? [viaRelation] : [own, viaRelation];
 }

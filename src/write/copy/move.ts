@@ -13,6 +13,7 @@ import { type GraphRow, RowGraph } from "../rows/row-graph";
 import { announceCopies } from "./announce-copies";
 import { copiesOf, type Copy } from "./copies";
 import { checkLeftBehind } from "./left-behind";
+import { MoveListeners } from "./move-listeners";
 import { MAPPING_OPTIONS, type MoveMapping, Route } from "./move-route";
 import { MoveSelection } from "./move-selection";
 import { markMoves } from "./move-trail";
@@ -25,6 +26,8 @@ import { writeCopies } from "./write-copies";
 export interface MoveOptions<Source = ObjectLiteral, Target = ObjectLiteral> extends MoveMapping<Source, Target> {
   /** Lets the database delete, by cascade, the children that do not move along. */
   cascade?: boolean;
+  /** Runs TypeORM's listeners and subscribers: those of an insert for each new row, and of a removal for its source. */
+  listeners?: boolean;
   /** The comment of the versions on both sides. */
   comment?: string;
 }
@@ -38,14 +41,14 @@ export interface MoveManyOptions<Source = ObjectLiteral, Target = ObjectLiteral>
   atomic?: boolean;
 }
 
-const OPTIONS = [...MAPPING_OPTIONS, "cascade", "comment"];
+const OPTIONS = [...MAPPING_OPTIONS, "cascade", "listeners", "comment"];
 
 /** Moves one record, or the rows of an entity that match a `where`. */
 export function move(scope: CallScope, source: unknown, target: unknown, options: MoveOptions = {}): Promise<unknown> {
   const isEntity = isEntityTarget(source);
   if (isEntity) checkBatchOptions("move()", options as BatchOptions, [...OPTIONS, "where", "atomic"]);
   else checkOptionNames("move()", options, OPTIONS);
-  checkChoice("move()", "cascade", options.cascade, [true, false]);
+  for (const name of ["cascade", "listeners"] as const) checkChoice("move()", name, options[name], [true, false]);
   checkChoice("move()", "softDeleted", options.softDeleted, ["skip", "keep", "clear"]);
   return isEntity
     ? moveMany(scope, source, target, options as MoveManyOptions)
@@ -134,10 +137,15 @@ async function moveRows(
   const copies = copiesOf(graph, matchOf);
   const records = copies.filter(({ link }) => !link);
   for (const copy of records) await routeOf(copy.source).adapt(copy);
-  await writeCopies({ writer: operation, action, remedy, supplying: "Move that record first" }, copies);
+  const listeners = new MoveListeners(work, options.listeners ? records : []);
+  await listeners.aroundInsert(() =>
+    writeCopies({ writer: operation, action, remedy, supplying: "Move that record first" }, copies),
+  );
   const targets = [...new Set(copies.map(({ table }) => table))];
-  await checkLeftBehind(work, graph, { cascade: options.cascade ?? false, targets, action });
-  await removeRows(operation, graph.rows, action);
+  await listeners.aroundRemove(async () => {
+    await checkLeftBehind(work, graph, { cascade: options.cascade ?? false, targets, action });
+    await removeRows(operation, graph.rows, action);
+  });
   await markMoves(work, records);
   announceCopies(runtime, operation.transaction, "moved", records);
   return records;

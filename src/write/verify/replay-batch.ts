@@ -25,6 +25,7 @@ import { wholeRow } from "../rows/whole-row";
 import { entriesBeyond } from "../rows/write-rows";
 import { disagreements, recordDisagreements } from "./disagreements";
 import { recordOverwritten, type ReplayedRow } from "./overwritten";
+import { runListeners } from "./replay-listeners";
 
 export interface Replay {
   models: readonly Model[];
@@ -32,6 +33,7 @@ export interface Replay {
   moment: Moment | undefined;
   overwrite: boolean;
   force: boolean;
+  listeners: boolean;
   /** What the database has on each table besides, read once. */
   undeclared: Map<Table, { keys: UndeclaredKey[]; indexes: TableIndex[] }>;
 }
@@ -51,6 +53,8 @@ export interface Pass {
   removes: boolean;
   /** Links whose targets may not be there yet, and which a later pass writes. */
   postponed: readonly Link[];
+  /** Whether it leaves the columns of rows that are there, which listeners may have changed in an earlier pass. */
+  onlyLinks?: boolean;
 }
 
 export const ACTION = "replay history";
@@ -95,12 +99,16 @@ export async function replayBatch(
   replay: Replay,
   model: Model,
   entityIds: string[],
-  { removes, postponed }: Pass,
+  { removes, postponed, onlyLinks }: Pass,
 ): Promise<number> {
   const { operation } = work;
   const all = await recordsAtPoint(work, replay, model, entityIds);
   const records = all.filter(({ version }) => (removes ? version === null : version));
   const rewrites = await planBatch(work, replay, model, records, postponed);
+  for (const { table, live, wanted } of onlyLinks ? rewrites : []) {
+    if (live && wanted) for (const { name } of table.columns) delete wanted[name];
+  }
+  const runAfterListeners = replay.listeners ? await runListeners(work, rewrites) : undefined;
   const consequences = await checkLosses(work, rewrites, { action: ACTION, force: replay.force });
 
   // These writes are measured against history, and not against rows that may have been lost or damaged.
@@ -108,13 +116,14 @@ export async function replayBatch(
     operation.intend(table.model!, table.model!.idOf(live ?? wanted!), { skip: true });
   }
   await rewriteRows(work, rewrites, { action: ACTION, remedy, consequences });
+  await runAfterListeners?.();
   await operation.flush();
   const isRecording = work.runtime.records(operation.context);
   if (replay.overwrite && isRecording) await recordOverwritten(work, rewrites);
-  if (replay.moment && isRecording) {
+  if ((replay.moment || replay.listeners) && isRecording) {
     const own = new Set(records.map(({ entityId }) => entityId));
     // Records that were drawn in belong to this changeset too, or it could not be undone by itself.
-    for (const [other, group] of grouped(rewrites, ({ table }) => table.model!)) {
+    for (const [other, group] of grouped(replay.moment ? rewrites : [], ({ table }) => table.model!)) {
       const ids = group.map(({ live, wanted }) => other.idOf(live ?? wanted!));
       const drawn = ids.filter((id) => other !== model || !own.has(id));
       await recordReplayed(work, other, drawn, { prunes: false });

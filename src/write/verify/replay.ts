@@ -21,6 +21,8 @@ export interface ReplayOptions extends BatchOptions {
   force?: boolean;
   /** Only look for such losses. */
   dryRun?: boolean;
+  /** Runs TypeORM's listeners and subscribers for each row that is written. What they change is stored and recorded. */
+  listeners?: boolean;
 }
 
 /** What `replay()` did. */
@@ -37,14 +39,14 @@ export async function replay(
   chosen: readonly Model[],
   options: ReplayOptions = {},
 ): Promise<ReplayResult> {
-  checkBatchOptions("replay()", options, ["at", "overwrite", "force", "dryRun"]);
-  for (const name of ["overwrite", "force", "dryRun"] as const)
+  checkBatchOptions("replay()", options, ["at", "overwrite", "force", "dryRun", "listeners"]);
+  for (const name of ["overwrite", "force", "dryRun", "listeners"] as const)
     checkChoice("replay()", name, options[name], [true, false]);
-  const { at, overwrite = false, force = false, dryRun } = options;
+  const { at, overwrite = false, force = false, listeners = false, dryRun } = options;
   const point = at === undefined ? undefined : pointOf("replay()", at);
   const moment = point === undefined ? undefined : await transact(scope, (work) => Moment.at(work, point));
   const models = parentsFirst(chosen);
-  const job: Replay = { models, moment, overwrite, force, undeclared: new Map() };
+  const job: Replay = { models, moment, overwrite, force, listeners, undeclared: new Map() };
   for (const model of overwrite ? [] : models) await checkEmpty(scope, job, point, model, options);
   const losses = dryRun || !force ? await replayLosses(scope, job, point, options) : [];
   if (dryRun) return { written: 0, ...(losses.length > 0 && { losses }) };
@@ -58,7 +60,7 @@ export async function replay(
     const postponed = model.links.filter(({ target }) => models.includes(target.parent.model!, place));
     const passes: (Pass | false)[] = [
       { removes: false, postponed },
-      postponed.length > 0 && { removes: false, postponed: [] },
+      postponed.length > 0 && { removes: false, postponed: [], onlyLinks: listeners },
       (overwrite || point !== undefined) && { removes: true, postponed: [] },
     ];
     const records = recordIds(model, { point, columns: model.table.columns });
