@@ -4,7 +4,7 @@ import { checkAnnotations } from "./annotations";
 import { startingInside } from "./lazy-work";
 import { checkChoice, checkOptionNames, invalidOption } from "./options-check";
 
-/** An entity instance, `{ type, id }`, an object with an `id`, `sub` or `userId`, or a name. */
+/** An entity instance, `[Entity, key]`, `{ type, id }`, an object with an `id`, `sub` or `userId`, or a name. */
 export type Actor = object | string | number | { type: string | null; id: string | number | bigint };
 
 /** Who writes and why, for all that is written inside `withVersionContext()`. */

@@ -1,4 +1,4 @@
-import type { DataSource, ObjectLiteral } from "typeorm";
+import type { DataSource, EntityTarget, ObjectLiteral } from "typeorm";
 import { processWide } from "../../decorators/process-wide";
 import { MAX_KEY_LENGTH, MAX_NAME_LENGTH } from "../../entities/version-schema";
 import { checkText } from "../base/annotations";
@@ -6,6 +6,7 @@ import { VersioningError } from "../base/errors";
 import type { Catalog } from "./catalog";
 import type { Column } from "./column";
 import { keyRow } from "./dehydrate";
+import { givenKey } from "./given-key";
 import type { Table } from "./table";
 
 /** An actor as a version holds it. */
@@ -26,7 +27,11 @@ export const entityClasses = processWide("entity classes", () => new WeakSet<obj
 export function storedActor(dataSource: DataSource, catalog: Catalog, actor: unknown): StoredActor | null {
   if (actor === null || actor === undefined) return null;
   const table = tableOfActor(dataSource, catalog, actor);
-  const stored = table ? entityActor(table, actor) : plainActor(actor);
+  const stored = table
+    ? entityActor(table, actor)
+    : isPair(actor)
+      ? pairActor(dataSource, catalog, actor)
+      : plainActor(actor);
   checkText("The actor", "type", stored.type, MAX_NAME_LENGTH);
   checkText("The actor", "id", stored.id, MAX_KEY_LENGTH);
   return stored;
@@ -56,6 +61,24 @@ function entityActor(table: Table, entity: object): StoredActor {
   return { type: entityType, id: table.keyText(keyRow(table, key, keyHolder(key, entity) ?? entity), key) };
 }
 
+function isPair(actor: unknown): actor is [EntityTarget<ObjectLiteral>, unknown] {
+  return Array.isArray(actor) && actor.length === 2;
+}
+
+/** `[User, key]`. As with an instance, an entity of another DataSource leaves only its id. */
+function pairActor(
+  dataSource: DataSource,
+  catalog: Catalog,
+  [entity, key]: [EntityTarget<ObjectLiteral>, unknown],
+): StoredActor {
+  if (entityClasses.has(entity as object) && !dataSource.hasMetadata(entity)) return plainActor(key as object);
+  const table = catalog.tableOf(catalog.metadataOf(entity));
+  if (!table)
+    throw new VersioningError("INVALID_ARGUMENT", "The entity of an actor must have a table, which a view has not.");
+  const { entityType, recordKey } = table;
+  return { type: entityType, id: table.keyText(givenKey(table, recordKey, key).row, recordKey) };
+}
+
 /** The entity if it has its whole key, or else the key that it had when it was removed. */
 function keyHolder(key: readonly Column[], entity: object): object | undefined {
   return [entity, removedKeys.get(entity)].find(
@@ -68,7 +91,7 @@ function plainActor(actor: object): StoredActor {
   if (id === undefined) {
     throw new VersioningError(
       "INVALID_ARGUMENT",
-      `An actor must be an entity instance, { type, id }, an object with one of ${ID_PROPERTIES.join(", ")}, or a string.`,
+      `An actor must be an entity instance, [Entity, key], { type, id }, an object with one of ${ID_PROPERTIES.join(", ")}, or a string.`,
     );
   }
   // Beside `sub` or `userId`, a `type` is the token's own, such as "access".

@@ -4,7 +4,7 @@ import { Observable } from "rxjs";
 import { checkFunctions, checkOptionNames } from "../../base/options-check";
 import { type VersionContext, withRequestContext } from "../../base/version-context";
 import type { TenantId } from "../../model/tenant";
-import { signedInActor } from "../http/signed-in-actor";
+import { checkActorEntity, signedInActor } from "../http/signed-in-actor";
 import type { VersioningModuleOptions } from "./module-options";
 
 // Each DataSource's module adds an interceptor. One with the default actor must not override one with its own.
@@ -19,8 +19,9 @@ export class ContextInterceptor implements NestInterceptor {
     private readonly options: VersioningModuleOptions,
     private readonly tenants: RequestTenants,
   ) {
-    checkOptionNames("VersioningModule", options, ["actor", "metadata", "tenant"]);
-    checkFunctions("VersioningModule", options);
+    checkOptionNames("VersioningModule", options, ["actor", "actorEntity", "metadata", "tenant"]);
+    checkActorEntity("VersioningModule", options);
+    checkFunctions("VersioningModule", { ...options, actorEntity: undefined });
   }
 
   async intercept(call: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
@@ -30,7 +31,9 @@ export class ContextInterceptor implements NestInterceptor {
       callsWithActor.add(call);
       context.actor = await this.options.actor(request, call);
     } else if (!callsWithActor.has(call)) {
-      context.actor = () => signedInActor(request);
+      const { actorEntity } = this.options;
+      if (actorEntity) callsWithActor.add(call);
+      context.actor = () => signedInActor(request, actorEntity);
     }
     const tenant = await this.options.tenant?.(request, call);
     const inTenant = <T>(work: () => T): T => (this.options.tenant ? this.tenants.run(tenant, work) : work());

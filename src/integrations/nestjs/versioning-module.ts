@@ -5,10 +5,12 @@ import {
   type DynamicModule,
   Module,
 } from "@nestjs/common";
-import { APP_INTERCEPTOR } from "@nestjs/core";
+import { APP_INTERCEPTOR, ModulesContainer } from "@nestjs/core";
 import { getDataSourceToken } from "@nestjs/typeorm";
 import type { DataSource } from "typeorm";
+import { isSupported } from "../../dialects/dialect-for";
 import { VersionRepository } from "../../index";
+import { joiningClsTransactions } from "./cls-transactions";
 import { ContextInterceptor, type RequestTenants } from "./context-interceptor";
 import type { VersioningModuleOptions } from "./module-options";
 import { getVersionRepositoryToken } from "./repository-token";
@@ -48,11 +50,11 @@ function moduleFor(name: string | undefined, { imports, providers = [] }: Dynami
   const tenants: RequestTenants = new AsyncLocalStorage();
   const repository = {
     provide: getVersionRepositoryToken(name),
-    inject: [getDataSourceToken(name), MODULE_OPTIONS_TOKEN],
-    useFactory(dataSource: DataSource, options: VersioningModuleOptions): VersionRepository {
-      const versions = new VersionRepository(dataSource);
+    inject: [getDataSourceToken(name), MODULE_OPTIONS_TOKEN, ModulesContainer],
+    useFactory(dataSource: DataSource, options: VersioningModuleOptions, modules: ModulesContainer): VersionRepository {
+      const versions = new VersionRepository(joiningClsTransactions(dataSource, modules));
       // This throws for an application that forgot withVersioning(), which must not go on to write with no history.
-      if (dataSource.isInitialized) versions.createQueryBuilder();
+      if (dataSource.isInitialized && isSupported(dataSource.options)) versions.createQueryBuilder();
       return options.tenant ? versions.forTenant(() => tenants.getStore()) : versions;
     },
   };
