@@ -40,7 +40,7 @@ import {
 } from "./read/history/record";
 import { timeline, type TimelineOptions, type TimelinePage } from "./read/history/related/timeline";
 import { search, type SearchOptions } from "./read/history/search";
-import { findVersion, neighbour, type VersionSelector } from "./read/history/selector";
+import { findVersion, neighbour, type SelectorOrText, type VersionSelector } from "./read/history/selector";
 import { tenantListener } from "./read/history/tenant-listener";
 import { hasChanges } from "./read/history/unsaved";
 import {
@@ -264,8 +264,15 @@ export class VersionRepository {
    * ```
    * @throws `INVALID_ARGUMENT` for a malformed selector, and `FOREIGN_VERSION` for a version of another record.
    */
-  async get<T>(record: RecordRef<T>, selector: VersionSelector): Promise<EntityVersion<T> | null> {
-    return (await findVersion(this.scope, await this.resolve(record, selector), selector)) as EntityVersion<T> | null;
+  async get<T, Text extends string = string>(
+    record: RecordRef<T>,
+    selector: SelectorOrText<Text>,
+  ): Promise<EntityVersion<T> | null> {
+    return (await findVersion(
+      this.scope,
+      await this.resolve(record, selector),
+      selector as VersionSelector,
+    )) as EntityVersion<T> | null;
   }
 
   /**
@@ -411,8 +418,17 @@ export class VersionRepository {
    * does not keep; `STILL_REFERENCED` if a child cannot be deleted; and `CONFLICT` if `ifVersion` is not the latest or
    * the key has gone to another record.
    */
-  async revert<T>(record: RecordRef<T>, selector: VersionSelector, options?: RevertOptions<NoInfer<T>>): Promise<T> {
-    return (await revert(this.scope, await this.resolveToWrite(record, selector), selector, options)) as T;
+  async revert<T, Text extends string = string>(
+    record: RecordRef<T>,
+    selector: SelectorOrText<Text>,
+    options?: RevertOptions<NoInfer<T>>,
+  ): Promise<T> {
+    return (await revert(
+      this.scope,
+      await this.resolveToWrite(record, selector),
+      selector as VersionSelector,
+      options,
+    )) as T;
   }
 
   /**
@@ -425,8 +441,13 @@ export class VersionRepository {
    * @throws `VERSION_NOT_FOUND` if there is no such version, and `DATA_LOSS` if the revert would destroy what history
    * does not keep.
    */
-  async preview<T>(record: RecordRef<T>, selector: VersionSelector, options?: PreviewOptions<NoInfer<T>>): Promise<T> {
-    return (await preview(this.scope, await this.resolve(record, selector), selector, options)).entity as T;
+  async preview<T, Text extends string = string>(
+    record: RecordRef<T>,
+    selector: SelectorOrText<Text>,
+    options?: PreviewOptions<NoInfer<T>>,
+  ): Promise<T> {
+    return (await preview(this.scope, await this.resolve(record, selector), selector as VersionSelector, options))
+      .entity as T;
   }
 
   /**
@@ -440,12 +461,16 @@ export class VersionRepository {
    * @throws `VERSION_NOT_FOUND` if there is no such version, and `UNIQUE_CONFLICT`, `MISSING_VALUE` or
    * `MISSING_RELATION` if the new record cannot be written, which `values` mends.
    */
-  async branch<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
+  async branch<T, Text extends string = string>(
+    record: RecordRef<T>,
+    selector: SelectorOrText<Text>,
+    options?: BranchOptions<NoInfer<T>>,
+  ): Promise<T> {
     return (await branchOrFork(
       "branch",
       this.scope,
       await this.resolveToWrite(record, selector),
-      selector,
+      selector as VersionSelector,
       options,
     )) as T;
   }
@@ -461,12 +486,16 @@ export class VersionRepository {
    * @throws `VERSION_NOT_FOUND` if there is no such version, and `UNIQUE_CONFLICT`, `MISSING_VALUE` or
    * `MISSING_RELATION` if the new record cannot be written, which `values` mends.
    */
-  async fork<T>(record: RecordRef<T>, selector: VersionSelector, options?: BranchOptions<NoInfer<T>>): Promise<T> {
+  async fork<T, Text extends string = string>(
+    record: RecordRef<T>,
+    selector: SelectorOrText<Text>,
+    options?: BranchOptions<NoInfer<T>>,
+  ): Promise<T> {
     return (await branchOrFork(
       "fork",
       this.scope,
       await this.resolveToWrite(record, selector),
-      selector,
+      selector as VersionSelector,
       options,
     )) as T;
   }
@@ -1140,13 +1169,13 @@ export class VersionRepository {
   }
 
   private get dataSource(): DataSource {
-    return "driver" in this.#source ? this.#source : dataSourceOf(this.#source);
+    return "manager" in this.#source ? this.#source : dataSourceOf(this.#source);
   }
 
   // Asked at each call: libraries such as typeorm-transactional swap a DataSource's manager during a transaction.
   private get scope(): CallScope {
     const runtime = runtimeOf(this.dataSource);
-    const manager = "driver" in this.#source ? this.#source.manager : this.#source;
+    const manager = "manager" in this.#source ? this.#source.manager : this.#source;
     if (!this.#tenant) return { runtime, manager };
     checkUsesTenants(runtime.options);
     return { runtime, manager, tenant: this.#outer!.permitted(this.#tenant()) };

@@ -6,8 +6,9 @@ import { settingsOf, withSettings } from "../subscribers/settings";
 import { siblingClass } from "../subscribers/version-classes";
 import { VersionSubscriber } from "../subscribers/version-subscriber";
 import { invalidOption } from "./base/options-check";
-import { databaseFor } from "./dialects/dialect-for";
+import { databaseFor, isSupported } from "./dialects/dialect-for";
 import { checkVersioningOptions } from "./model/check-options";
+import { isEnabled } from "./model/enabled";
 import type { VersioningOptions } from "./model/versioning-options";
 
 /**
@@ -23,15 +24,21 @@ export function withVersioning<O extends Partial<DataSourceOptions>>(options: O,
 export function withVersioning(options: DataSourceOptions, versioning: VersioningOptions = {}): DataSourceOptions {
   if (typeof options !== "object" || !options)
     throw invalidOption("withVersioning()", "it needs a DataSource's options");
-  const types = databaseFor(options).columnTypes(options);
   checkVersioningOptions(versioning);
+  // Tests may swap the driver for one that cannot keep history.
+  if (!isSupported(options) && !isEnabled(versioning)) return { ...options };
+  const types = databaseFor(options).columnTypes(options);
   if (settingsOf(options)) throw invalidOption("withVersioning()", "these options have been through it already");
 
   const { table = {}, separateTables = [] } = versioning;
   const main = table.entity ?? EntityVersion;
   const tables = [
     { target: main, name: table.name ?? "entity_version", schema: table.schema },
-    ...separateTables.map(({ name, schema }) => ({ target: siblingClass(main, `${main.name}_${name}`), name, schema })),
+    ...separateTables.map(({ name, schema, entity }) => ({
+      target: entity ?? siblingClass(main, `${main.name}_${name}`),
+      name,
+      schema,
+    })),
   ];
   const extraColumns: Record<string, EntitySchemaColumnOptions> = table.columns ?? {};
 

@@ -11,6 +11,7 @@ import { rememberRemovedKeys } from "./removed-keys";
 import { interceptRunners } from "./runners";
 import { interceptSaves } from "./saves";
 import { formerSettingsOf, settingsOf } from "./settings";
+import { installTriggersAtStartUp } from "./startup-triggers";
 import { allowRelationsToVersions } from "./version-relations";
 
 let installed = false;
@@ -58,6 +59,7 @@ export function install(): void {
     };
   }
   allowRelationsToVersions(({ options }) => settingsOf(options)?.targets);
+  installTriggersAtStartUp();
   interceptBuilders();
   interceptSaves();
   rememberRemovedKeys();
@@ -76,6 +78,11 @@ function lostSettings({ options, entityMetadatas }: DataSource): Settings | unde
 /** Corrects the names that TypeORM gave the columns and indexes of the version tables. */
 function settleNames({ entityMetadatas, namingStrategy, options }: DataSource, { targets }: Settings): void {
   const tables = entityMetadatas.filter(({ target }) => targets.some((each) => each === target));
+  // TypeORM gives a table the indexes of each class that its own extends, under the same names.
+  for (const table of tables) {
+    table.indices = table.indices.filter(({ target }) => target === table.target);
+    table.ownIndices = table.ownIndices.filter(({ target }) => target === table.target);
+  }
   if (!databaseFor(options).columnTypes(options).indexNamesPerTable) tables.forEach(nameIndexesAfterTable);
   // A naming strategy may change even the names that columns are given, but these are fixed.
   for (const column of tables.flatMap(({ columns }) => columns)) {

@@ -36,6 +36,7 @@ const GLOBAL_OPTIONS = [
   "tenant",
   "table",
   "separateTables",
+  "installTriggers",
   "appendOnly",
   "preparedStatements",
   "onListenerError",
@@ -50,7 +51,7 @@ export function checkVersioningOptions(options: VersioningOptions): void {
   checkPolicy(call, options);
   checkFunctions(call, { actor: options.actor, onListenerError: options.onListenerError });
   checkChoice(call, "preparedStatements", options.preparedStatements, [true, false, "always"]);
-  checkChoice(call, "enabled", options.enabled, [true, false]);
+  for (const name of ["enabled", "installTriggers"] as const) checkChoice(call, name, options[name], [true, false]);
   if (options.appendOnly !== undefined) {
     checkOptionNames(`${call}, "appendOnly"`, options.appendOnly, ["maintenanceRole"]);
     const role: unknown = options.appendOnly.maintenanceRole;
@@ -76,8 +77,16 @@ export function checkVersioningOptions(options: VersioningOptions): void {
     }
   }
   for (const separate of separateTables) {
-    checkOptionNames(`${call}, "separateTables"`, separate, ["name", "schema", "entities"]);
+    checkOptionNames(`${call}, "separateTables"`, separate, ["name", "schema", "entities", "entity"]);
     if (!Array.isArray(separate.entities)) throw invalidOption(call, `a separate table needs a list of "entities"`);
+    const { entity } = separate;
+    if (entity === undefined) continue;
+    if (!(entity?.prototype instanceof EntityVersion)) {
+      throw invalidOption(call, `the "entity" of a separate table must extend EntityVersion`);
+    }
+    if ([table, ...separateTables].some((other) => other !== separate && other.entity === entity)) {
+      throw invalidOption(call, `${entity.name} is the "entity" of two version tables. Give each a class of its own`);
+    }
   }
   for (const name of [table.name ?? "entity_version", ...separateTables.map((each) => each.name)]) {
     if (typeof name !== "string" || !TABLE_NAME.test(name)) {

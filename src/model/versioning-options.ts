@@ -29,6 +29,8 @@ export interface SeparateTableOptions {
   schema?: string;
   /** The entities whose versions go there. */
   entities: Entity[];
+  /** This table's own subclass of `EntityVersion`. Default: one like the main table's. */
+  entity?: new () => EntityVersion;
 }
 
 /** The second argument of `withVersioning()`. */
@@ -49,6 +51,8 @@ export interface VersioningOptions extends VersionPolicy {
   table?: VersionTableOptions;
   /** Version tables of their own for some entities. */
   separateTables?: SeparateTableOptions[];
+  /** Installs missing or outdated triggers at the end of `initialize()`, `synchronize()` and `runMigrations()`. */
+  installTriggers?: boolean;
   /** On PostgreSQL, `installTriggers()` then lets only the members of this role change or remove versions. */
   appendOnly?: { maintenanceRole: string };
   /**

@@ -7,6 +7,7 @@ import { databaseFor } from "../../dialects/dialect-for";
 import { entityClasses, hasActorId, ID_PROPERTIES, type StoredActor, storedActor } from "../../model/actor";
 import { Catalog, type CatalogSource, type HistoryPlaces } from "../../model/catalog";
 import type { Dialect } from "../../model/dialect";
+import { isEnabled } from "../../model/enabled";
 import { entityOptions, isNamedBy } from "../../model/entity-options";
 import type { Preparing } from "../../model/environment";
 import { VersionStore } from "../../model/version-store";
@@ -57,8 +58,7 @@ export class Runtime {
     settings: Settings,
   ) {
     const options = (this.options = settings.options);
-    const switchedOff = /^(off|false|0)$/i.test(process.env.TYPEORM_VERSIONED ?? "");
-    this.#enabledByOptions = (options.enabled ?? true) && !switchedOff;
+    this.#enabledByOptions = isEnabled(options);
     const earlier = runtimes.get(dataSource);
     if (earlier) this.#enabledByCall = earlier.#enabledByCall;
     this.#subscriber =

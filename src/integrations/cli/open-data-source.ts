@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import type { DataSource } from "typeorm";
+import { leaveTriggersAlone } from "../../../subscribers/startup-triggers";
 import { VersioningError } from "../../base/errors";
 import { loadDataSource } from "./load-data-source";
 import { enableTypeScript } from "./typescript-loader";
@@ -23,5 +24,6 @@ export async function openDataSource(path: string | undefined): Promise<DataSour
   // Reading history must not alter the schema, and logged queries would spoil the output. TypeORM keeps its old
   // logger for `logging: false`.
   dataSource.setOptions({ synchronize: false, migrationsRun: false, dropSchema: false, logging: [] });
+  leaveTriggersAlone(dataSource);
   return dataSource.isInitialized ? dataSource : dataSource.initialize();
 }

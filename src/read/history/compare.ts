@@ -1,9 +1,9 @@
-import { types } from "node:util";
 import type { FindOptionsRelations, ObjectLiteral } from "typeorm";
 import type { FieldPath } from "../../../decorators/field-path";
 import { EntityVersion } from "../../../entities/entity-version";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
+import { timeOf } from "../../base/iso-time";
 import { checkOptionNames } from "../../base/options-check";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { masked } from "../../capture/record/policy";
@@ -103,7 +103,7 @@ async function sideAtMoment(
   selector: VersionSelector,
 ): Promise<[Side, Moment]> {
   const { model, entityId } = record;
-  const point = selector === "latest" ? END_OF_TIME : types.isDate(selector) ? selector : changesetOf(selector);
+  const point = selector === "latest" ? END_OF_TIME : (timeOf(selector) ?? changesetOf(selector));
   if (!point) {
     const version = await needVersion(scope, record, selector);
     return [versionSide(model, version), await Moment.of(scope, record, selector, version)];

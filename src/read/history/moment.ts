@@ -1,6 +1,6 @@
-import { types } from "node:util";
 import type { EntityVersion, VersionEvent } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
+import { timeOf } from "../../base/iso-time";
 import { pagesOf } from "../../base/sql/pages";
 import { ALL_ROWS, join, NO_ROWS, raw, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, explained, reading } from "../../capture/entry/scope";
@@ -78,8 +78,9 @@ export class Moment {
     const { inherited, event } = version;
     const changeset = changesetOf(selector);
     if (changeset && event !== "delete") return Moment.at(scope, changeset);
-    if (types.isDate(selector) && event !== "delete") {
-      return new Moment({ reached: () => sql`v.created_at <= ${dialect.instant(selector)}`, inherited });
+    const selected = timeOf(selector);
+    if (selected && event !== "delete") {
+      return new Moment({ reached: () => sql`v.created_at <= ${dialect.instant(selected)}`, inherited });
     }
 
     const together = sql`v.changeset_id = ${version.changesetId}`;

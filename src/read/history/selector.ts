@@ -1,6 +1,7 @@
 import { types } from "node:util";
 import { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
+import { timeOf } from "../../base/iso-time";
 import { NO_ROWS, type Sql, sql } from "../../base/sql/sql";
 import { type CallScope, reading } from "../../capture/entry/scope";
 import { automaticEvents } from "../../model/shape";
@@ -13,21 +14,25 @@ import { checkVisible, wantedOf } from "./visibility";
 import { changesetOf, holdsChangeset } from "./when";
 
 /**
- * A version number, a time (the version in force then), a version itself, a label, a changeset (the version in force
+ * A version number, a time as a Date or as ISO 8601 text (the version in force then), a version itself, a label, a changeset (the version in force
  * right after it, whether it changed this record or not), or an end of the history.
  */
 export type VersionSelector =
   | number
   | Date
+  | `${number}-${number}-${number}${string}`
   | EntityVersion
   | { label: string }
   | { changeset: string | { id: string; entityTypes: string[] } }
   | "first"
   | "latest";
 
+/** A selector, or a `string` that is checked when the call runs. A misspelled literal is still a type error. */
+export type SelectorOrText<Text extends string> = VersionSelector | (string extends Text ? Text : never);
+
 export function isSelector(value: unknown): value is VersionSelector {
   if (typeof value !== "object" || value === null)
-    return typeof value === "number" || value === "first" || value === "latest";
+    return typeof value === "number" || value === "first" || value === "latest" || timeOf(value) !== undefined;
   const isNamed = value.constructor?.name === "Object" && ["label", "changeset"].includes(Object.keys(value).join());
   return types.isDate(value) || value instanceof EntityVersion || isNamed;
 }
@@ -103,17 +108,16 @@ async function selecting(
   if (Number.isInteger(selector)) {
     return andWhere(query, sql`v.version = ${Math.abs(selector as number) > MAX_VERSION ? 0 : selector}`);
   }
-  if (types.isDate(selector) && Number.isFinite(selector.getTime())) {
-    return andWhere(query, sql`v.version <= ${await lastNumber(scope, record, "<=", selector)}`);
-  }
+  const time = timeOf(selector);
+  if (time) return andWhere(query, sql`v.version <= ${await lastNumber(scope, record, "<=", time)}`);
   const changeset = changesetOf(selector);
   if (changeset) return andWhere(query, await inForceAfter(scope, record, changeset));
   const label = (selector as { label?: unknown } | null | undefined)?.label;
   if (typeof label === "string") return andWhere(query, sql`v.label = ${label}`);
   throw new VersioningError(
     "INVALID_ARGUMENT",
-    `A version of ${model.entityName} is selected by a whole number, a valid Date, an EntityVersion, { label }, ` +
-      `{ changeset }, "first" or "latest".`,
+    `A version of ${model.entityName} is selected by a whole number, a valid Date or its ISO text, an EntityVersion, ` +
+      `{ label }, { changeset }, "first" or "latest".`,
   );
 }
 
@@ -137,11 +141,12 @@ async function inForceAfter(scope: CallScope, record: ResolvedRecord, changeset:
 }
 
 function describe(selector: VersionSelector): string {
+  const time = timeOf(selector);
+  if (time) return `version as early as ${time.toISOString()}`;
   if (typeof selector === "string") return "versions";
   if (typeof selector === "number") return `version ${selector}`;
   if (selector instanceof EntityVersion)
     return selector.version ? `version ${selector.version} any more` : "such draft";
-  if (types.isDate(selector)) return `version as early as ${selector.toISOString()}`;
   if ("label" in selector) return `version labelled "${selector.label}"`;
   return `version that is known to have been in force after changeset ${changesetOf(selector)}`;
 }

@@ -1,12 +1,12 @@
-import { types } from "node:util";
 import { VersioningError } from "../../base/errors";
+import { timeOf } from "../../base/iso-time";
 import type { Connection } from "../../base/sql/connection";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
 import type { Runtime } from "../../capture/runtime/runtime";
 import type { VersionStore } from "../../model/version-store";
 import { isOrderedByTime } from "../../store/time-order";
 
-/** A time, or the moment right after a changeset, given as its id or as `changesets()` lists it. */
+/** A time as a Date or as ISO 8601 text, or the moment right after a changeset, given as its id or as `changesets()` lists it. */
 export type When = Date | string | { id: string; entityTypes: string[] };
 
 /** A checked `When`: a time, or a changeset's id. */
@@ -15,12 +15,13 @@ export type Point = Date | string;
 export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 export function pointOf(call: string, when: unknown): Point {
-  if (types.isDate(when) && Number.isFinite(when.getTime())) return new Date(when);
+  const time = timeOf(when);
+  if (time) return new Date(time);
   const id = typeof when === "object" && when && "id" in when ? when.id : when;
   if (typeof id === "string" && UUID.test(id)) return id.toLowerCase();
   throw new VersioningError(
     "INVALID_ARGUMENT",
-    `${call}: a moment is a valid Date, a changeset, or a changeset's id such as a version's changesetId.`,
+    `${call}: a moment is a valid Date or its ISO text, a changeset, or a changeset's id such as a version's changesetId.`,
   );
 }
 

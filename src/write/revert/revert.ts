@@ -29,6 +29,7 @@ import { checkLatest } from "./if-version";
 import { checkPastPlan } from "./past-rows";
 import { entityAfter, entityAfterDraft } from "./preview-related";
 import { familyChanges, type FamilyRevert, revertFamily, undeleteFamily } from "./revert-children";
+import { watchRevert } from "./unrecorded";
 import { childVersions, isUnrecordedAt, versionToRestore } from "./version-to-restore";
 
 /** The options of `preview()`, which `revert()` takes too. */
@@ -104,6 +105,7 @@ export async function revert(
         ? await deletedWith(work, work.db, { record, live, action, revived }, work.runtime.dialect.lock("values"))
         : [];
       if (version && options.discardLater) await discardLater(work, record, version);
+      const announceIfUnrecorded = version && (await watchRevert(work, record, version));
       let childChanged = false;
       if (versionsThen) {
         const wantedOf: FamilyRevert["wantedOf"] = (...child) => rowToWrite(work, ...child, {});
@@ -123,6 +125,7 @@ export async function revert(
       const force = version !== undefined && needsVersion && work.runtime.records(work.operation.context);
       if (force && live) await work.operation.touched(model).noteBefore([live], false);
       work.operation.intend(model, entityId, { ...intent, sourceId: version?.id, force });
+      await announceIfUnrecorded?.();
       return (await loadRecord(work, record))!;
     },
     options,

@@ -1,6 +1,6 @@
-import { types } from "node:util";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
+import { timeOf } from "../../base/iso-time";
 import { pagesOf } from "../../base/sql/pages";
 import { join, sql } from "../../base/sql/sql";
 import { type CallScope, reading, type WriteScope } from "../../capture/entry/scope";
@@ -34,12 +34,13 @@ export async function versionToRestore(
       `This draft of ${record.model.describe(record.entityId)} changes related records too, which only publish() writes.`,
     );
   }
-  if (!types.isDate(selector) || listed.inherited || listed.event === "delete") return listed;
+  const time = timeOf(selector);
+  if (!time || listed.inherited || listed.event === "delete") return listed;
   const next = withChildren ? null : await findVersion(scope, record, listed.version! + 1, true);
-  if (next && next.createdAt > selector) return listed;
+  if (next && next.createdAt > time) return listed;
 
   const { model, entityId } = record;
-  const moment = await Moment.at(scope, selector, { whole: withChildren });
+  const moment = await Moment.at(scope, time, { whole: withChildren });
   const { kind, version } = (await moment.states(scope, model, [entityId])).get(entityId) ?? {};
   if (kind === "createdLater" || kind === "foundLater") throw versionNotFound(record, selector);
   if (kind === "inForce" && version!.version! <= listed.version!) return version!;
@@ -47,7 +48,7 @@ export async function versionToRestore(
   if (kind === "inForce" && version!.trashedAt) return listed;
   throw new VersioningError(
     "VERSION_NOT_FOUND",
-    `History no longer tells what ${model.describe(entityId)} was at ${selector.toISOString()}: the versions after ` +
+    `History no longer tells what ${model.describe(entityId)} was at ${time.toISOString()}: the versions after ` +
       `version ${listed.version} have been pruned or erased. Select a version by its number.`,
   );
 }
