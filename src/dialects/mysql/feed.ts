@@ -38,7 +38,7 @@ export const openMysqlFeed: OpenFeed = async (db, store) => {
 /** The highest committed id before a moment at which no statement used the table, if there was such a moment. */
 async function topWhenUnused(db: Connection, store: VersionStore, gaps: number): Promise<bigint | undefined> {
   const [{ top, own }] = await db.rows<{ top: string | null; own: string }>(sql`
-    SELECT ${raw(asText("MAX(id)"))} AS top, ${raw(asText("DATABASE()"))} AS own FROM ${store.sql} LIMIT 1`);
+    SELECT ${raw(asText("MAX(id)"))} AS top, ${raw(asText("DATABASE()"))} AS own FROM ${store.sql} WHERE id > 0 LIMIT 1`);
   const { tablePath, tableName } = store.metadata;
   const database = raw(quote(tablePath === tableName ? own : tablePath.split(".")[0]));
   for (let looks = Math.min(gaps + 1, MOST_LOOKS); looks > 0; looks--) {

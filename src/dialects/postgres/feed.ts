@@ -67,7 +67,9 @@ function mayFill({ above, idle }: Writer, [first, last]: IdRange): boolean {
 
 async function writersOf(db: Connection, store: VersionStore, sequence: string, before: Writers): Promise<Writers> {
   // Read first: whoever is not among the holders after that can only take higher ids.
-  const [{ top }] = await db.rows<{ top: string }>(sql`SELECT coalesce(max(id), 0)::text AS top FROM ${store.sql}`);
+  const [{ top }] = await db.rows<{ top: string }>(
+    sql`SELECT coalesce(max(id), 0)::text AS top FROM ${store.sql} WHERE id > 0`,
+  );
   // A role that may not see what another is doing gets NULL, and takes it for busy.
   const holders = await db.rows<Holder>(sql`
     SELECT held.virtualtransaction AS name, held.pid IS NULL AS prepared, ${lastTaken(raw("held.relation"))} AS last_taken,
