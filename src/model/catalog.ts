@@ -8,7 +8,9 @@ import { identityOf, rootOf } from "../base/typeorm/metadata";
 import type { Column } from "./column";
 import type { Dialect } from "./dialect";
 import { type Field, fieldsOf } from "./field";
+import { isEssential } from "./field-choice";
 import { connectTables, markWatched } from "./foreign-keys";
+import { checkFieldsExist, fieldsNamed } from "./global-fields";
 import type { Link } from "./link";
 import { Model } from "./model";
 import { checkWording } from "./record-title";
@@ -26,6 +28,9 @@ export interface CatalogSource {
   storeOf(metadata: EntityMetadata): VersionStore;
   /** The option `tenant`. */
   tenant?: string;
+  /** The options of these names. */
+  except?: readonly string[];
+  allowSecrets?: readonly string[];
 }
 
 /** The tables of one DataSource, and the models of those that are versioned. */
@@ -66,6 +71,8 @@ export class Catalog {
     if (source.tenant && this.models.length > 0 && !this.tables.some(({ tenant }) => tenant)) {
       throw invalidOption("withVersioning()", `no entity has the field "${source.tenant}" that "tenant" names`);
     }
+    this.#checkGlobalFields(source);
+    for (const table of source.except?.length ? this.tables : []) this.#exceptIfUnversioned(table, source.except!);
     markWatched(this.tables);
   }
 
@@ -116,14 +123,28 @@ export class Catalog {
     );
   }
 
+  #checkGlobalFields({ except = [], allowSecrets = [] }: CatalogSource): void {
+    if (this.models.length === 0 || except.length + allowSecrets.length === 0) return;
+    const entities = this.tables
+      .filter((table) => !isVersionTable(table) && !table.metadata.isJunction)
+      .flatMap((table) =>
+        table.mappings.map(rootOf).map((root) => ({ root, fields: fieldsOf(table, this.tableOf, root) })),
+      );
+    checkFieldsExist("except", except, entities);
+    checkFieldsExist("allowSecrets", allowSecrets, entities);
+  }
+
+  #exceptIfUnversioned(table: Table, names: readonly string[]): void {
+    if (table.model || table.metadata.isJunction) return;
+    const named = fieldsNamed(names, { root: table.metadata, fields: this.fieldsOf(table) });
+    table.except = named.filter((field) => !isEssential(table, table.primary, field)).map(({ path }) => path);
+  }
+
   #tenantColumn(table: Table, source: CatalogSource): Column | undefined {
     const own = table.mappings.map((each) => source.optionsOf(each)?.tenant).find((each) => each !== undefined);
     if (own && !source.tenant) throw invalidOption(table.entityName, `its "tenant" needs one in withVersioning() too`);
     const name = own ?? source.tenant;
-    const isStore =
-      table.metadata.target === EntityVersion ||
-      (table.metadata.target as { prototype?: unknown }).prototype instanceof EntityVersion;
-    if (name === undefined || name === false || isStore || table.metadata.isJunction) return undefined;
+    if (name === undefined || name === false || isVersionTable(table) || table.metadata.isJunction) return undefined;
     const fields = [...new Set(table.mappings.map(rootOf))].map((root) => fieldsOf(table, this.tableOf, root));
     const column = fields.map((each) => tenantColumn(table, each, name)).find(Boolean);
     if (own !== undefined && !column) throw invalidOption(table.entityName, `its "tenant" must name one of its fields`);
@@ -135,12 +156,12 @@ export class Catalog {
     const family = familyOf(table.metadata);
     const versioned = family.filter((each) => source.optionsOf(each));
     if (versioned.length === 0) return;
-    const mappingOf = (root: EntityMetadata): Mapping => ({
-      fields: fieldsOf(table, this.tableOf, root),
-      options: familyOf(root)
-        .flatMap((each) => source.optionsOf(each) ?? [])
-        .reduce(combine),
-    });
+    const mappingOf = (root: EntityMetadata): Mapping => {
+      const fields = fieldsOf(table, this.tableOf, root);
+      const layers = familyOf(root).flatMap((each) => source.optionsOf(each) ?? []);
+      const except = fieldsNamed(source.except ?? [], { root, fields }).map(({ path }) => path);
+      return { fields, options: [...layers, ...(except.length > 0 ? [{ except }] : [])].reduce(combine) };
+    };
     const others = table.mappings.filter((each) => source.optionsOf(each) && !family.includes(each)).map(rootOf);
     const first = mappingOf(table.metadata);
     const { fields, options } = [...new Set(others)].reduce(
@@ -181,6 +202,10 @@ export class Catalog {
     );
     return JSON.stringify([database, schema, tableName]);
   }
+}
+
+function isVersionTable({ metadata: { target } }: Table): boolean {
+  return target === EntityVersion || (target as { prototype?: unknown }).prototype instanceof EntityVersion;
 }
 
 /** A subclass in the same table adds to the field lists of its hierarchy. */

@@ -33,6 +33,8 @@ const GLOBAL_OPTIONS = [
   "enabled",
   "entities",
   "exclude",
+  "except",
+  "allowSecrets",
   "tenant",
   "table",
   "separateTables",
@@ -61,6 +63,11 @@ export function checkVersioningOptions(options: VersioningOptions): void {
   const lists = { entities: entities === "all" ? [] : entities, exclude, separateTables };
   for (const [name, list] of Object.entries(lists)) {
     if (!Array.isArray(list)) throw invalidOption(call, `"${name}" must be a list`);
+  }
+  for (const name of ["except", "allowSecrets"] as const) {
+    const fields: unknown = options[name] ?? [];
+    if (Array.isArray(fields) && fields.every((field) => typeof field === "string")) continue;
+    throw invalidOption(call, `"${name}" must be a list of field names`);
   }
 
   checkOptionNames(`${call}, "table"`, table, ["name", "schema", "entity", "columns", "partitions", "shards"]);

@@ -17,15 +17,10 @@ export function chooseFields(
   const pick = (option: "only" | "except" | "include"): Field[] =>
     pickFields(all, options[option] ?? [], root.name, option);
   const [only, except, include] = [pick("only"), pick("except"), pick("include")];
-  const essential = (column: Column): boolean =>
-    key.includes(column) ||
-    table.primary.includes(column) ||
-    column.metadata.isDiscriminator ||
-    column === table.tenant;
 
   return all.filter((field) => {
     const ignored = except.includes(field) || (!field.entity && isDecoratedIgnored(root, field));
-    if (field.columns.some(essential)) {
+    if (isEssential(table, key, field)) {
       if (!ignored) return true;
       throw invalidOption(root.name, `"${field.path}" identifies its records, so it cannot be ignored`);
     }
@@ -35,6 +30,14 @@ export function chooseFields(
     if (options.only) return field.columns.some((column) => column.metadata.isDeleteDate);
     return field.columns.every((column) => column.metadata.isSelect);
   });
+}
+
+/** Whether a field tells which record, class or tenant a row is of. */
+export function isEssential({ primary, tenant }: Table, key: Column[], { columns }: Field): boolean {
+  return columns.some(
+    (column) =>
+      key.includes(column) || primary.includes(column) || column.metadata.isDiscriminator || column === tenant,
+  );
 }
 
 /** The columns by which records are told apart. */

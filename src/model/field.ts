@@ -63,7 +63,7 @@ export function pickFields(fields: readonly Field[], paths: unknown, entityName:
     throw new VersioningError("INVALID_OPTION", `"${option}" for ${entityName} must be a list of field names.`);
   }
   const picked = paths.flatMap((path) => {
-    const found = fields.filter(({ names }) => names.some((name) => name === path || name.startsWith(`${path}.`)));
+    const found = fields.filter((field) => isNamed(field, path));
     if (found.length > 0) return found;
     throw new VersioningError(
       "UNKNOWN_FIELD",
@@ -72,6 +72,11 @@ export function pickFields(fields: readonly Field[], paths: unknown, entityName:
     );
   });
   return [...new Set(picked)];
+}
+
+/** Whether `path` is that of the field, or of an embedded that holds it. */
+export function isNamed({ names }: Field, path: unknown): boolean {
+  return names.some((name) => name === path || name.startsWith(`${String(path)}.`));
 }
 
 /** The part of a state that holds `fields`. */

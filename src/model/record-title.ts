@@ -29,7 +29,7 @@ export function titleRule(table: Table, allFields: Field[]): TitleRule {
     return { fields: model.fields, of: (state) => computedTitle(model, title, state) };
   }
   // Of an entity that is not versioned, those that history would hold.
-  const shown = model?.fields ?? chooseFields(table, allFields, table.primary, {});
+  const shown = model?.fields ?? chooseFields(table, allFields, table.primary, { except: table.except });
   const choices =
     typeof title === "string"
       ? [shown.filter(({ path }) => path === title)]

@@ -36,6 +36,8 @@ export class Table {
   link?: Link;
   /** The column that names the tenant of a row. */
   tenant?: Column;
+  /** Where it has no model: the fields that the option `except` keeps out of titles and drafts. */
+  except: string[] = [];
   /** Whether writing to it can change a versioned record. */
   watched = false;
   /** The columns that capture reads. */

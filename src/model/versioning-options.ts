@@ -44,6 +44,13 @@ export interface VersioningOptions extends VersionPolicy {
   /** Entities not to version, whatever else says so. */
   exclude?: Entity[];
   /**
+   * Fields that no entity stores, and that older versions do not show: `"password"` in every entity that has it, or
+   * `"User.password"` in one. A name that no entity has is refused.
+   */
+  except?: readonly string[];
+  /** Fields that look like secrets and are to be stored without a warning, named as in `except`. */
+  allowSecrets?: readonly string[];
+  /**
    * The field that names a row's tenant: a column or a many-to-one. Each version gets its value, which `forTenant()`
    * selects by. Entities without that field belong to no tenant. It adds a column to the version table.
    */

@@ -70,7 +70,7 @@ const standIns = new WeakMap<Table, Model>();
 export function partModel(catalog: Catalog, table: Table): Model {
   if (table.model) return table.model;
   if (!standIns.has(table)) {
-    const options = { name: table.entityType };
+    const options = { name: table.entityType, except: table.except };
     standIns.set(table, new Model(table, catalog.fieldsOf(table), options, storesOf(catalog)[0], undefined));
   }
   return standIns.get(table)!;

@@ -15,6 +15,7 @@ import type { VersioningOptions } from "../../model/versioning-options";
 import { Environments } from "./environments";
 import { type Listeners, listenersOf } from "./listeners";
 import { preparePartitions } from "./partitions";
+import { warnOfSecrets } from "./secrets-warning";
 import { Triggers } from "./trigger-sets";
 
 /** What one call of `withVersioning()` decided. */
@@ -88,13 +89,15 @@ export class Runtime {
       );
       return this.stores[separate + 1];
     };
-    this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf, tenant: options.tenant };
+    const { tenant, except, allowSecrets } = options;
+    this.#source = { optionsOf: (metadata) => byEntity.get(metadata), storeOf, tenant, except, allowSecrets };
     this.configured = new Catalog(dataSource, this.dialect, this.#source);
     if (this.enabled) for (const { table } of this.configured.models) this.dialect.checkTable?.(table);
     this.hasHooks = this.configured.models.some(
       ({ options: each }) => each.beforeVersion || each.when || each.onStore || typeof each.labels === "function",
     );
     this.usePlaces(new Map());
+    if (this.enabled) warnOfSecrets(this.configured.models, allowSecrets);
     this.#forgetPlans = this.dialect.environment?.watch(dataSource, { prepares: this.preparesStatements });
     for (const key of [dataSource, ...dataSource.entityMetadatas.map(identityOf)]) runtimes.set(key, this);
     for (const { target } of candidates) if (typeof target === "function") entityClasses.add(target);

@@ -1,7 +1,10 @@
 #!/usr/bin/env node
 // Loaded before the application, whose copy of the package then hands its work to this one.
 import "../../index";
+import { silenceSecretsWarning } from "../../capture/runtime/secrets-warning";
 import { run } from "./program";
+
+silenceSecretsWarning();
 
 const interruption = new AbortController();
 // The first signal lets the work in hand end cleanly. A second one finds no listener, and ends the process.
