@@ -33,6 +33,12 @@ describe("dates on the command line", () => {
     ["9:15", new Date(2026, 2, 10, 9, 15)],
     ["yesterday", new Date(2026, 2, 9)],
     ["Yesterday 18:00", new Date(2026, 2, 9, 18)],
+    ["3pm", new Date(2026, 2, 10, 15)],
+    ["yesterday at 12 AM", new Date(2026, 2, 9)],
+    ["2026-03-04 3pm +14:00", new Date("2026-03-04T01:00:00Z")],
+    ["1 month ago", new Date(2026, 1, 10, 12)],
+    ["8mo", new Date(2025, 6, 10, 12)],
+    ["2 years ago", new Date(2024, 2, 10, 12)],
     ["90m", new Date(now.getTime() - 90 * 60_000)],
     ["2 hours ago", new Date(now.getTime() - 2 * 3_600_000)],
     ["05/05/2026", new Date(2026, 4, 5)],
@@ -46,9 +52,18 @@ describe("dates on the command line", () => {
     ["2026-02-30", /not a day of the calendar/],
     ["2026-13-01", /not a day of the calendar/],
     ["2026-03-04 25:00", /not a time of day/],
+    ["13pm", /not a time of day/],
+    ["1M", /Write 1m for minutes, or 1mo for months/],
+    ["2026-03-04 15:30+99:99", /an offset that no time zone has/],
+    ["2026-03-04 15:30-01:60", /an offset that no time zone has/],
+    ["999999 years ago", /before the year 1/],
     ["soon", /is not a date. Write it as/],
   ])("refuses %s and names the cause", (text, message) => {
     expect(() => parseDate(text, "start")).toThrow(message);
+  });
+
+  it("goes back to the last day of a shorter month", () => {
+    expect(parseDate("1 month ago", "start", undefined, new Date(2026, 2, 31, 9))).toEqual(new Date(2026, 1, 28, 9));
   });
 
   it.each(["v2", "1.0", "1.2.3", "release-2026-03", "7"])("does not take the label %s for a date", (text) => {

@@ -13,8 +13,14 @@ const UNITS: [RegExp, number][] = [
   [/^(d|days?)$/, DAY],
   [/^(w|weeks?)$/, 7 * DAY],
 ];
+const CALENDAR_UNITS: [RegExp, months: number][] = [
+  [/^(mos?|months?)$/, 1],
+  [/^(y|yrs?|years?)$/, 12],
+];
+/** No clock is further from UTC. */
+const LARGEST_OFFSET = 14 * HOUR;
 const TIME =
-  /(?:^|,? (?:at )?|(?<=\d)t)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?$/;
+  /(?:^|,? (?:at )?|(?<=\d)t)(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]m)) ?([ap]m)? ?(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?$/;
 
 type Day = [year: number, month: number, day: number];
 
@@ -24,6 +30,11 @@ export function readDate(text: string, edge: DayEdge, zone = TimeZone.LOCAL, now
   if (spelling === "now") return now;
   if (/^@\d{1,11}$/.test(spelling)) return new Date(Number(spelling.slice(1)) * SECOND);
   const [, amount, unit] = /^(\d{1,6}) ?([a-z]+)(?: ago)?$/.exec(spelling) ?? [];
+  if (unit === "m" && text.includes("M")) {
+    throw badDate(text, `is ambiguous. Write ${amount}m for minutes, or ${amount}mo for months`);
+  }
+  const months = unit && CALENDAR_UNITS.find(([names]) => names.test(unit))?.[1];
+  if (months) return monthsAgo(text, Number(amount) * months, zone, now);
   const length = unit && UNITS.find(([names]) => names.test(unit))?.[1];
   if (length) return new Date(now.getTime() - Number(amount) * length);
 
@@ -42,6 +53,16 @@ export function parseDate(text: string, edge: DayEdge, zone?: TimeZone, now?: Da
   const date = readDate(text, edge, zone, now);
   if (date) return date;
   throw badDate(text, 'is not a date. Write it as 2026-03-04, "2026-03-04 15:30", "4 March 2026" or "2 days ago"');
+}
+
+/** The same day and time in an earlier month, or the last day of a month that has no such day. */
+function monthsAgo(text: string, months: number, zone: TimeZone, now: Date): Date {
+  const reading = zone.readingAt(now);
+  const day = reading.getUTCDate();
+  reading.setUTCMonth(reading.getUTCMonth() - months + 1, 0);
+  if (!(reading.getUTCFullYear() > 0)) throw badDate(text, "is before the year 1");
+  const clock = reading.setUTCDate(Math.min(day, reading.getUTCDate()));
+  return zone.instantsOf(clock)[0] ?? new Date(clock - zone.offsetAt(clock - DAY));
 }
 
 function readDay(text: string, spelling: string, reading: Date): Day | undefined {
@@ -77,11 +98,15 @@ function monthNamed(word: string): number {
 }
 
 function atTime(text: string, midnight: number, time: RegExpExecArray, zone: TimeZone): Date {
-  const [, hours, minutes, seconds = "0", fraction = "", half, utc, sign, zoneHours, zoneMinutes = "0"] = time;
+  const [, hours, minutes = "0", seconds = "0", fraction = "", half, utc, sign, zoneHours, zoneMinutes = "0"] = time;
   if (+hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 59) throw badDate(text, "is not a time of day");
   const hour = half ? (+hours % 12) + (half === "pm" ? 12 : 0) : +hours;
   const clock = midnight + hour * HOUR + +minutes * MINUTE + +seconds * SECOND + +fraction.padEnd(3, "0").slice(0, 3);
-  if (sign) return new Date(clock - (sign === "-" ? -1 : 1) * (+zoneHours * HOUR + +zoneMinutes * MINUTE));
+  if (sign) {
+    const offset = +zoneHours * HOUR + +zoneMinutes * MINUTE;
+    if (offset > LARGEST_OFFSET || +zoneMinutes > 59) throw badDate(text, "has an offset that no time zone has");
+    return new Date(sign === "-" ? clock + offset : clock - offset);
+  }
   if (utc) return new Date(clock);
 
   const readings = zone.instantsOf(clock);

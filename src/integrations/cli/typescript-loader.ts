@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { createRequire, register } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { projectWithAliases, resolveAliasesInCommonJs, resolveAliasesInEsm } from "./path-aliases";
 
 // Hooks run in a thread of their own, from which ts-node's errors arrive without their text.
 const PLAIN_ERRORS = `export const load = (url, context, next) =>
@@ -12,6 +13,16 @@ const PLAIN_ERRORS = `export const load = (url, context, next) =>
  * decorator metadata from which TypeORM infers column types. Returns false if the project has neither.
  */
 export async function enableTypeScript(file: string): Promise<boolean> {
+  const project = projectWithAliases(file);
+  if (!project) return enableCompiler(file);
+  process.env.TS_NODE_PROJECT ??= project;
+  process.env.TSX_TSCONFIG_PATH ??= project;
+  const isEnabled = await enableCompiler(file);
+  (isEsm(file) ? resolveAliasesInEsm : resolveAliasesInCommonJs)(file, project);
+  return isEnabled;
+}
+
+async function enableCompiler(file: string): Promise<boolean> {
   const require = createRequire(file);
   // Started through ts-node, tsx or the like. Compiling twice would break the output of the first.
   if (
