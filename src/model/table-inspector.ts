@@ -24,10 +24,27 @@ export interface UniqueIndex {
   condition: string | null;
 }
 
+export type Privilege = "SELECT" | "INSERT" | "UPDATE" | "DELETE" | "USAGE";
+
+/** One that the connection's role lacks on a table, or on a sequence of its defaults. */
+export interface MissingPrivilege {
+  privilege: Privilege;
+  /** The name of that, for a message. */
+  on: string;
+  /** The statement that gives it. */
+  grant: string;
+}
+
 /** Asks the database what it has on a table, since migrations add much that no entity declares. */
 export interface TableInspector {
   /** Whether a trigger that is not the plugin's may run when a row is updated. */
   hasUpdateTriggers(db: Connection, table: Table): Promise<boolean>;
+  /** Of the triggers that are not the plugin's. */
+  triggerNames(db: Connection, table: Table): Promise<string[]>;
+  /** Where there are roles. */
+  missingPrivileges?(db: Connection, table: Table): Promise<MissingPrivilege[]>;
+  /** Where tables have engines: throws if that of this one, or of its version table, has no transactions. */
+  checkEngines?(db: Connection, table: Table): Promise<void>;
   /** But for the primary key. */
   uniqueIndexes(db: Connection, table: Table): Promise<UniqueIndex[]>;
   /** The foreign keys that refer to a table. */

@@ -10,6 +10,7 @@ import { announceVersions } from "../session/announce";
 import { isPlainTable } from "../session/known-schema";
 import { setsTransformed } from "../session/trigger-coordinator";
 import { rulesFor } from "./cascade-walker";
+import type { Obstacle } from "./obstacle";
 import type { Operation } from "./operation";
 import type { Touched } from "./touched";
 
@@ -59,8 +60,14 @@ function suits(operation: Operation, statement: Statement): boolean {
 
 function needsNoJavaScript({ runtime, session, context }: Operation, model: Model): boolean {
   if (context.amend || session.migrating || !runtime.records(context)) return false;
+  return !obstacleToSets(model);
+}
+
+export function obstacleToSets(model: Model): Obstacle | undefined {
   const { auto = true, storage } = model.options;
-  return (
-    auto === true && storage !== "diff" && !model.classes && !hasFloatKey(model) && scriptedOptions(model).length === 0
-  );
+  if (scriptedOptions(model).length > 0) return "scriptedOptions";
+  if (auto !== true) return "auto";
+  if (storage === "diff") return "diffStorage";
+  if (model.classes) return "someClasses";
+  return hasFloatKey(model) ? "floatKey" : undefined;
 }

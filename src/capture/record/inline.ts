@@ -5,6 +5,7 @@ import type { InlineDialect } from "../../model/inline-dialect";
 import { type Model, usesTriggers } from "../../model/model";
 import type { BuiltStatement, Statement } from "../../model/statement";
 import type { Table } from "../../model/table";
+import type { Runtime } from "../runtime/runtime";
 import { announceVersions } from "../session/announce";
 import type { ConnectionLock } from "../session/connection-lock";
 import { runCallbacks, type Session } from "../session/session";
@@ -19,12 +20,13 @@ import {
 import { runAsSet } from "./as-set";
 import { type Effect, rulesFor } from "./cascade-walker";
 import { explainFailure } from "./failure";
+import type { Obstacle } from "./obstacle";
 import { operate } from "./operate";
 import type { Operation } from "./operation";
 import {
   announceRecorded,
-  isRecordedInSql,
   mayRecord,
+  obstacleToSql,
   pruneRest,
   prunesOnWrite,
   recordRequest,
@@ -71,11 +73,17 @@ interface Done {
 /** Whether the statements of a table need no JavaScript between their write and their versions. */
 export function mayInline({ runtime, migrating, coordinator }: Session, table: Table, context: ActiveContext): boolean {
   const { model } = table;
-  if (!runtime.dialect.inline || !model || table.link || context.amend || migrating || coordinator) return false;
-  if (model.options.autosave) return false;
+  if (!runtime.dialect.inline || !model || context.amend || migrating || coordinator) return false;
+  return !obstacleToInline(runtime, model);
+}
+
+export function obstacleToInline(runtime: Runtime, model: Model): Obstacle | undefined {
+  if (model.table.link) return "junction";
+  if (model.options.autosave) return "scriptedOptions";
+  if (!usesTriggers(model)) return runtime.triggers.wanted ? "triggersOfOthers" : obstacleToSql(model);
+  if (hearsOfVersions(runtime)) return "listeners";
   // The triggers of a table that several entities map may be older ones, which the statement would refuse.
-  if (usesTriggers(model)) return !hearsOfVersions(runtime) && !runtime.catalog.firstEntityAlone(model);
-  return !runtime.triggers.wanted && isRecordedInSql(model);
+  return runtime.catalog.firstEntityAlone(model) && "sharedTable";
 }
 
 function changesNoKeyOrOtherRecord({ kind, table, assigned, conflict }: Statement): boolean {

@@ -18,22 +18,34 @@ import { announceRemoved, announceVersions, type Announcer, forgetVersions } fro
 import type { Session } from "../session/session";
 import { hearsOfVersions, triggerContext } from "../session/trigger-coordinator";
 import { pruneOnWrite } from "./expired";
+import type { Obstacle } from "./obstacle";
 import type { Operation } from "./operation";
 
 // What goes before and after a statement in which the database makes the versions.
 
 /** Whether a model needs no JavaScript between a write and its versions. */
 export function isRecordedInSql(model: Model): boolean {
-  return !model.classes && scriptedOptions(model).every((name) => name === "keep.onWrite");
+  return !obstacleToSql(model);
+}
+
+export function obstacleToSql(model: Model): Obstacle | undefined {
+  if (model.classes) return "someClasses";
+  return scriptedOptions(model).every((name) => name === "keep.onWrite") ? undefined : "scriptedOptions";
 }
 
 /** Whether the connection's role may send such a model's statements, which would otherwise fail with nothing to do. */
-export function mayRecord(
+export function mayRecord(environment: Environment, model: Model): boolean {
+  return !obstacleIn(environment, model);
+}
+
+export function obstacleIn(
   { hasTriggers, sendsPipelines, plainTables, versionTables }: Environment,
   model: Model,
-): boolean {
-  if (hasTriggers || !sendsPipelines || !plainTables.has(model.table)) return false;
-  return !prunesOnWrite(model) || versionTables.get(model.store)?.mayPrune === true;
+): Obstacle | undefined {
+  if (hasTriggers) return "installedTriggers";
+  if (!sendsPipelines) return "noPipelines";
+  if (!plainTables.has(model.table)) return "notPlain";
+  return !prunesOnWrite(model) || versionTables.get(model.store)?.mayPrune ? undefined : "mayNotPrune";
 }
 
 export function seesAllLinks({ restricted }: Environment, { links }: Model): boolean {

@@ -168,7 +168,11 @@ export function hearsOfVersions({ listeners }: Runtime): boolean {
 /** Whether a write sets a column whose new stored value, as with encryption, may stand for the old value. */
 export function setsTransformed({ table, assigned, conflict }: Statement): boolean {
   const isSet = (column: Column): boolean => Boolean(assigned?.(column) ?? conflict?.overwrite.includes(column));
-  return table.model?.columns.some((column) => column.metadata.transformer && isSet(column)) ?? false;
+  return table.model !== undefined && transformedColumns(table.model).some(isSet);
+}
+
+export function transformedColumns({ columns }: Model): Column[] {
+  return columns.filter(({ metadata }) => metadata.transformer);
 }
 
 export function saysNothing({ actor, comment, metadata, label, paused }: TriggerContext): boolean {

@@ -2,6 +2,8 @@ import { grouped } from "../../base/grouped";
 import { sql } from "../../base/sql/sql";
 import type { TableInspector } from "../../model/table-inspector";
 import { referrersOf, type ReferringColumn } from "../shared/referrers";
+import { checkEngines } from "./engines";
+import { missingPrivileges } from "./privileges";
 
 export const mysqlInspector: TableInspector = {
   async hasUpdateTriggers(db, { metadata }) {
@@ -11,6 +13,18 @@ export const mysqlInspector: TableInspector = {
         AND EVENT_OBJECT_TABLE = ${metadata.tableName} AND EVENT_MANIPULATION = 'UPDATE' LIMIT 1`);
     return rows.length > 0;
   },
+
+  // The server lists them only to a role that has the privilege TRIGGER.
+  async triggerNames(db, { metadata }) {
+    const rows = await db.rows<{ name: string }>(sql`
+      SELECT TRIGGER_NAME AS name FROM information_schema.TRIGGERS
+      WHERE EVENT_OBJECT_SCHEMA = ${metadata.database ? sql`${metadata.database}` : sql`DATABASE()`}
+        AND EVENT_OBJECT_TABLE = ${metadata.tableName} ORDER BY name`);
+    return rows.map(({ name }) => name);
+  },
+
+  missingPrivileges,
+  checkEngines,
 
   async uniqueIndexes(db, { metadata, dialect }) {
     // A part that is an expression has no column.

@@ -1,6 +1,7 @@
 import { raw, type Sql, sql } from "../../base/sql/sql";
 import type { TableInspector, UniqueIndex } from "../../model/table-inspector";
 import { referrersOf, type ReferringColumn } from "../shared/referrers";
+import { missingPrivileges } from "./privileges";
 
 export const postgresInspector: TableInspector = {
   async hasUpdateTriggers(db, table) {
@@ -11,6 +12,16 @@ export const postgresInspector: TableInspector = {
         AND NOT tgisinternal AND tgtype & 16 <> 0 AND tgname !~ '^versioning_' LIMIT 1`);
     return rows.length > 0;
   },
+
+  async triggerNames(db, table) {
+    const rows = await db.rows<{ name: string }>(sql`
+      SELECT DISTINCT tgname::text AS name FROM pg_catalog.pg_trigger, to_regclass(${table.sql.text}) AS own
+      WHERE (tgrelid = own OR tgrelid IN (SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = own))
+        AND NOT tgisinternal AND tgname !~ '^versioning_' ORDER BY name`);
+    return rows.map(({ name }) => name);
+  },
+
+  missingPrivileges,
 
   uniqueIndexes: (db, table) =>
     db.rows<UniqueIndex>(sql`

@@ -6,7 +6,9 @@ import { referrersOf, type ReferringColumn } from "../shared/referrers";
 
 export const sqliteInspector: TableInspector = {
   hasUpdateTriggers: async (db, table) =>
-    (await definitions(db, table, "trigger")).some((text) => /\bUPDATE\b/i.test(text)),
+    (await definitions(db, table, "trigger")).some((each) => /\bUPDATE\b/i.test(each.sql)),
+
+  triggerNames: async (db, table) => (await definitions(db, table, "trigger")).map(({ name }) => name).sort(),
 
   async uniqueIndexes(db, table) {
     // The index of a UNIQUE constraint has no statement of its own.
@@ -14,7 +16,7 @@ export const sqliteInspector: TableInspector = {
       SELECT group_concat('"' || c.name || '"') AS terms, NULL AS condition
       FROM pragma_index_list(${table.metadata.tableName}) i, pragma_index_info(i.name) c
       WHERE i.origin = 'u' GROUP BY i.name`);
-    const created = (await definitions(db, table, "index")).flatMap((text) => {
+    const created = (await definitions(db, table, "index")).flatMap(({ sql: text }) => {
       const [, terms, condition] = /^CREATE\s+UNIQUE\b[^(]*\((.*?)(?:\)\s*WHERE\b(.*))?$/is.exec(text) ?? [];
       // The line break ends a comment that the statement may end with.
       return terms ? [{ terms, condition: condition ? `${condition}\n` : null }] : [];
@@ -35,10 +37,13 @@ export const sqliteInspector: TableInspector = {
 };
 
 /** The statements that made a table's indexes or triggers, but for the plugin's. */
-async function definitions(db: Connection, { metadata }: Table, type: "index" | "trigger"): Promise<string[]> {
-  const rows = await db.rows<{ sql: string }>(sql`
-    SELECT sql FROM sqlite_master
+function definitions(
+  db: Connection,
+  { metadata }: Table,
+  type: "index" | "trigger",
+): Promise<{ name: string; sql: string }[]> {
+  return db.rows(sql`
+    SELECT name, sql FROM sqlite_master
     WHERE type = ${type} AND tbl_name = ${metadata.tableName} COLLATE NOCASE AND sql IS NOT NULL
       AND name NOT GLOB 'versioning_*'`);
-  return rows.map((row) => row.sql);
 }

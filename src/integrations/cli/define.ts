@@ -1,11 +1,17 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { TimeZone } from "../../base/time-zone";
-import type { CommandContext } from "./command-context";
+import type { CommandContext, SharedOptions } from "./command-context";
+import type { Streams } from "./terminal";
 
 /** Turns a command's body into an action: connects, hands it the arguments and then the options, and disconnects. */
 export type Connected = <Args extends unknown[]>(
   body: (cli: CommandContext, ...args: Args) => Promise<void>,
 ) => (this: Command, ...args: Args) => Promise<void>;
+
+/** Likewise for a body that loads the DataSource's file itself, and gives the exit code. */
+export type Unconnected = (
+  body: (given: { file: string; options: SharedOptions; streams: Streams; signal: AbortSignal }) => Promise<number>,
+) => (this: Command) => Promise<void>;
 
 export const ENTITY = "an entity's class or table name, in any letter case";
 export const KEY = "the record's key; a composite one as orderId=7,line=2";

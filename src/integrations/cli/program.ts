@@ -5,6 +5,7 @@ import { addBackfill } from "./commands/backfill";
 import { addBlame } from "./commands/blame";
 import { addDeleted } from "./commands/deleted";
 import { addDiff } from "./commands/diff";
+import { addDoctor } from "./commands/doctor";
 import { addExport } from "./commands/export";
 import { addImport } from "./commands/import";
 import { addLog } from "./commands/log";
@@ -18,9 +19,10 @@ import { addTimeline } from "./commands/timeline";
 import { addTriggers } from "./commands/triggers";
 import { addUndo } from "./commands/undo";
 import { addVerify } from "./commands/verify";
-import { type Connected, examples, timeZone, wholeNumber } from "./define";
+import { type Connected, examples, timeZone, type Unconnected, wholeNumber } from "./define";
+import { messageOf } from "./error-text";
 import { EXIT, EXIT_HELP, exitCodeFor, NotConfirmed } from "./exit-codes";
-import { openDataSource } from "./open-data-source";
+import { findFile, openDataSource } from "./open-data-source";
 import { CommandContext, type SharedOptions } from "./command-context";
 import { Screen, type Streams, styled } from "./terminal";
 
@@ -29,16 +31,22 @@ const manifest = createRequire(__filename)("typeorm-versioned/package.json") as 
 const GROUPS = {
   "Read history:": [addLog, addTimeline, addDeleted, addShow, addDiff, addBlame, addExport, addServe],
   "Restore records:": [addRevert, addRestore, addUndo, addReplay],
-  "Maintain history:": [addBackfill, addImport, addVerify, addPrune, addRedact, addTriggers],
+  "Maintain history:": [addDoctor, addBackfill, addImport, addVerify, addPrune, addRedact, addTriggers],
 };
 
 /** Runs one command line, and gives its exit code. */
 export async function run(args: readonly string[], streams: Streams, signal: AbortSignal): Promise<number> {
   let exitCode = EXIT.done;
+  const pathIn = (options: SharedOptions) => options.dataSource ?? streams.env.TYPEORM_VERSIONED_DATA_SOURCE;
+  const unconnected: Unconnected = (body) =>
+    async function () {
+      const options = this.optsWithGlobals<SharedOptions>();
+      exitCode = await body({ file: findFile(pathIn(options)), options, streams, signal });
+    };
   const connected: Connected = (body) =>
     async function (...commandArgs) {
       const options = this.optsWithGlobals<SharedOptions>();
-      const dataSource = await openDataSource(options.dataSource ?? streams.env.TYPEORM_VERSIONED_DATA_SOURCE);
+      const dataSource = await openDataSource(pathIn(options));
       try {
         const cli = new CommandContext(dataSource, options, streams, signal);
         await cli.stopIfInterrupted();
@@ -49,6 +57,8 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
       }
     };
 
+  // The parser may fail before it has come to this option.
+  const wantsJson = args.slice(0, args.includes("--") ? args.indexOf("--") : undefined).includes("--json");
   const program = new Command("typeorm-versioned")
     .description("Read, restore and maintain the version history of TypeORM entities.")
     .version(manifest.version, "-v, --version", "print the package's version")
@@ -64,7 +74,10 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
     .option("--color", "use colour even in a pipe")
     .option("--no-color", "use no colour")
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ writeOut: (text) => streams.stdout.write(text), writeErr: (text) => streams.stderr.write(text) })
+    .configureOutput({
+      writeOut: (text) => streams.stdout.write(text),
+      writeErr: (text) => wantsJson || streams.stderr.write(text),
+    })
     .showHelpAfterError("Add --help for usage and examples.")
     .helpCommand(false)
     .exitOverride()
@@ -74,17 +87,26 @@ export async function run(args: readonly string[], streams: Streams, signal: Abo
     );
   for (const [heading, commands] of Object.entries(GROUPS)) {
     program.commandsGroup(heading);
-    for (const add of commands) add(program, connected);
+    for (const add of commands) add(program, connected, unconnected);
   }
 
   try {
     await program.parseAsync(args, { from: "user" });
     return exitCode;
   } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+    if (error instanceof CommanderError) {
+      if (error.exitCode === 0) return EXIT.done;
+      if (wantsJson) await complain(usageError(error), { json: true }, streams, signal);
+      return EXIT.usage;
+    }
     await complain(error, program.opts<SharedOptions>(), streams, signal);
     return signal.aborted ? EXIT.interrupted : exitCodeFor(error);
   }
+}
+
+function usageError({ code, message }: CommanderError): VersioningError {
+  const problem = code === "commander.help" ? "Name a command. --help lists them." : message.replace(/^error: /, "");
+  return new VersioningError("INVALID_ARGUMENT", problem);
 }
 
 async function complain(
@@ -104,7 +126,5 @@ async function complain(
 function explain(error: unknown): [code: string, message: string] {
   if (error instanceof VersioningError) return [error.code, error.message];
   if (error instanceof NotConfirmed) return ["NOT_CONFIRMED", error.message];
-  // A host with several addresses refuses a connection with an AggregateError that has no message.
-  const { message, errors } = Object(error) as Partial<AggregateError>;
-  return ["FAILED", message || errors?.map((each: Error) => each.message).join("; ") || String(error)];
+  return ["FAILED", messageOf(error)];
 }

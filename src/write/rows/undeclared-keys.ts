@@ -16,7 +16,12 @@ export interface UndeclaredKey extends Referrer {
   child: Table | undefined;
 }
 
-export async function undeclaredKeys(db: Connection, catalog: Catalog, parent: Table): Promise<UndeclaredKey[]> {
+export async function undeclaredKeys(
+  db: Connection,
+  catalog: Catalog,
+  parent: Table,
+  { everyUpdate = false } = {},
+): Promise<UndeclaredKey[]> {
   const referrers = await parent.dialect.inspector.referrers(db, parent);
   return referrers.flatMap((referrer) => {
     const child = catalog.tableAt(referrer.path.join(".")) ?? catalog.tableAt(referrer.name);
@@ -28,7 +33,8 @@ export async function undeclaredKeys(db: Connection, catalog: Catalog, parent: T
     );
     const onDelete = [referrer.onDelete, "CASCADE"].includes(declared?.onDelete) ? undefined : referrer.onDelete;
     // A cascading update is taken back by the opposite one.
-    const onUpdate = declared?.onUpdate || referrer.onUpdate === "CASCADE" ? undefined : referrer.onUpdate;
+    const onUpdate =
+      declared?.onUpdate || (referrer.onUpdate === "CASCADE" && !everyUpdate) ? undefined : referrer.onUpdate;
     return (onDelete ?? onUpdate) ? [{ ...referrer, parent, child, onDelete, onUpdate }] : [];
   });
 }

@@ -87,14 +87,17 @@ export async function verify(
 
 /** The records that have a row, and then those that have only a history, a page at a time. */
 async function* candidates(scope: CallScope, model: Model, options: BatchOptions): AsyncGenerator<string[]> {
-  const { table, key: by } = model;
   const [rows, records] = [rowKeys(model), recordIds(model)];
   const walk = new Walk(scope, model.entityType, options, [rows, records]);
   for await (const keys of walk.over(rows)) yield* pagesOf(keys.map((key) => model.idOf(key)));
-  for await (const entityIds of walk.over(records)) {
-    const keys = entityIds.map((id) => model.rowOfId(id));
-    const found = await reading(scope, (db) => readByKeys(db, table, keys, { by, columns: by }), "master");
-    const present = new Set(found.map((row) => model.idOf(row)));
-    yield* pagesOf(entityIds.filter((id) => !present.has(id)));
-  }
+  for await (const entityIds of walk.over(records)) yield* pagesOf(await withoutRow(scope, model, entityIds));
+}
+
+/** Those of the records that have no row. */
+export async function withoutRow(scope: CallScope, model: Model, entityIds: readonly string[]): Promise<string[]> {
+  const { table, key: by } = model;
+  const keys = entityIds.map((id) => model.rowOfId(id));
+  const found = await reading(scope, (db) => readByKeys(db, table, keys, { by, columns: by }), "master");
+  const present = new Set(found.map((row) => model.idOf(row)));
+  return entityIds.filter((id) => !present.has(id));
 }
