@@ -73,17 +73,22 @@ export async function readKeys(db: Connection, table: Table, conditions: readonl
   return [...keys.values()];
 }
 
-/** The rows that have the same `by` columns as one of `keys`. `locking` is a clause of the dialect's. */
+/**
+ * The rows that have the same `by` columns as one of `keys`. `locking` is a clause of the dialect's, and `held` says that
+ * the transaction has those locks already.
+ */
 export async function readByKeys(
   db: Connection,
   table: Table,
   keys: readonly State[],
-  { by = table.primary, locking = "", columns = table.tracked, links = NO_LINKS } = {},
+  { by = table.primary, locking = "", held = false, columns = table.tracked, links = NO_LINKS } = {},
 ): Promise<State[]> {
   const hint = by === table.primary ? table.dialect.byPrimaryKey : "";
   const rows: State[] = [];
+  // Reading the first row's links takes a snapshot, which lacks what is committed while a later row's lock is awaited.
+  const linksLater = locking !== "" && !held && keys.length > 1;
   const read = (where: Sql): Promise<State[]> =>
-    readRows(db, table, where, { columns, hint, links, suffix: raw(locking) });
+    readRows(db, table, where, { columns, hint, links: linksLater ? NO_LINKS : links, suffix: raw(locking) });
   const typed = by.filter(({ isInteger, type }) => isInteger || type === "uuid");
   const isOutdated = (key: State): boolean =>
     typed.some((column) => column.fit(key[column.name] ?? null) === undefined);
@@ -91,6 +96,7 @@ export async function readByKeys(
   // Such as an integer from before the key became a UUID. A row has it only if the entity misstates the column's type.
   for (const page of pagesOf(keys.filter(isOutdated)))
     rows.push(...(await read(table.dialect.states.amongTexts(table, by, page))));
+  if (linksLater) await addLinks(db, links, rows);
   return rows;
 }
 

@@ -65,7 +65,7 @@ async function readOutcomes(db: Connection, touched: Touched, states: State[], i
     deleted.length === 0
       ? states
       : [...states.filter((state) => !mayBeGone(state)), ...(await readByKeys(db, table, deleted, { by }))];
-  const rows = await readByKeys(db, table, [...present, ...inserted], { by, locking, links });
+  const rows = await readByKeys(db, table, [...present, ...inserted], { by, locking, held: true, links });
   const now = new Map(rows.filter((row) => model.covers(row)).map((row) => [model.idOf(row), model.stateOf(row)]));
 
   const outcomes = states.map((state): Outcome => {

@@ -41,10 +41,13 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
   if (!(dialect.locksGaps && criteria.hasSubquery)) {
     const suffix = sql`${order} LIMIT ${raw(String(Math.min(Number(limit ?? Infinity), PAGE_SIZE + 1)))}${locking}`;
     // Reading the first row's links takes the snapshot, so it would precede the locks on any other rows.
-    const withLinks = beforeSnapshot ? looksLikeOneRow(table, where) : dialect.linkList !== undefined;
-    const rows = await readRows(on.db, table, where, { prefix, suffix, links: withLinks ? links : [] });
-    const lockedLate = withLinks && links.length > 0 && rows.length > 1;
+    const readsLinks = dialect.locksGaps
+      ? looksLikeOneRow(table, where) && !mayReadTables(criteria)
+      : dialect.linkList !== undefined;
+    const rows = await readRows(on.db, table, where, { prefix, suffix, links: readsLinks ? links : [] });
+    const lockedLate = dialect.locksGaps && readsLinks && links.length > 0 && rows.length > 1;
     if (lockedLate) beforeSnapshot = false;
+    const withLinks = readsLinks && !lockedLate;
     if (rows.length <= PAGE_SIZE) {
       return { condition: table.among(rows), staged: false, beforeSnapshot, withLinks, pages: () => [rows] };
     }
@@ -54,7 +57,7 @@ export async function select(on: Stage, table: Table, criteria: Criteria, lock: 
   const limited = limit ? sql`${order} LIMIT ${raw(String(Number(limit)))}` : NOTHING;
   const matching = sql`${prefix}SELECT ${keys} FROM ${table.sql} WHERE ${where}${limited}${locking}`;
   const read = (page: State[]): Promise<State[]> =>
-    readByKeys(on.db, table, page, { locking: dialect.currentRead, links });
+    readByKeys(on.db, table, page, { locking: dialect.currentRead, held: true, links });
   const how = { beforeSnapshot, withLinks: true };
   const template = sql`SELECT ${keys} FROM ${table.sql} WHERE 1 = 0`;
   const name = await on.stage({ template, rows: matching, key: primary });

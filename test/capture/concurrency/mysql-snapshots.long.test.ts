@@ -114,6 +114,26 @@ describeEachDatabase(
         const { version } = (await versions.get([Post, 2], "latest"))!;
         expect([version, (await versions.verify(Post)).problems]).toEqual([6, []]);
       });
+
+      const both = [1, 2].map((id) => ({ slug: `post-${id}`, title: "Mine" }));
+      // There each statement has a snapshot of its own, so no version that it lacks gives stale links away.
+      it.each<[string, Write]>([
+        ["update(id)", WRITES["update(id)"]],
+        ["update() of two", WRITES["update() of two"]],
+        ["update() with a stored function", WRITES["update() with a stored function"]],
+        ["upsert() of two", (m) => m.upsert(Post, both, ["slug"])],
+      ])("has the links that were committed while %s waited, at READ COMMITTED", async (_, write) => {
+        await reset();
+        let waiting!: Promise<unknown>;
+        await other.transaction(async (manager) => {
+          await manager.createQueryBuilder().relation(Post, "tags").of(2).add(2);
+          waiting = dataSource.transaction("READ COMMITTED", write);
+          while ((await manager.query(WAITING)).length === 0) await sleep(5);
+          await sleep(20);
+        });
+        await waiting;
+        expect((await versions.get([Post, 2], "latest"))!.previous).toEqual({ title: "First" });
+      });
     });
 
     it("does so when a subscriber has read before the row was locked", async () => {
