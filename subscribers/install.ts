@@ -2,7 +2,8 @@ import { DataSource } from "typeorm";
 import { lineage, versionedClasses } from "../decorators/registry";
 import { VersioningError } from "../src/base/errors";
 import { findRuntime, Runtime, type Settings } from "../src/capture/runtime/runtime";
-import { databaseFor } from "../src/dialects/dialect-for";
+import { canKeepHistory, databaseFor } from "../src/dialects/dialect-for";
+import { isEnabled } from "../src/model/enabled";
 import { locateHistory } from "../src/write/migrations/locate-history";
 import { interceptBuilders } from "./builders";
 import { synchronizeFieldIndexes } from "./field-indexes";
@@ -41,6 +42,7 @@ export function install(): void {
       const settings = settingsOf(this.options) ?? lostSettings(this);
       if (!settings) return;
       settleNames(this, settings);
+      if (!canKeepHistory(this)) return refuseUnlessOff(settings);
       runtime = new Runtime(this, settings);
     } finally {
       building--;
@@ -65,6 +67,14 @@ export function install(): void {
   rememberRemovedKeys();
   keepExistingIndexNames();
   synchronizeFieldIndexes();
+}
+
+function refuseUnlessOff({ options }: Settings): void {
+  if (!isEnabled(options)) return;
+  throw new VersioningError(
+    "UNSUPPORTED_DRIVER",
+    "Cannot keep history on pg-mem. Test on PGlite, or give withVersioning() the option enabled: false.",
+  );
 }
 
 /** Options whose lists were both replaced still ask for history if any entity is versioned, and then fail to start. */

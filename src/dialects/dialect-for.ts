@@ -33,6 +33,11 @@ export function isSupported({ type }: DataSourceOptions): boolean {
   return databases.has(type);
 }
 
+/** Whether a connected DataSource can keep history. pg-mem takes the place of `pg`, and knows too little of its SQL. */
+export function canKeepHistory(dataSource: DataSource): boolean {
+  return isSupported(dataSource.options) && (poolOf(dataSource) as object | undefined)?.constructor?.name !== "MemPg";
+}
+
 export function databaseFor({ type }: DataSourceOptions): Database {
   const database = databases.get(type);
   if (database) return database;

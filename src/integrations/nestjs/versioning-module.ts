@@ -8,7 +8,7 @@ import {
 import { APP_INTERCEPTOR, ModulesContainer } from "@nestjs/core";
 import { getDataSourceToken } from "@nestjs/typeorm";
 import type { DataSource } from "typeorm";
-import { isSupported } from "../../dialects/dialect-for";
+import { canKeepHistory } from "../../dialects/dialect-for";
 import { VersionRepository } from "../../index";
 import { joiningClsTransactions } from "./cls-transactions";
 import { ContextInterceptor, type RequestTenants } from "./context-interceptor";
@@ -54,7 +54,7 @@ function moduleFor(name: string | undefined, { imports, providers = [] }: Dynami
     useFactory(dataSource: DataSource, options: VersioningModuleOptions, modules: ModulesContainer): VersionRepository {
       const versions = new VersionRepository(joiningClsTransactions(dataSource, modules));
       // This throws for an application that forgot withVersioning(), which must not go on to write with no history.
-      if (dataSource.isInitialized && isSupported(dataSource.options)) versions.createQueryBuilder();
+      if (dataSource.isInitialized && canKeepHistory(dataSource)) versions.createQueryBuilder();
       return options.tenant ? versions.forTenant(() => tenants.getStore()) : versions;
     },
   };
