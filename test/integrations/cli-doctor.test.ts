@@ -9,6 +9,7 @@ import { createVersionTableIn, describeEachDatabase, type TestDatabase } from ".
 import { throwawayRole } from "../support/roles";
 import { signInOptions } from "../support/sign-in";
 import { commandLine } from "./command-line";
+import { entities as servedEntities, Post, Tag } from "./served-posts";
 
 const id = { type: "int", primary: true } as const;
 const text = { type: "varchar", nullable: true } as const;
@@ -61,6 +62,13 @@ describeEachDatabase("doctor", (db) => {
     expect(await runWith(() => dataSourceWith({}, risky).initialize())).toMatchObject({ json: { findings: [] } });
     expect(await dataSource.manager.count(Shelf)).toBe(1);
     expect(await versions.count([Shelf, 2])).toBe(2);
+  });
+
+  it("raises no false alarm over relations", async () => {
+    const { dataSource } = await db.open(servedEntities);
+    await dataSource.manager.save(Post, { title: "A", tags: [await dataSource.manager.save(Tag, { name: "t" })] });
+    const findings = await doctor({ entities: [] }, { entities: servedEntities });
+    expect(findings.filter((each) => !/slow-writes|secrets/.test(each))).toEqual([]);
   });
 
   it("reports a set-up that cannot start", async () => {
@@ -131,6 +139,7 @@ describeEachDatabase("doctor", (db) => {
         /^note database-triggers: .*"shelf".*: tidy\./,
       ),
     );
+    expect((await doctor({}, { entities: [Book] }))[0]).toMatch(/^problem cascades: .*"shelf", which no entity maps/);
   });
 });
 

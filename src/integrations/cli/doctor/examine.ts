@@ -12,7 +12,7 @@ import { checkRowSecurity, checkUnclaimed, ENOUGH, missingRows, untrackedRows } 
 import { checkSpeed } from "./slow-writes";
 import { startUntouched } from "./start-up";
 import { checkEngine, checkIndexes, checkPrivileges, checkTable } from "./tables";
-import { checkCascades, checkOtherTriggers, checkOwnTriggers } from "./undeclared";
+import { checkCascades, checkOtherTriggers, checkOwnTriggers, checkUnmappedParents } from "./undeclared";
 
 /** Runs a check, keeps its findings, and tells whether it had none. */
 type Run = (check: CheckName, find: () => Finding[] | Promise<Finding[]>) => Promise<boolean>;
@@ -77,6 +77,7 @@ async function examineStarted(scope: CallScope, run: Run, options: BatchOptions)
   const usable = stores.filter((_, place) => readable.has(versionTables[place]));
   for (const store of usable) await run("indexes", () => checkIndexes(scope, store));
   if (usable.length === stores.length) await run("orphaned-history", () => checkUnclaimed(scope));
+  await run("cascades", () => checkUnmappedParents(scope, [...readable]));
   await run("stale-triggers", () => checkOwnTriggers(scope));
   for (const table of catalog.tables.filter((each) => !versionTables.includes(each))) {
     await run("cascades", () => checkCascades(scope, table));

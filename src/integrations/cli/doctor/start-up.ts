@@ -3,8 +3,8 @@ import { VersioningError } from "../../../base/errors";
 import { fileToBeCreated } from "../../../dialects/sqlite/database-file";
 import { leaveSchemaAlone, readDataSource } from "../open-data-source";
 
-/** Connecting may create PostgreSQL's extensions, and switch the journal of an SQLite file for good. */
-const UNTOUCHED = { installExtensions: false, enableWAL: false };
+/** Connecting may create PostgreSQL's extensions, switch an SQLite file's journal, or have sql.js save. */
+const UNTOUCHED = { installExtensions: false, enableWAL: false, autoSave: false };
 
 /** Loads a DataSource and connects it without changing its database, also where the file calls `initialize()` itself. */
 export async function startUntouched(file: string, onLoad: (dataSource: DataSource) => void): Promise<DataSource> {

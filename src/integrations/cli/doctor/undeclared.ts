@@ -1,4 +1,4 @@
-import { type CallScope, reading } from "../../../capture/entry/scope";
+import { type CallScope, reading, withRunner } from "../../../capture/entry/scope";
 import { usesTriggers } from "../../../model/model";
 import type { Table } from "../../../model/table";
 import { checkTriggers } from "../../../write/migrations/install-triggers";
@@ -35,6 +35,25 @@ function findingOf({ parent, child, name, columns, onDelete, onUpdate }: Undecla
   return onDelete
     ? [problem(`${what} The rows that it changes get no version.`, remedy)]
     : [note(`${what} When a key changes, the rows that follow it get no version.`, remedy)];
+}
+
+/** Keys by which a table that no entity maps changes versioned rows. */
+export async function checkUnmappedParents(scope: CallScope, tables: readonly Table[]): Promise<Finding[]> {
+  const { catalog, dataSource } = scope.runtime;
+  const paths = tables.filter(({ model }) => model && !usesTriggers(model)).map(({ metadata }) => metadata.tablePath);
+  const found = paths.length > 0 ? await withRunner(scope, "master", (runner) => runner.getTables(paths)) : [];
+  return found.flatMap(({ name, foreignKeys }) =>
+    foreignKeys.flatMap((key) => {
+      const { database, schema, tableName } = dataSource.driver.parseTableName(key);
+      const parent = dataSource.driver.buildTableName(tableName, schema, database);
+      if (!/^(CASCADE|SET )/.test(key.onDelete ?? "") || catalog.tableAt(parent)) return [];
+      return problem(
+        `The foreign key of "${name}" (${key.columnNames.join(", ")}) has ON DELETE ${key.onDelete} from ` +
+          `"${tableName}", which no entity maps. The rows that it changes get no version.`,
+        `Map "${tableName}" with an entity, declare the relation with its onDelete, and delete through that entity.`,
+      );
+    }),
+  );
 }
 
 export async function checkOtherTriggers(scope: CallScope, table: Table): Promise<Finding[]> {
