@@ -8,15 +8,19 @@ type Entity = EntityTarget<ObjectLiteral>;
 
 /** A column of your own in the version table. `value` fills it for each new version. */
 export interface VersionColumnOptions extends EntitySchemaColumnOptions {
+  /** Gives the column's value for a new version, from the context of the write. */
   value(context: VersionContext): unknown;
 }
 
+/** Where versions are stored, and with which columns besides the package's. */
 export interface VersionTableOptions {
   /** Default: `entity_version`. */
   name?: string;
+  /** Its schema, which has to exist. Default: the DataSource's. */
   schema?: string;
   /** A subclass of `EntityVersion` that declares the properties of `columns`. */
   entity?: new () => EntityVersion;
+  /** Columns of your own, by property name. */
   columns?: Record<string, VersionColumnOptions>;
   /** On PostgreSQL, `createVersionTable()` then hash-partitions it by record, and `synchronize` leaves it alone. */
   partitions?: number;
@@ -24,8 +28,11 @@ export interface VersionTableOptions {
   shards?: number;
 }
 
+/** A version table of its own for some entities. */
 export interface SeparateTableOptions {
+  /** The table's name. */
   name: string;
+  /** Its schema, which has to exist. Default: the DataSource's. */
   schema?: string;
   /** The entities whose versions go there. */
   entities: Entity[];
@@ -55,6 +62,7 @@ export interface VersioningOptions extends VersionPolicy {
    * selects by. Entities without that field belong to no tenant. It adds a column to the version table.
    */
   tenant?: string;
+  /** The version table's name and schema, and columns of your own. */
   table?: VersionTableOptions;
   /** Version tables of their own for some entities. */
   separateTables?: SeparateTableOptions[];

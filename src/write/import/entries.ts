@@ -22,12 +22,15 @@ export interface ImportEntry extends Annotations {
   entity: EntityTarget<ObjectLiteral>;
   /** As in `[Entity, key]`. Default: the key in `values`. */
   key?: unknown;
+  /** What happened to the record. */
   event: (typeof EVENTS)[number];
   /** The record after the event, as the entity holds it. What is left out is unknown. A deletion needs none. */
   values?: ObjectLiteral;
   /** A Date, or ISO 8601 text with its zone. */
   createdAt: Date | string;
+  /** Who did it. Default: nobody. */
   actor?: Actor | null;
+  /** Spares the version from retention. */
   pinned?: boolean;
 }
 

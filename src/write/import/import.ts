@@ -17,12 +17,15 @@ import { readLine } from "./lines";
 export type ImportSource =
   Iterable<ImportEntry | string | object> | AsyncIterable<ImportEntry | string | object> | ImportTable;
 
+/** The options of `import()`. */
 export interface ImportOptions extends BatchOptions {
   /** Checks and counts, and writes nothing. */
   dryRun?: boolean;
 }
 
+/** What `import()` did. */
 export interface ImportResult {
+  /** How many it wrote or, in a dry run, would write. */
   imported: number;
   /** How many the history held already. */
   present: number;

@@ -12,6 +12,7 @@ import { checkVisible } from "../visibility";
 import { advance } from "./advance";
 import { type Cursor, readCursor, START, writeCursor } from "./cursor";
 
+/** The page that `feed()` returns. */
 export interface FeedOptions {
   /** The `cursor` of the page before. Without one, the feed starts with the oldest version. */
   cursor?: string | null;
@@ -19,6 +20,7 @@ export interface FeedOptions {
   take?: number;
 }
 
+/** A page of the feed. */
 export interface FeedPage {
   /** Each record's versions are in their order. Fewer than `take` means that there are no more for now. */
   items: EntityVersion[];

@@ -32,6 +32,7 @@ export const LIBRARIES = {
 
 /** The table of another library, in the same database. */
 export interface ImportTable {
+  /** The library that wrote the table. */
   from: "typeorm-auditing" | "typeorm-versions" | "paper-trail" | "laravel-versionable";
   /** Default: the library's own name for it. typeorm-auditing has none. */
   table?: string;
