@@ -322,7 +322,7 @@ export class VersionRepository {
    * ```ts
    * const editor = await versions.loadActor<User>(version);
    * ```
-   * @throws `INVALID_ARGUMENT` for anything but a version.
+   * @throws `VERSION_NOT_FOUND` on a tenant's repository, for a version of another tenant.
    */
   async loadActor<A = ObjectLiteral>(version: EntityVersion): Promise<A | null> {
     return (await loadActor(this.scope, version)) as A | null;

@@ -8,8 +8,8 @@ it("runs the README's example, which prints what the README shows", async () => 
     compilerOptions: {
       module: ts.ModuleKind.CommonJS,
       target: ts.ScriptTarget.ES2021,
+      // Without emitDecoratorMetadata, as under tsx.
       experimentalDecorators: true,
-      emitDecoratorMetadata: true,
     },
   });
   const printed: string[] = [];
