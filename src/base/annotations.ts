@@ -16,7 +16,7 @@ export interface Annotations {
 }
 
 // PostgreSQL holds neither the NUL character nor half of a surrogate pair.
-const UNSTORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f][\da-f]{2})/;
+export const UNSTORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f][\da-f]{2})/;
 
 export function checkAnnotations(call: string, { comment, metadata, label }: Annotations): void {
   checkText(call, "comment", comment, MAX_ANNOTATION_LENGTH);

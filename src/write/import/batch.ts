@@ -1,3 +1,5 @@
+import { QueryFailedError } from "typeorm";
+import { UNSTORABLE } from "../../base/annotations";
 import { VersioningError } from "../../base/errors";
 import { grouped } from "../../base/grouped";
 import type { Connection } from "../../base/sql/connection";
@@ -11,6 +13,7 @@ import { readByKeys } from "../../store/table-rows";
 import { noteArchivedChangesets } from "./archived-changesets";
 import type { Incoming, Unplaced } from "./incoming";
 import { writtenMeanwhile } from "./insert-rows";
+import { badInput } from "./json-values";
 import { knownRows } from "./known-rows";
 import { place, type Placement } from "./placement";
 import { slotsToWrite, TableWriter } from "./table-writer";
@@ -49,6 +52,10 @@ export async function importBatch(
       const isRace =
         (error instanceof VersioningError && error.code === "CONFLICT") ||
         ["deadlock", "unique", "numberTaken"].includes(dialect.failureOf(error) ?? "");
+      // Some databases store such text, so it is looked for only after a refusal.
+      const isRefused = !isRace && error instanceof QueryFailedError;
+      const bad = isRefused && batch.find(({ state, previous }) => UNSTORABLE.test(JSON.stringify([state, previous])));
+      if (bad) throw badInput(bad.place, "holds a NUL character or half of a surrogate pair, which cannot be stored");
       if (!isRace || attempt === ATTEMPTS || scope.manager.queryRunner?.isTransactionActive) throw error;
     }
   }

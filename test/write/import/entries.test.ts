@@ -174,6 +174,12 @@ describeEachDatabase("importing entries", (db) => {
     expect(await outline(versions, 1004)).toEqual([]);
   });
 
+  (db.kind === "postgres" ? it : it.skip)("names an entry whose text the database cannot store", async () => {
+    const entries = [entry(1004, "create", "A", 1), entry(1004, "update", "B\0", 2)];
+    await expect(versions.import(entries)).rejects.toThrow("Entry 2 holds a NUL character");
+    expect(await outline(versions, 1004)).toEqual([]);
+  });
+
   describe("from a file", () => {
     const objects = ['Zoë "}', "B\\"].map((title, at) => ({ ...entry(1005, "update", title, at + 1), entity: "Post" }));
     const [first, second] = objects.map((each) => JSON.stringify(each));
