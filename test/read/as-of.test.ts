@@ -229,7 +229,7 @@ describeShop("asOf()", (shop) => {
   it("refuses an unversioned entity, a moment that is none, and writing", async () => {
     const { versions } = shop;
     await expectError(() => versions.asOf(Region, new Date()), "NOT_VERSIONED");
-    for (const when of [new Date(NaN), "2026-01-01", 5, null]) {
+    for (const when of [new Date(NaN), "2026-02-30", "yesterday", 5, null]) {
       await expectError(() => versions.asOf(Product, when as never), "INVALID_ARGUMENT", "asOf()");
     }
     const unknown = "00000000-0000-7000-8000-000000000000";
