@@ -1,7 +1,6 @@
-import { execFileSync, fork } from "node:child_process";
+import { fork } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import type { DataSourceOptions } from "typeorm";
 import { type BenchDatabase, benchDatabase } from "../bench-database";
 import { median } from "../measures";
@@ -10,7 +9,6 @@ import { chooseContenders, type Contender } from "./contenders";
 import type { Heat, HeatResult, Samples } from "./host";
 import { WORKS } from "./works";
 
-const PEER = "typeorm-auditing@0.5.6";
 const DELAYED = ["save(), new", "save(), changed", "update(id)", "save(), new with three links"];
 
 export interface MeasureOptions {
@@ -82,7 +80,7 @@ export async function measureWrites(target: Target, options: MeasureOptions): Pr
 
 function libraryOf(contender: Contender, against?: string): string | undefined {
   if (contender === "plain" || contender === "control") return undefined;
-  if (contender === "peer") return installPeer();
+  if (contender === "peer") return dirname(require.resolve("typeorm-auditing/package.json"));
   return contender.startsWith("other") ? resolve(against!) : join(__dirname, "../../src");
 }
 
@@ -110,13 +108,4 @@ async function inHost(heat: Heat, profile?: string): Promise<HeatResult> {
   await once(host, "close");
   if (!result) throw new Error("A contender failed; its error is above.");
   return result;
-}
-
-/** Apart from the project's own packages, whose TypeORM it does not accept. */
-function installPeer(): string {
-  const folder = join(__dirname, "../node_modules/.cache/bench-peer");
-  const path = join(folder, "node_modules/typeorm-auditing");
-  const flags = ["--prefix", folder, "--no-save", "--ignore-scripts", "--no-audit", "--silent"];
-  if (!existsSync(path)) execFileSync("npm", ["install", PEER, ...flags], { stdio: "inherit" });
-  return path;
 }
