@@ -8,7 +8,7 @@ import { Account, entities, Post, Tag, Translation } from "./served-posts";
 import { commandLine } from "./command-line";
 
 const COMMANDS =
-  "log timeline deleted show diff blame revert restore undo backfill import verify prune replay redact triggers export serve".split(
+  "log timeline deleted show diff blame revert restore undo doctor backfill import verify prune replay redact triggers export serve".split(
     " ",
   );
 
