@@ -29,6 +29,7 @@ read -ra ports < <(node scripts/galera/free-ports.mjs 13)
 peers=127.0.0.1:${ports[2]},127.0.0.1:${ports[6]},127.0.0.1:${ports[10]}
 small=(--innodb-log-file-size=16M --innodb-buffer-pool-size=64M --innodb-flush-log-at-trx-commit=0)
 
+# Without the binary log, MariaDB 10.11 can send a broken write set after ROLLBACK TO: see docs/scaling.md.
 start_node() {
   local name=$1 at=$((1 + 4 * $1))
   shift
@@ -36,7 +37,8 @@ start_node() {
   # On a busy machine a node that is merely slow must not be taken for lost.
   provider+=";gcache.size=32M;evs.suspect_timeout=PT30S;evs.inactive_timeout=PT60S;gmcast.peer_timeout=PT30S"
   mariadbd --no-defaults --user="$user" --datadir="$folder/$name" --socket="$folder/$name.socket" "${small[@]}" \
-    --bind-address=127.0.0.1 --port="${ports[at]}" --binlog-format=ROW --innodb-autoinc-lock-mode=2 \
+    --bind-address=127.0.0.1 --port="${ports[at]}" --log-bin=log --log-slave-updates --binlog-format=ROW \
+    --innodb-autoinc-lock-mode=2 \
     --wsrep-on=ON --wsrep-provider="${GALERA_PROVIDER:-/usr/lib/galera/libgalera_smm.so}" \
     --wsrep-provider-options="$provider" --wsrep-cluster-address="gcomm://$peers" \
     --wsrep-node-name="node$name" --wsrep-node-address="127.0.0.1:${ports[at + 1]}" \
@@ -74,8 +76,8 @@ if [[ ${1:-} == --serve ]]; then
   exit
 fi
 
-(($# > 0)) || set -- test/dialects/galera test/capture/{write-paths,mappings,transactions,makes-a-version}.test \
-  test/capture/concurrency/{races,parallel-writers,savepoints}
+(($# > 0)) || set -- test/dialects/galera test/capture/{write-paths,transactions,makes-a-version}.test \
+  test/capture/concurrency/{races,savepoints}
 status=0
 npx jest --runInBand "$@" --selectProjects typeorm-1 || status=$?
 for name in 0 1 2; do

@@ -4,7 +4,7 @@ import { VersioningError } from "../src/base/errors";
 import { findRuntime, Runtime, type Settings } from "../src/capture/runtime/runtime";
 import { canKeepHistory, databaseFor } from "../src/dialects/dialect-for";
 import { isEnabled } from "../src/model/enabled";
-import { locateHistory } from "../src/write/migrations/locate-history";
+import { locateHistory, noticeCluster } from "../src/write/migrations/locate-history";
 import { interceptBuilders } from "./builders";
 import { synchronizeFieldIndexes } from "./field-indexes";
 import { keepExistingIndexNames, nameIndexesAfterTable } from "./index-names";
@@ -48,6 +48,7 @@ export function install(): void {
       building--;
     }
     interceptRunners(this.driver);
+    await noticeCluster(runtime);
     await locateHistory(runtime);
   };
   // Each of these may move, rename or drop what was found at start-up.

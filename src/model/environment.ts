@@ -48,6 +48,8 @@ export interface Cluster {
 
 /** For the option `table.shards`. */
 export interface ShardingDialect {
+  /** Whether an error says that a query cannot be run across nodes. */
+  refuses(error: unknown): boolean;
   /** Refuses a database that cannot shard. */
   check(runner: QueryRunner): Promise<void>;
   /** Shards a version table by record, with the versions that it has, unless that has been done. */
@@ -63,6 +65,10 @@ export type Preparing = boolean | "always";
 export interface EnvironmentDialect {
   readonly rowSecurity: RowSecurityDialect;
   readonly sharding: ShardingDialect;
+  /** Asks once, at the start, whether the database can spread tables over nodes. */
+  readonly noticeCluster?: (db: Connection) => Promise<void>;
+  /** Says that a table is sharded, for the reads that come before any look-up. */
+  readonly declareSharded?: (store: VersionTable) => void;
   /** Starts to follow the connections of a DataSource. Returns what drops their prepared statements. */
   watch(dataSource: DataSource, options: { prepares: Preparing }): () => void;
   /** The `id` in force on a connection. It asks the server only after a statement that may have changed it. */

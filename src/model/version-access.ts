@@ -42,6 +42,11 @@ export interface VersionAccess {
   position?(alias: string): Sql;
   /** Where that can be: the condition that not even a locking read sees the rows committed since the transaction began. */
   readonly missesNewRows?: Sql;
+  /**
+   * Whether its records may be spread over nodes. A join, or a subquery that depends on the row, must then stay within one
+   * `entity_id`, and no query may be recursive.
+   */
+  readonly isSharded?: boolean;
   /** Where the database has a better way than a recursive query: each `entity_type` once, as `name`. */
   readonly entityTypes?: Sql;
   /** Where inserting an id does not do that by itself: keeps the ids up to this one from being generated. */

@@ -13,6 +13,7 @@ import type { Table } from "../model/table";
 import { type NewVersion, type VersionStore } from "../model/version-store";
 import { storesOf } from "./partial-changesets";
 import { deleteVersions } from "./version-rows";
+import { gathered } from "./shards";
 
 // What a draft does to another record is a row of its own in the version table, under that record's name and key. So
 // whatever redacts, purges or migrates that record's history reaches it, in every release.
@@ -144,7 +145,8 @@ export async function deletePartsOfAll(
 export function abandonedParts(db: Connection, catalog: Catalog, store: VersionStore): Promise<{ id: string }[]> {
   const hasNoDraft = storesOf(catalog).reduce(
     (all, each) => sql`${all} AND NOT EXISTS (
-      SELECT 1 FROM ${each.sql} d WHERE d.changeset_id = v.changeset_id AND d.event = 'draft')`,
+      SELECT 1 FROM ${gathered(each, raw("v.version IS NULL AND v.event = 'draft'"))} d
+      WHERE d.changeset_id = v.changeset_id AND d.event = 'draft')`,
     sql`v.version IS NULL AND v.event = ${EVENT}`,
   );
   return db.rows(sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id FROM ${store.sql} v WHERE ${hasNoDraft}`);

@@ -25,11 +25,13 @@ export function hasLimits({ options: { keep } }: Model): boolean {
 }
 
 /**
- * The condition that retention keeps the version `v`, which has the key `entityId`. Each record that had a key has its
+ * The condition that retention keeps the version `v`, which has this `key`. Each record that had a key has its
  * own limits. `span` tells the record of `v`, where that is known; without it, SQL has to find out.
  */
-export function kept(catalog: Catalog, model: Model, entityId: Sql, span?: Span | Numbers): Sql {
+export function kept(catalog: Catalog, model: Model, key: Sql, span?: Span | Numbers): Sql {
   if (!hasLimits(model)) return ALL_ROWS;
+  // Only an equality of columns tells a cluster that the subqueries stay on the shard of `v`.
+  const entityId = model.store.access.isSharded ? raw("v.entity_id") : key;
   const { count, age, first } = model.options.keep || {};
   const spared = (alias: string): Sql =>
     sql`${raw(alias)}.pinned OR ${joinsRecords(alias)} OR ${reliedOn(catalog, model.store, alias)}`;

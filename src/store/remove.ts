@@ -40,7 +40,7 @@ export async function referencesTo(
     for (const page of pagesOf(versions)) {
       const rows = await db.rows<{ id: string }>(sql`
         SELECT ${raw(store.dialect.asText("v.id"))} AS id FROM ${store.sql} v
-        WHERE v.id IN (${join(page.map(({ id }) => sql`${id}`))}) AND ${referredTo([key], "v")}`);
+        WHERE v.id IN (${join(page.map(({ id }) => sql`${id}`))}) AND ${referredTo(store, [key], "v")}`);
       for (const { id } of rows) references.set(id, key);
     }
   }

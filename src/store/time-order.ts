@@ -1,8 +1,8 @@
 import type { Connection } from "../base/sql/connection";
 import { raw, type Sql, sql } from "../base/sql/sql";
-import type { VersionTable } from "../model/version-access";
 import type { VersionStore } from "../model/version-store";
 import { idSql } from "./reuses";
+import { apart } from "./shards";
 
 // Ids order the changesets of a table until older history is imported into it. A note says that this has happened.
 // Its id is below all others, so it takes none that a later import may want, and nothing that walks the ids meets it.
@@ -10,11 +10,11 @@ import { idSql } from "./reuses";
 export const TIME_ORDER_NOTE_ID = String(Number.MIN_SAFE_INTEGER);
 
 /** The condition that only times tell which of two records' versions came first. */
-export function isOrderedByTime(table: VersionTable): Sql {
-  return sql`EXISTS (SELECT 1 FROM ${table.sql} time_order WHERE time_order.id = ${raw(TIME_ORDER_NOTE_ID)})`;
+export function isOrderedByTime(table: VersionStore): Sql {
+  return sql`EXISTS (SELECT 1 FROM ${table.sql} time_order WHERE time_order.id = ${raw(TIME_ORDER_NOTE_ID)}${apart(table)})`;
 }
 
-export async function hasTimeOrder(db: Connection, table: VersionTable): Promise<boolean> {
+export async function hasTimeOrder(db: Connection, table: VersionStore): Promise<boolean> {
   return (await db.rows(sql`SELECT 1 AS one FROM ${table.sql} WHERE id = ${raw(TIME_ORDER_NOTE_ID)}`)).length > 0;
 }
 

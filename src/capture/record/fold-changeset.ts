@@ -5,7 +5,7 @@ import type { Model } from "../../model/model";
 import { isHandover } from "../../model/tenant";
 import { CHANGED_ROW, isPartial } from "../../store/partial-changesets";
 import { differing, storedStates } from "../../store/patches";
-import { reliedOn } from "../../store/references";
+import { isSource, reliedOn } from "../../store/references";
 import { deleteVersions } from "../../store/version-rows";
 import { forgetVersions } from "../session/announce";
 import { amendVersion } from "./amend";
@@ -123,7 +123,7 @@ async function lockWithPredecessor({ db, runtime }: Operation, model: Model, edi
     v.changeset_id, v.actor_type, v.actor_id, v.comment,
     (v.created_at >= ${dialect.ago(window)} AND NOT v.pinned AND NOT v.inherited AND v.label IS NULL
       AND v.trashed_at IS NULL AND NOT ${reliedOn(runtime.catalog, store, "v")}
-      AND NOT EXISTS (SELECT 1 FROM ${store.sql} derived WHERE derived.source_id = v.id LIMIT 1 OFFSET 0)) AS foldable`;
+      AND NOT ${isSource(store, "v")}) AS foldable`;
   const rows = await db.rows<Locked>(store.access.byId([predecessor.id, edit.id]).lock(columns));
   return rows.sort((first, second) => first.version - second.version);
 }

@@ -106,7 +106,7 @@ function retentionOf(catalog: Catalog, model: Model): Retention {
     entangled: isGenerated
       ? sql`(${isBaseOrMove} OR v.event = 'delete' OR v.version > 1 AND v.event IN ('create', 'fork'))`
       : sql`(${isBaseOrMove})`,
-    referredTo: referredTo(referrersOf(catalog, store), "v"),
+    referredTo: referredTo(store, referrersOf(catalog, store), "v"),
     changedRow: CHANGED_ROW,
     notes: { entityType: NOTE_TYPE, stores: storesOf(catalog) },
   };

@@ -25,7 +25,9 @@ export function preparePartitions(
   if (!(shards ? dialect.environment?.sharding : dialect.createPartitioned)) {
     throw new VersioningError("NOT_SUPPORTED", `"table.${option}" needs PostgreSQL. Remove it for this database.`);
   }
-  for (const { metadata } of stores) {
+  for (const store of stores) {
+    const { metadata } = store;
+    if (shards) dialect.environment!.declareSharded!(store);
     metadata.synchronize = false;
     // No index spans the ids of all parts, so a relation to a version can have no constraint.
     for (const other of dataSource.entityMetadatas) {

@@ -5,8 +5,21 @@ import type { Runtime } from "./runtime";
 /** Replaces the database's error about a table or column that history needs with one that names the remedy. */
 export function explainSchemaFailure(runtime: Runtime, error: unknown): unknown {
   const failure = runtime.dialect.failureOf(error);
+  if (runtime.dialect.environment?.sharding.refuses(error)) return refusedByCluster(runtime, error) ?? error;
   if (failure === "missingTable") return missingTable(runtime, error) ?? error;
   return (failure === "missingColumn" && missingColumn(runtime, error)) || error;
+}
+
+function refusedByCluster({ stores }: Runtime, cause: unknown): VersioningError | undefined {
+  const { query = "" } = cause as { query?: string };
+  const store = stores.find(({ sql }) => query.includes(sql.text));
+  if (!store) return undefined;
+  return new VersioningError(
+    "NOT_SUPPORTED",
+    `The cluster cannot run this query of the version table "${store.metadata.tablePath}": ${messageOf(cause)}. ` +
+      "Keep its joins and subqueries within one record, or keep this history on the coordinator.",
+    { cause },
+  );
 }
 
 function missingTable({ stores }: Runtime, cause: unknown): VersioningError | undefined {

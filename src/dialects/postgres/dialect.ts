@@ -78,7 +78,8 @@ export function postgresDialect(dataSource: DataSource): Dialect {
 
     quote,
     state,
-    asText,
+    // Citus 13.1 mistakes the type of a varchar that is selected as text from several shards, and fails.
+    asText: (value) => (citus.isInstalled ? `${value}::varchar` : asText(value)),
     codec: (column) => postgresCodec(dataSource, column),
     instant: (date) => sql`${`${comparableTime(date)}Z`}::timestamptz`,
     latest: (first, second) => sql`greatest(${first}, ${second})`,
@@ -147,9 +148,14 @@ export function postgresDialect(dataSource: DataSource): Dialect {
     },
 
     async advanceGenerator(db, table, column) {
+      let keys = sql`SELECT max(${column.sql}) AS top FROM ${table.sql}`;
+      // Citus would send the whole statement to the table's worker, which has a sequence of its own.
+      if (citus.isInstalled) {
+        const [{ top }] = await db.rows<{ top: string | null }>(sql`SELECT top::text FROM (${keys}) keys`);
+        keys = sql`SELECT ${top}::bigint AS top`;
+      }
       await db.query(sql`
-        SELECT setval(generator, top)
-        FROM (SELECT max(${column.sql}) AS top FROM ${table.sql}) keys,
+        SELECT setval(generator, top) FROM (${keys}) keys,
           pg_get_serial_sequence(${table.sql.text}, ${column.name}) AS generator
         WHERE top > coalesce(pg_sequence_last_value(generator::regclass), 0)`);
     },

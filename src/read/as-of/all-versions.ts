@@ -141,7 +141,8 @@ function conditionsOf(
     versionOfTenant(tenant, "past_version"),
     !withTrashed && sql`past_version.trashed_at IS NULL`,
     hasLimits(model) &&
-      sql`EXISTS (SELECT 1 FROM ${model.store.sql} v WHERE v.id = past_version.id AND ${keptAmong(runtime.catalog, [model])})`,
+      sql`EXISTS (SELECT 1 FROM ${model.store.sql} v WHERE v.id = past_version.id AND v.entity_id = past_version.entity_id
+        AND ${keptAmong(runtime.catalog, [model])})`,
     old && sql`${validTo(model)} IS NOT NULL`,
     from && sql`COALESCE(${validTo(model)} > ${dialect.instant(from)}, TRUE)`,
     to && sql`past_version.created_at <= ${dialect.instant(to)}`,

@@ -1,4 +1,4 @@
-import { ALL_ROWS, join, raw, type Sql, sql } from "../../base/sql/sql";
+import { ALL_ROWS, join, NOTHING, raw, type Sql, sql } from "../../base/sql/sql";
 import type { BuiltQuery, TableUse } from "../../base/typeorm/redirected-builder";
 import type { Column } from "../../model/column";
 import type { Link } from "../../model/link";
@@ -76,14 +76,18 @@ function select(
     list.push(raw(`CASE WHEN ${misfits.join(" OR ")} THEN ${dialect.asText(states)} END AS ${MISFIT_STATE}`));
   }
   const extras = Object.entries(extra);
-  const visible = onlyIfVisible([model]);
+  const condition = onlyIfVisible([model]);
+  // Shards can neither test it, nor take a condition that is the same for all rows beside an outer join.
+  const [visible, outerTest] = store.access.isSharded
+    ? [undefined, sql` WHERE past_state.own IS NULL OR ${condition!}`]
+    : [condition, NOTHING];
   const inner = extras.map(([name, value]) => sql`, ${value} AS ${raw(name)}`);
   // Any version may be a patch, whatever the entity's storage is today.
   return sql`SELECT ${join([...list, ...extras.map(([name]) => raw(`past_state.${name}`))])} FROM (
     SELECT past_version.state AS own, past_base.state AS base${join(inner, "")}
     FROM ${from} LEFT JOIN ${store.sql} past_base ON past_base.entity_type = ${entityType}
       AND past_base.entity_id = past_version.entity_id AND past_base.version = past_version.base_version
-    WHERE past_version.event <> 'delete' AND ${visible ? sql`${visible} AND ${where}` : where}${raw(queries.fence)}) past_state${raw(joined)}`;
+    WHERE past_version.event <> 'delete' AND ${visible ? sql`${visible} AND ${where}` : where}${raw(queries.fence)}) past_state${raw(joined)}${outerTest}`;
 }
 
 /** SQL for a state that has the version's value of `key` under that name, whichever name it was stored under. */

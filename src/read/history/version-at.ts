@@ -12,6 +12,12 @@ import type { ResolvedRecord } from "./record";
  */
 export function lastNumbers(model: Model, entityIds: readonly string[], isReached: (alias: string) => Sql): Sql {
   const { store, entityType } = model;
+  if (store.access.isSharded) {
+    // Each shard reads all versions of its records instead, and leaves out those that have none.
+    return sql`SELECT entity_id, MAX(version) AS version FROM ${store.sql} past_probe
+      WHERE entity_type = ${entityType} AND entity_id IN (${join(entityIds.map((id) => sql`${id}`))}) AND version > 0
+        AND ${isReached("past_probe")} GROUP BY entity_id`;
+  }
   const [before, after] = store.dialect.asText("\0").split("\0").map(raw);
   const starts = entityIds.map(
     (id) => sql`SELECT ${before}${id}${after} AS entity_id,

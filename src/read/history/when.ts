@@ -81,11 +81,14 @@ export function reachedInTable(
  * locks until it ends, so every later version of such a row is after `point` too.
  */
 export function goesOn(runtime: Runtime, point: Point, alias: string): Sql {
-  const tests = runtime.stores.map(
-    (store) => sql`EXISTS (SELECT 1 FROM ${store.sql} past_rest
-      WHERE past_rest.changeset_id = ${raw(alias)}.changeset_id AND past_rest.version > 0 AND NOT past_rest.inherited
-        AND NOT (${reached(runtime, store, point, "past_rest")}))`,
-  );
+  const tests = runtime.stores.map((store) => {
+    const own = raw(`${alias}.changeset_id`);
+    const later = sql`FROM ${store.sql} past_rest
+      WHERE past_rest.version > 0 AND NOT past_rest.inherited AND NOT (${reached(runtime, store, point, "past_rest")})`;
+    return store.access.isSharded
+      ? sql`${own} IN (SELECT DISTINCT past_rest.changeset_id ${later})`
+      : sql`EXISTS (SELECT 1 ${later} AND past_rest.changeset_id = ${own})`;
+  });
   return sql`(${join(tests, " OR ")})`;
 }
 

@@ -3,6 +3,7 @@ import { ALL_ROWS, join, sql } from "../../base/sql/sql";
 import type { WriteScope } from "../../capture/entry/scope";
 import type { Model } from "../../model/model";
 import { andWhere, subjectQuery } from "../../read/history/version-query";
+import { derivedVersions } from "../../store/references";
 import { idAt, idSql, inSpan, positionColumn, positionOf, spanOf } from "../../store/reuses";
 
 /** Beyond the position of any version. */
@@ -45,7 +46,7 @@ async function ancestry({ db }: WriteScope, model: Model, key: string): Promise<
     // An inherited copy stands for the version that it copies.
     const sources = await db.rows<{ entity_id: string; position: string }>(sql`
       SELECT source.entity_id, ${positionColumn(store, "source")}
-      FROM ${store.sql} v JOIN ${store.sql} source ON source.id = v.source_id AND source.entity_type = v.entity_type
+      FROM ${derivedVersions(store, entityType)} v JOIN ${store.sql} source ON source.id = v.source_id AND source.entity_type = v.entity_type
       WHERE v.entity_type = ${entityType} AND v.entity_id = ${entityId} AND ${inSpan(span, own)}
         AND ${position ? sql`${own} <= ${idSql(position)}` : ALL_ROWS}
         AND (v.inherited AND v.id = ${idSql(idAt(position ?? "0"))}

@@ -9,6 +9,13 @@ import { spellInTriggers } from "../../model/shape";
 import { existingStores, type StoredType, storedTypes } from "../../store/stored-types";
 import { joinName, searchSchemaOf, splitName, TableNames } from "../../store/table-names";
 
+/** Lets the dialect learn, before the first read, whether it has to write its queries for a cluster. */
+export async function noticeCluster(runtime: Runtime): Promise<void> {
+  const { dataSource, dialect } = runtime;
+  const notice = dialect.environment?.noticeCluster;
+  if (notice && dataSource.isInitialized) await reading({ runtime, manager: dataSource.manager }, notice, "master");
+}
+
 /**
  * Makes each entity go on with the history that it has, under the name and in the version table where that is. These
  * differ from what the options say after a change of `schema` or `separateTables`. Nothing is rewritten, so processes

@@ -20,7 +20,7 @@ export async function moveHistory(
     (await db.rows(sql`SELECT 1 AS found ${own} AND ${condition} LIMIT 1`)).length > 0;
   const cannot = `migrateHistory(): cannot move the history of "${entityType}" to "${to.metadata.tablePath}"`;
 
-  if (await holds(referredTo(referrersOf(catalog, from), "v"))) {
+  if (await holds(referredTo(from, referrersOf(catalog, from), "v"))) {
     throw new VersioningError(
       "STILL_REFERENCED",
       `${cannot}: rows of other entities refer to its versions. Remove those references, or leave it where it is.`,

@@ -3,6 +3,7 @@ import type { WriteScope } from "../../capture/entry/scope";
 import { lockRecords } from "../../read/history/live-record";
 import { MAX_VERSION } from "../../store/numbers";
 import { storedStates } from "../../store/patches";
+import { derivedVersions } from "../../store/references";
 import { rewriteVersions } from "../../store/rewrite";
 import { versionOfTenant } from "../../store/tenant-scope";
 import { type Lifetime, rowsOfKey, within } from "../retention/lifetimes";
@@ -65,7 +66,7 @@ export async function* holdersOf(work: WriteScope, lifetime: Lifetime): AsyncGen
     const seen = work.tenant === undefined ? among : sql`${among} AND COALESCE(${versionOfTenant(work.tenant)}, FALSE)`;
     yield { entityId: id, record, among: seen };
     const branches = await db.rows<{ branch: string }>(sql`
-      SELECT copied.entity_id AS branch FROM ${store.sql} v JOIN ${store.sql} copied ON copied.source_id = v.id
+      SELECT copied.entity_id AS branch FROM ${store.sql} v JOIN ${derivedVersions(store, entityType)} copied ON copied.source_id = v.id
       WHERE ${record} AND ${isOwn ? among : ALL_ROWS}
         AND copied.entity_type = ${entityType} AND (copied.inherited OR copied.event = 'branch')${current}`);
     for (const branch of new Set(branches.map((row) => row.branch))) {

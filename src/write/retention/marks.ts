@@ -27,7 +27,9 @@ export function trash(scope: CallScope, record: ResolvedRecord, which: VersionSe
   const { store, entityType } = record.model;
   return transact(scope, async (work) => {
     const versions = (await lockSelected(work, record, which)).filter(({ trashed }) => !trashed);
-    await updateVersions(work.db, store, versions, sql`trashed_at = ${store.dialect.now}`);
+    // Shards take only a time that stands still for the statement.
+    const now = store.access.isSharded ? store.dialect.ago(0) : store.dialect.now;
+    await updateVersions(work.db, store, versions, sql`trashed_at = ${now}`);
     announceRemoved(work.operation, "trashed", entityType, versions);
   });
 }

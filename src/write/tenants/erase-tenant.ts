@@ -62,7 +62,7 @@ async function checkErasable(
   const own = versionOfTenant(tenant);
   if (!force && (await holds(scope, store, sql`${own} AND v.pinned`))) throw isPinned(tenant);
   for (const key of referrersOf(scope.runtime.catalog, store)) {
-    if (!(await holds(scope, store, sql`${own} AND ${referredTo([key], "v")}`))) continue;
+    if (!(await holds(scope, store, sql`${own} AND ${referredTo(store, [key], "v")}`))) continue;
     throw new VersioningError(
       "STILL_REFERENCED",
       `Cannot erase tenant ${tenant}: a row of ${key.child.entityName} refers to one of its versions. Change that first.`,

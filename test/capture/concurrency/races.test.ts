@@ -1,6 +1,7 @@
 import type { DataSource } from "typeorm";
 import type { VersionRepository } from "typeorm-versioned";
 import { describeEachCapture } from "../../support/capture-modes";
+import { galeraPorts } from "../../support/database-kinds";
 import type { Write } from "../../support/twins";
 import { disagreements } from "./agreement";
 import { connectImpatiently, interruptedAt, isLockTimeout, isRetryable, UNCACHED } from "./interruptions";
@@ -113,8 +114,11 @@ describeEachCapture("another connection writes between any two statements", (db)
           () => intrusions++,
           (error) => expect(isLockTimeout(error) || isRetryable(error) || error).toBe(true),
         );
-      // Only where the snapshot is fixed may the database turn the write down.
-      const refusable = db.kind === "postgres" && /REPEATABLE|SERIAL/.test(isolation);
+      // Only where the snapshot is fixed, or where locks do not reach other nodes, may the database turn the write down.
+      const refusable =
+        db.kind === "postgres"
+          ? /REPEATABLE|SERIAL/.test(isolation)
+          : db.kind === "mariadb" && galeraPorts().length > 0;
       const attempt: Write = (manager) =>
         work(manager).catch((error) => expect((refusable && isRetryable(error)) || error).toBe(true));
 

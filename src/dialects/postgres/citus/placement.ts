@@ -1,5 +1,5 @@
 import type { Connection } from "../../../base/sql/connection";
-import { sql } from "../../../base/sql/sql";
+import { raw, sql } from "../../../base/sql/sql";
 import type { Cluster } from "../../../model/environment";
 import { usesTriggers } from "../../../model/model";
 import type { Table } from "../../../model/table";
@@ -22,6 +22,8 @@ const DESCRIBED = {
   sharded: "sharded",
 };
 
+export const HAS_CITUS = "to_regclass('pg_catalog.pg_dist_partition') IS NOT NULL";
+
 /** The condition that Citus manages a table. It gives each such table this trigger, so its own catalog need not exist. */
 export function isOfCitus(oid: string): string {
   return `EXISTS (SELECT FROM pg_catalog.pg_trigger
@@ -34,10 +36,14 @@ export async function lookUpCluster(
   tables: readonly Table[],
   stores: readonly VersionStore[],
 ): Promise<Cluster> {
-  const names = [...[...tables, ...stores].map((each) => each.sql.text), ...stores.map(commitTableOf)];
+  const storeNames = stores.map((store) => store.sql.text);
+  const names = [...tables.map((table) => table.sql.text), ...storeNames, ...stores.map(commitTableOf)];
   const [row] = await db.rows<{ found: string }>(sql`
     SELECT json_build_object(
       'isWorker', EXISTS (SELECT FROM pg_catalog.pg_dist_local_group WHERE groupid <> 0),
+      'cachesIds', EXISTS (SELECT FROM pg_catalog.pg_sequence, unnest(${storeNames}::text[]) AS stores(name)
+        WHERE seqcache > 1 AND seqrelid = CASE WHEN ${raw(isOfCitus("to_regclass(name)"))}
+          THEN pg_get_serial_sequence(name, 'id')::regclass END),
       'placements', json_object_agg(name, json_build_object(
         'kind', CASE WHEN partmethod <> 'n' THEN 'sharded' WHEN repmodel = 't' THEN 'reference'
           WHEN colocationid <> 0 THEN 'schema' ELSE 'coordinator' END,
@@ -45,7 +51,11 @@ export async function lookUpCluster(
         'column', column_to_column_name(logicalrelid, partkey))))::text AS found
     FROM unnest(${names}::text[]) AS tables(name)
     JOIN pg_catalog.pg_dist_partition ON logicalrelid = to_regclass(name)`);
-  const found = JSON.parse(row.found) as { isWorker: boolean; placements: Record<string, Placement> | null };
+  const found = JSON.parse(row.found) as {
+    isWorker: boolean;
+    cachesIds: boolean;
+    placements: Record<string, Placement> | null;
+  };
   const placements = new Map(Object.entries(found.placements ?? {}));
   const placementOf = (table: Table | VersionStore): Placement => placements.get(table.sql.text) ?? ORDINARY;
 
@@ -53,6 +63,7 @@ export async function lookUpCluster(
   const obstacles = [
     found.isWorker &&
       "this server is a worker, whose ids are not in order with the others'. Connect to the coordinator",
+    found.cachesIds && "the sequence of the version table hands out ids in blocks. Give it CACHE 1",
     ...stores.map((store) => storeObstacle(store, placementOf(store), placements.has(commitTableOf(store)))),
     ...tables.map((table) => tableObstacle(table, placementOf)),
   ];

@@ -1,14 +1,23 @@
 import type { QueryRunner } from "typeorm";
 import { VersioningError } from "../../../base/errors";
+import { driverError } from "../../../base/sql/driver-error";
 import type { ShardingDialect } from "../../../model/environment";
 import type { VersionStore } from "../../../model/version-store";
 import { quote } from "../syntax";
 import { commitTableOf } from "./commits";
-import { isOfCitus } from "./placement";
+import { HAS_CITUS, isOfCitus } from "./placement";
+
+/** The source files of Citus's planners. PostgreSQL's own limits have the same code. */
+const PLANNERS = /^(multi_|query_pushdown|recursive_planning|insert_select|distributed_planner|local_distributed)/;
 
 export const citusSharding: ShardingDialect = {
+  refuses(error) {
+    const { code, file = "" } = (driverError(error) ?? {}) as { code?: string; file?: string };
+    return code === "0A000" && PLANNERS.test(file);
+  },
+
   async check(runner) {
-    if (await holds(runner, "to_regclass('pg_catalog.pg_dist_partition') IS NOT NULL")) return;
+    if (await holds(runner, HAS_CITUS)) return;
     throw new VersioningError(
       "NOT_SUPPORTED",
       `"table.shards" needs Citus, which this database lacks. Run CREATE EXTENSION citus, or remove the option.`,

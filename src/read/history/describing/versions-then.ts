@@ -5,6 +5,7 @@ import { type CallScope, reading } from "../../../capture/entry/scope";
 import type { Model } from "../../../model/model";
 import { kept } from "../../../store/kept";
 import { hasGeneratedKey, idSql, wasReused } from "../../../store/reuses";
+import { gathered } from "../../../store/shards";
 import { loadByIds } from "../stream";
 import { visibleAmong } from "../visibility";
 
@@ -56,17 +57,23 @@ function lookUp({ runtime: { catalog, dialect } }: CallScope, model: Model, reco
     return sql`SELECT ${raw(String(place))} AS place, ${before}${entityId}${after} AS entity_id, ${id} AS id,
       ${dialect.instant(at.createdAt)} AS created_at, ${before}${at.changesetId}${after} AS changeset_id`;
   });
-  const ofRecord = sql`FROM ${store.sql} v${store.access.byRecord}
-    WHERE v.entity_type = ${entityType} AND v.entity_id = sought.entity_id`;
-  const listed = sql`SELECT ${raw(dialect.asText("v.id"))} ${ofRecord} AND v.version > 0 AND NOT v.inherited
-    AND v.trashed_at IS NULL AND ${kept(catalog, model, raw("v.entity_id"))}`;
+  const isListed = sql`v.version > 0 AND NOT v.inherited AND v.trashed_at IS NULL
+    AND ${kept(catalog, model, raw("v.entity_id"))}`;
+  const isWanted = sql`v.entity_type = ${entityType}
+    AND v.entity_id IN (${join(records.map(({ entityId }) => sql`${entityId}`))})`;
+  // Shards cannot look into `sought` for each row, so there the condition comes before it.
+  const ofRecord = (condition: Sql): Sql => sql`
+    FROM ${gathered(store, sql`${isWanted} AND ${condition}`)} v${store.access.byRecord}
+    WHERE v.entity_type = ${entityType} AND v.entity_id = sought.entity_id
+      AND ${store.access.isSharded ? ALL_ROWS : condition}`;
+  const id = raw(dialect.asText("v.id"));
   const isReached = sql`v.created_at < sought.created_at
     OR v.created_at = sought.created_at AND (v.id <= sought.id OR sought.id = -1)
     OR ${raw(dialect.asText("v.changeset_id"))} = sought.changeset_id`;
   const isSameRecord = hasGeneratedKey(model)
     ? sql`NOT ${wasReused(model, raw("v.entity_id"), raw("v.version"))}`
     : ALL_ROWS;
-  return sql`SELECT sought.place, (${listed} AND (${isReached}) ORDER BY v.version DESC LIMIT 1) AS reached,
-      (${listed} AND ${isSameRecord} ORDER BY v.version LIMIT 1) AS ${raw(dialect.quote("first"))}
-    FROM (${join(sought, " UNION ALL ")}) sought WHERE EXISTS (SELECT 1 ${ofRecord} AND v.version > 0)`;
+  return sql`SELECT sought.place, (SELECT ${id} ${ofRecord(isListed)} AND (${isReached}) ORDER BY v.version DESC LIMIT 1) AS reached,
+      (SELECT ${id} ${ofRecord(sql`${isListed} AND ${isSameRecord}`)} ORDER BY v.version LIMIT 1) AS ${raw(dialect.quote("first"))}
+    FROM (${join(sought, " UNION ALL ")}) sought WHERE EXISTS (SELECT 1 ${ofRecord(raw("v.version > 0"))})`;
 }
