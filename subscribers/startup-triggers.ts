@@ -35,7 +35,7 @@ async function installIfNeeded(dataSource: DataSource): Promise<void> {
   const scope = { runtime, manager: dataSource.manager };
   if (LEFT_ALONE in dataSource || (await checkTriggers(scope)).ok) return;
   try {
-    await changeTriggers(scope, "install");
+    await changeTriggers(scope, "install", { unlessCurrent: true });
   } catch (error) {
     // The migrations are still to come. Until then, a write that needs the triggers is refused.
     if (!(error instanceof VersioningError && ["MISSING_TABLE", "SCHEMA_MISMATCH"].includes(error.code))) throw error;

@@ -1,4 +1,5 @@
-import { Column, Entity, PrimaryColumn } from "typeorm";
+import { setTimeout } from "node:timers/promises";
+import { Column, Entity, PrimaryColumn, SimpleConsoleLogger } from "typeorm";
 import { EntityVersion, Versioned, VersionRepository, withoutVersioning, withVersioning } from "typeorm-versioned";
 import { describeEachDatabase, exactDriver } from "../support/databases";
 
@@ -40,6 +41,24 @@ describeEachDatabase(
       await versions.uninstallTriggers();
       expect((await (await db.connect([Memo], options)).versions.checkTriggers()).ok).toBe(true);
     });
+
+    if (db.kind === "postgres") {
+      it("installs them once when several DataSources start together", async () => {
+        const { dataSource } = await db.open([Memo]);
+        const holder = dataSource.createQueryRunner();
+        await holder.query("SELECT pg_advisory_lock(hashtext('typeorm_versioned'))");
+        const sent: string[] = [];
+        const logger = Object.assign(new SimpleConsoleLogger(), { logQuery: (text: string) => void sent.push(text) });
+        const starting = Promise.all([1, 2].map(() => db.connect([Memo], options, { logger })));
+        while (sent.filter((text) => text.includes("hashtext('typeorm_versioned')")).length < 2) await setTimeout(10);
+        await holder.query("SELECT pg_advisory_unlock_all()").finally(() => holder.release());
+
+        for (const { versions } of await starting) expect((await versions.checkTriggers()).ok).toBe(true);
+        const created = sent.filter((text) => /^\s*CREATE TRIGGER/.test(text));
+        expect(created.length).toBeGreaterThan(0);
+        expect(created).toEqual([...new Set(created)]);
+      });
+    }
 
     it("waits for tables that are created after initialize()", async () => {
       const { dataSource, versions } = await db.open([Memo], options, { synchronize: false });
@@ -86,6 +105,12 @@ describeEachDatabase("a record with two versions", (db) => {
     const text: string = new Date("2021-01-01").toISOString();
     for (const time of [text, "2021-01-01", "2021-01-01T10:00+02:00"]) {
       expect((await versions.get([Memo, 1], time))!.version).toBe(1);
+    }
+    const { createdAt } = (await versions.get([Memo, 1], 1))!;
+    const clock = (hours: number) => new Date(createdAt.getTime() + hours * 3_600_000).toISOString().slice(0, -1);
+    for (const offset of ["+02", "+0200", "+02:00"]) {
+      expect((await versions.get([Memo, 1], clock(2).replace("T", " ") + offset))!.version).toBe(1);
+      expect(await versions.get([Memo, 1], clock(1.9) + offset)).toBeNull();
     }
     expect((await versions.get([Memo, 1], { label: "2021-01-01" }))!.version).toBe(2);
     expect(await versions.get([Memo, 1], "2019-01-01")).toBeNull();

@@ -32,14 +32,23 @@ export function triggerSql(runtime: Runtime): TriggerSql {
   };
 }
 
-/** Makes the database's triggers those that the options ask for, or with "uninstall" none, in one transaction. */
-export async function changeTriggers(scope: CallScope, direction: keyof TriggerSql): Promise<void> {
+/**
+ * Makes the database's triggers those that the options ask for, or with "uninstall" none, in one transaction.
+ * `unlessCurrent` leaves those alone that another process installed while this one waited for the lock: that process
+ * is writing by now, and replacing its triggers could deadlock with it.
+ */
+export async function changeTriggers(
+  scope: CallScope,
+  direction: keyof TriggerSql,
+  { unlessCurrent = false } = {},
+): Promise<void> {
   const { runtime } = scope;
   const dialect = dialectOf(runtime);
   const statements = triggerSql(runtime)[direction];
   await transact(scope, async ({ db, operation }) => {
     await operation.coordinator?.close();
     if (dialect.installLock) await db.query(raw(dialect.installLock));
+    if (unlessCurrent && (await problemsOf(runtime, db)).length === 0) return;
     const [problem] = direction === "install" ? await missingParts(runtime, db) : [];
     if (problem)
       throw new VersioningError("SCHEMA_MISMATCH", `Cannot install triggers. ${problem} Run the migrations first.`);
@@ -54,21 +63,20 @@ export async function changeTriggers(scope: CallScope, direction: keyof TriggerS
 }
 
 export async function checkTriggers(scope: CallScope): Promise<TriggerCheck> {
-  const { runtime } = scope;
-  const { triggers, catalog } = runtime;
-  const dialect = dialectOf(runtime);
-  const find = async (db: Connection): Promise<string[]> => {
-    const installed = await dialect.installed(db, catalog.tables);
-    const strayTables = new Set(triggers.strays(installed).map(({ table }) => table.metadata.tablePath));
-    return [
-      ...(await missingParts(runtime, db)),
-      ...triggers.sets.flatMap((set) => (set.wanted && triggers.problemOf(set, installed)) || []),
-      ...(await misdirected(runtime, db)),
-      ...[...strayTables].map((path) => `The table "${path}" has triggers that the options do not ask for.`),
-    ];
-  };
-  const problems = await reading(scope, find, "master");
+  const problems = await reading(scope, (db) => problemsOf(scope.runtime, db), "master");
   return { ok: problems.length === 0, problems };
+}
+
+async function problemsOf(runtime: Runtime, db: Connection): Promise<string[]> {
+  const { triggers, catalog } = runtime;
+  const installed = await dialectOf(runtime).installed(db, catalog.tables);
+  const strayTables = new Set(triggers.strays(installed).map(({ table }) => table.metadata.tablePath));
+  return [
+    ...(await missingParts(runtime, db)),
+    ...triggers.sets.flatMap((set) => (set.wanted && triggers.problemOf(set, installed)) || []),
+    ...(await misdirected(runtime, db)),
+    ...[...strayTables].map((path) => `The table "${path}" has triggers that the options do not ask for.`),
+  ];
 }
 
 /** A trigger keeps the search path that it was installed with, which may not be that of its table's tenant. */
