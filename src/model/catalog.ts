@@ -10,7 +10,7 @@ import type { Dialect } from "./dialect";
 import { type Field, fieldsOf } from "./field";
 import { isEssential } from "./field-choice";
 import { connectTables, markWatched } from "./foreign-keys";
-import { checkFieldsExist, fieldsNamed } from "./global-fields";
+import { fieldsNamed, unusedNames } from "./global-fields";
 import type { Link } from "./link";
 import { Model } from "./model";
 import { checkWording } from "./record-title";
@@ -37,6 +37,8 @@ export interface CatalogSource {
 export class Catalog {
   readonly tables: Table[];
   readonly models: Model[] = [];
+  /** The names in the `except` of withVersioning() that stand for no field. */
+  readonly unusedExcept: readonly string[];
 
   readonly #byPath = new Map<string, Table>();
   readonly #byMetadata = new Map<object, Table>();
@@ -71,7 +73,7 @@ export class Catalog {
     if (source.tenant && this.models.length > 0 && !this.tables.some(({ tenant }) => tenant)) {
       throw invalidOption("withVersioning()", `no entity has the field "${source.tenant}" that "tenant" names`);
     }
-    this.#checkGlobalFields(source);
+    this.unusedExcept = this.#checkGlobalFields(source);
     for (const table of source.except?.length ? this.tables : []) this.#exceptIfUnversioned(table, source.except!);
     markWatched(this.tables);
   }
@@ -123,15 +125,15 @@ export class Catalog {
     );
   }
 
-  #checkGlobalFields({ except = [], allowSecrets = [] }: CatalogSource): void {
-    if (this.models.length === 0 || except.length + allowSecrets.length === 0) return;
+  #checkGlobalFields({ except = [], allowSecrets = [] }: CatalogSource): string[] {
+    if (this.models.length === 0 || except.length + allowSecrets.length === 0) return [];
     const entities = this.tables
       .filter((table) => !isVersionTable(table) && !table.metadata.isJunction)
       .flatMap((table) =>
         table.mappings.map(rootOf).map((root) => ({ root, fields: fieldsOf(table, this.tableOf, root) })),
       );
-    checkFieldsExist("except", except, entities);
-    checkFieldsExist("allowSecrets", allowSecrets, entities);
+    unusedNames("allowSecrets", allowSecrets, entities);
+    return unusedNames("except", except, entities);
   }
 
   #exceptIfUnversioned(table: Table, names: readonly string[]): void {

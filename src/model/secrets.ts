@@ -61,10 +61,19 @@ function looksSecret({ path, kind, columns }: Field): boolean {
   if (kind === "reference" || kind === "links") return false;
   const { type } = columns[0].metadata;
   if (HOLDS_NO_SECRET.test(typeof type === "function" ? type.name : type)) return false;
-  const words = path
+  return [path, columns[0].name].some(isSecretName) && !FLAG_NAME.test(wordsOf(path));
+}
+
+function isSecretName(name: string): boolean {
+  return SECRET_NAME.test(wordsOf(name)) && !FLAG_NAME.test(wordsOf(name));
+}
+
+/** Without a number at the end, as in `apiKey2`. */
+function wordsOf(name: string): string {
+  return name
+    .replace(/\d+$/, (digits) => (/base\d+$/i.test(name) ? digits : ""))
     .replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, "$1$3 $2$4")
     .replace(/[^A-Za-z\d]+/g, " ")
     .trim()
     .toLowerCase();
-  return SECRET_NAME.test(words) && !FLAG_NAME.test(words);
 }

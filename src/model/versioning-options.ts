@@ -52,7 +52,7 @@ export interface VersioningOptions extends VersionPolicy {
   exclude?: Entity[];
   /**
    * Fields that no entity stores, and that older versions do not show: `"password"` in every entity that has it, or
-   * `"User.password"` in one. A name that no entity has is refused.
+   * `"User.password"` in one. A name that no entity has brings a warning, or is refused if it nearly names a field.
    */
   except?: readonly string[];
   /** Fields that look like secrets and are to be stored without a warning, named as in `except`. */

@@ -112,9 +112,25 @@ describeEachDatabase(
       expect(warnings()).toEqual([]);
     });
 
-    it.each(["except", "allowSecrets"])("must exist to be named in %s", async (option) => {
-      for (const name of ["pasword", "Note.password", "comment", ""]) {
-        await expect(start([User, Note], { [option]: [name] })).rejects.toMatchObject({
+    it("are found by their column's name, and with a number at the end", async () => {
+      const columns = { pw: { ...text, name: "password_hash" }, apiKey2: text, secretBase32: text, address2: text };
+      await start([schema("A", { id, ...columns })]);
+      expect(warnings()).toEqual([expect.stringContaining(`except: ["A.pw", "A.apiKey2", "A.secretBase32"]`)]);
+    });
+
+    it("may be named in a list that is shared with DataSources that lack them", async () => {
+      await start([Note], { except: ["password", "Session.token", "comment"], allowSecrets: ["Shop.apiKey"] });
+      expect(warn.mock.calls).toEqual([
+        [
+          expect.stringContaining(`"password", "Session.token", "comment", which no entity has`),
+          { code: "TYPEORM_VERSIONED_UNKNOWN_FIELD" },
+        ],
+      ]);
+    });
+
+    it.each(["except", "allowSecrets"])("must be spelt right in %s", async (option) => {
+      for (const name of ["pasword", "Password", "api_key", "Note.password", "Users.password", ""]) {
+        await expect(start([User, Shop, Note], { [option]: [name] })).rejects.toMatchObject({
           code: "UNKNOWN_FIELD",
           message: expect.stringContaining(`"${name}"`),
         });

@@ -73,7 +73,8 @@ describeEachDatabase("doctor", (db) => {
 
   it("reports a set-up that cannot start", async () => {
     await open();
-    expect(await doctor({ except: ["pasword"] })).toEqual(like(/^problem start-up: .*"pasword".* => Give the path/));
+    expect(await doctor({ except: ["shelfId"] })).toEqual(like(/^problem start-up: .*"shelfId".* => Give the path/));
+    expect(await doctor({ except: ["password"] })).toEqual(like(/^note secrets: .*"password", which no entity has/));
     expect(await doctor({ entities: [] })).toEqual(like(/^problem start-up: No entity is versioned/));
     const plain = await runWith(() => new DataSource({ ...db.options(), entities }), "doctor");
     expect(plain).toMatchObject({ code: 4, out: expect.stringMatching(/keeps no history.*\n {2}Remedy: Use await/) });
@@ -244,11 +245,13 @@ describeEachDatabase(
 describeEachDatabase(
   "doctor on SQLite",
   (db) => {
-    const { doctor } = doctorOn(db);
+    const { doctor, runWith, dataSourceWith } = doctorOn(db);
 
-    it("does not create a database that is not there", async () => {
+    it("does not create a database that is not there, nor does another command", async () => {
       const folder = join(tmpdir(), `versioned-${randomBytes(6).toString("hex")}`);
       expect(await doctor({}, { database: join(folder, "app.db") })).toEqual(like(/^problem start-up: There is no/));
+      const log = await runWith(() => dataSourceWith({}, { database: join(folder, "app.db") }), "log");
+      expect(log).toMatchObject({ code: 1, err: expect.stringContaining("There is no database at") });
       expect(existsSync(folder)).toBe(false);
     });
   },

@@ -97,7 +97,7 @@ export class Runtime {
       ({ options: each }) => each.beforeVersion || each.when || each.onStore || typeof each.labels === "function",
     );
     this.usePlaces(new Map());
-    if (this.enabled) warnOfSecrets(this.configured.models, allowSecrets);
+    if (this.enabled) warnOfSecrets(this.configured, allowSecrets);
     this.#forgetPlans = this.dialect.environment?.watch(dataSource, { prepares: this.preparesStatements });
     for (const key of [dataSource, ...dataSource.entityMetadatas.map(identityOf)]) runtimes.set(key, this);
     for (const { target } of candidates) if (typeof target === "function") entityClasses.add(target);

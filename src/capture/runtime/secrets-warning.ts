@@ -1,4 +1,5 @@
-import type { Model } from "../../model/model";
+import type { Catalog } from "../../model/catalog";
+import { unusedWarning } from "../../model/global-fields";
 import { secretsWarning } from "../../model/secrets";
 
 let isSilenced = false;
@@ -8,7 +9,13 @@ export function silenceSecretsWarning(): void {
   isSilenced = true;
 }
 
-export function warnOfSecrets(models: readonly Model[], allowed: readonly string[] | undefined): void {
-  const warning = isSilenced ? undefined : secretsWarning(models, allowed);
-  if (warning) process.emitWarning(`${warning.message} ${warning.remedy}`, { code: "TYPEORM_VERSIONED_SECRETS" });
+export function warnOfSecrets({ models, unusedExcept }: Catalog, allowed: readonly string[] | undefined): void {
+  if (isSilenced) return;
+  const warnings = {
+    TYPEORM_VERSIONED_SECRETS: secretsWarning(models, allowed),
+    TYPEORM_VERSIONED_UNKNOWN_FIELD: unusedWarning(unusedExcept),
+  };
+  for (const [code, warning] of Object.entries(warnings)) {
+    if (warning) process.emitWarning(`${warning.message} ${warning.remedy}`, { code });
+  }
 }

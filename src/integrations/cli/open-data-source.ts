@@ -4,6 +4,7 @@ import { stripVTControlCharacters } from "node:util";
 import type { DataSource } from "typeorm";
 import { leaveTriggersAlone } from "../../../subscribers/startup-triggers";
 import { VersioningError } from "../../base/errors";
+import { fileToBeCreated } from "../../dialects/sqlite/database-file";
 import { loadDataSource } from "./load-data-source";
 import { enableTypeScript } from "./typescript-loader";
 
@@ -18,7 +19,20 @@ export function leaveSchemaAlone(dataSource: DataSource): void {
 export async function openDataSource(path: string | undefined): Promise<DataSource> {
   const dataSource = await readDataSource(findFile(path));
   leaveSchemaAlone(dataSource);
-  return dataSource.isInitialized ? dataSource : dataSource.initialize();
+  if (dataSource.isInitialized) return dataSource;
+  const missing = missingDatabase(dataSource);
+  if (missing) throw missing;
+  return dataSource.initialize();
+}
+
+/** The error for an SQLite file that is not there. Connecting would leave an empty one behind. */
+export function missingDatabase({ options }: DataSource): VersioningError | undefined {
+  const path = fileToBeCreated(options);
+  if (!path) return undefined;
+  return new VersioningError(
+    "NOT_SET_UP",
+    `There is no database at ${path}. Run the command from the application's folder, or run its migrations first.`,
+  );
 }
 
 export function findFile(path: string | undefined): string {

@@ -1,6 +1,6 @@
-import { diffChars } from "diff";
 import type { QueryRunner } from "typeorm";
 import { VersioningError } from "../../base/errors";
+import { editsBetween, plainName } from "../../base/spelling";
 import type { Catalog } from "../../model/catalog";
 import type { StoredType } from "../../store/stored-types";
 import { joinName, splitName, TableNames } from "../../store/table-names";
@@ -92,14 +92,10 @@ async function checkHasNoHistory(
 
 /** The names that differ from `name` only in case, punctuation, schema, an ending or a letter or two. */
 function nearest(name: string, candidates: readonly string[]): string[] {
-  const plain = (each: string): string => splitName(each).tableName.toLowerCase().replace(/[ _-]/g, "");
+  const plain = (each: string): string => plainName(splitName(each).tableName);
   const wanted = plain(name);
   return candidates.filter((each) => {
     const other = plain(each);
-    const edits = diffChars(wanted, other).reduce(
-      (sum, part) => sum + (part.added || part.removed ? part.count : 0),
-      0,
-    );
-    return edits <= 2 || other.includes(wanted) || wanted.includes(other);
+    return editsBetween(wanted, other) <= 2 || other.includes(wanted) || wanted.includes(other);
   });
 }

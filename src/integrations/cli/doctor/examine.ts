@@ -1,6 +1,7 @@
 import type { DataSource } from "typeorm";
 import type { CallScope } from "../../../capture/entry/scope";
 import { type Runtime, runtimeOf } from "../../../capture/runtime/runtime";
+import { unusedWarning } from "../../../model/global-fields";
 import { secretsWarning } from "../../../model/secrets";
 import type { Table } from "../../../model/table";
 import type { BatchOptions } from "../../../write/batches";
@@ -65,6 +66,10 @@ async function examineStarted(scope: CallScope, run: Run, options: BatchOptions)
   await run("secrets", () => {
     const warning = secretsWarning(catalog.models, versioning.allowSecrets);
     return warning ? [problem(warning.message, warning.remedy)] : [];
+  });
+  await run("secrets", () => {
+    const warning = unusedWarning(catalog.unusedExcept);
+    return warning ? [note(warning.message, warning.remedy)] : [];
   });
 
   // What cannot be read is reported once, and left out of the checks that would fail on it.

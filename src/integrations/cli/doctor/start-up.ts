@@ -1,7 +1,5 @@
 import { DataSource, type DataSourceOptions } from "typeorm";
-import { VersioningError } from "../../../base/errors";
-import { fileToBeCreated } from "../../../dialects/sqlite/database-file";
-import { leaveSchemaAlone, readDataSource } from "../open-data-source";
+import { leaveSchemaAlone, missingDatabase, readDataSource } from "../open-data-source";
 
 /** Connecting may create PostgreSQL's extensions, switch an SQLite file's journal, or have sql.js save. */
 const UNTOUCHED = { installExtensions: false, enableWAL: false, autoSave: false };
@@ -14,8 +12,8 @@ export async function startUntouched(file: string, onLoad: (dataSource: DataSour
   const start = (dataSource: DataSource, connect: typeof initialize): Promise<DataSource> => {
     leaveSchemaAlone(dataSource);
     dataSource.setOptions(UNTOUCHED as Partial<DataSourceOptions>);
-    const missing = fileToBeCreated(dataSource.options);
-    const starting = missing ? Promise.reject(noFile(missing)) : connect.call(dataSource);
+    const missing = missingDatabase(dataSource);
+    const starting = missing ? Promise.reject(missing) : connect.call(dataSource);
     started.set(dataSource, starting);
     return starting;
   };
@@ -37,11 +35,4 @@ export async function startUntouched(file: string, onLoad: (dataSource: DataSour
     await new Promise(setImmediate);
     process.off("unhandledRejection", ignore);
   }
-}
-
-function noFile(path: string): VersioningError {
-  return new VersioningError(
-    "NOT_SET_UP",
-    `There is no database at ${path}. Run the command from the application's folder, or run its migrations first.`,
-  );
 }
