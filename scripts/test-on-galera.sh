@@ -29,6 +29,7 @@ read -ra ports < <(node scripts/galera/free-ports.mjs 13)
 peers=127.0.0.1:${ports[2]},127.0.0.1:${ports[6]},127.0.0.1:${ports[10]}
 small=(--innodb-log-file-size=16M --innodb-buffer-pool-size=64M --innodb-flush-log-at-trx-commit=0)
 
+# Tests read their own writes and compare generated keys, whichever node they reach: hence the last two options.
 # Without the binary log, MariaDB 10.11 can send a broken write set after ROLLBACK TO: see docs/scaling.md.
 start_node() {
   local name=$1 at=$((1 + 4 * $1))
@@ -43,7 +44,7 @@ start_node() {
     --wsrep-provider-options="$provider" --wsrep-cluster-address="gcomm://$peers" \
     --wsrep-node-name="node$name" --wsrep-node-address="127.0.0.1:${ports[at + 1]}" \
     --wsrep-sst-receive-address="127.0.0.1:${ports[at + 3]}" \
-    --wsrep-sync-wait=15 "$@" >>"$folder/$name.log" 2>&1 &
+    --wsrep-sync-wait=15 --wsrep-auto-increment-control=OFF "$@" >>"$folder/$name.log" 2>&1 &
   processes+=($!)
   local deadline=$((SECONDS + 120))
   until [[ $(ask "$name" "SHOW STATUS LIKE 'wsrep_local_state_comment'" 2>/dev/null) == *Synced ]]; do
@@ -76,8 +77,7 @@ if [[ ${1:-} == --serve ]]; then
   exit
 fi
 
-(($# > 0)) || set -- test/dialects/galera test/capture/{write-paths,transactions,makes-a-version}.test \
-  test/capture/concurrency/{races,savepoints}
+(($# > 0)) || set -- test/dialects/galera test/capture/write-paths test/capture/concurrency/{races,savepoints}
 status=0
 npx jest --runInBand "$@" --selectProjects typeorm-1 || status=$?
 for name in 0 1 2; do

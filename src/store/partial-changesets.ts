@@ -28,7 +28,7 @@ type Surveyed = LockedVersion & { row?: { shares_changeset?: unknown; changeset_
 
 /** Columns about the changeset of the version `v`, which spare `noteRemoval()` its look-up. */
 export function changesetColumns(catalog: Catalog, store: VersionStore): Sql[] {
-  if (storesOf(catalog).length > 1) return [];
+  if (storesOf(catalog).length > 1 || store.access.isSharded) return [];
   const { access, dialect } = store;
   const other = sql`SELECT 1 FROM ${store.sql} other${access.byChangeset ?? NOTHING}
     WHERE other.changeset_id = v.changeset_id AND other.id <> v.id AND ${changedRowSql("other")} LIMIT 1`;

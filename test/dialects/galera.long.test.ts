@@ -22,11 +22,14 @@ const lost = (error: { code?: string }) => error.code === "ER_LOCK_DEADLOCK";
 
       beforeAll(async () => {
         checker = await db.open(LEDGER, ALL);
-        for (const port of galeraPorts()) {
+        for (const [place, port] of galeraPorts().entries()) {
           const node = await db.connect(LEDGER, ALL, { port, poolSize: 3 } as object);
-          // As Galera is by default: a node answers from what it has applied so far.
+          // As Galera is by default: a node answers from what it has applied so far, and has every third id.
           const runners = range(3).map(() => node.dataSource.createQueryRunner());
-          for (const runner of runners) await runner.query("SET wsrep_sync_wait = 0");
+          for (const runner of runners)
+            await runner.query(
+              `SET wsrep_sync_wait = 0, auto_increment_increment = 3, auto_increment_offset = ${place + 1}`,
+            );
           for (const runner of runners) await runner.release();
           node.versions.on("created", (each) => void heard.push(`${each.entityType} ${each.entityId} ${each.version}`));
           nodes.push(node);
