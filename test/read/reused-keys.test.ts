@@ -79,7 +79,7 @@ describeEachCapture("a generated key that is given out again", (db) => {
     expect(story(await versions.history(ofAnn[0]))).toEqual(ANN.slice(0, 2));
     expect(await versions.createQueryBuilder("v", bob).where("v.version IS NULL").getCount()).toBe(0);
     const note = await dataSource.createQueryBuilder(EntityVersion, "v").where("v.event = 'reuse'").getOneOrFail();
-    expect([note.version, note.state, note.previous, note.actorId]).toEqual([null, {}, null, null]);
+    expect([note.version, note.state, note.previous, note.actorId]).toEqual([null, { "(version)": 4 }, null, null]);
   });
 
   it("gives each record its own limits of retention", async () => {

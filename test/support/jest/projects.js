@@ -7,19 +7,23 @@ const olderTypeorm = path.resolve(process.env.TYPEORM_PATH || path.dirname(requi
 
 const rootDir = path.join(__dirname, "../../..");
 
-/** Random, kill, child-process and big-data tests. */
+/** Random, kill, child-process, big-data and compiler tests. */
 const LONG = "\\.long\\.test\\.ts$";
 
 /** These load neither TypeORM's query runners nor a database. */
 const WITHOUT_DATABASE = "<rootDir>/test/(api/(docs/|types/|released-api)|read/diff|integrations/cli-dates)";
 
-// TEST_SHORT runs these on TypeORM 1.x alone. They test mostly the plugin's own SQL, and take a third of the time.
-const SLOW_ON_OLDER_TYPEORM = [
-  "<rootDir>/test/(capture/(random|triggers)|write/copy|integrations)/",
-  "<rootDir>/test/capture/(policy|events|concurrency/(races|faults))",
-  "<rootDir>/test/(dialects/(partitions|replica)|store/storage|read/(blame|changesets))",
-  "<rootDir>/test/write/(retention|snapshots|merge|redact|references|schema-changes|repair|undo)",
-];
+// TEST_SHORT runs only these on TypeORM 0.3. The others test mostly the plugin's own SQL.
+const CLOSE_TO_TYPEORM = [
+  "api/bad-use",
+  "capture/{actors,context,fields,mappings,set-up,shared-tables,trees,typeorm-behaviour,unversioned-work,write-paths}",
+  "capture/{server-transactions,transactional,transactions,round-trips-*,concurrency/{pipelines,savepoints}}",
+  "dialects/{column-types,extract,format,keys,mysql,mysql-statements,transformers,settings/*}",
+  "read/{as-of,as-of-mappings,history,indexed-fields,timeline}",
+  "store/{released-triggers,samples}",
+  "{subscribers,support}/*",
+  "write/{draft-graphs,entity-listeners,restore,import/typeorm-auditing,tenants/for-tenant}",
+].map((names) => `<rootDir>/test/${names}.test.ts`);
 
 function project(displayName, { modules = {}, ignore = [], ...settings } = {}) {
   return {
@@ -49,7 +53,8 @@ function part({ repeats }) {
 
 const onOlderTypeorm = project("typeorm-0.3", {
   modules: { "^typeorm$": olderTypeorm, "^typeorm/(.*)$": `${olderTypeorm}/$1` },
-  ignore: [WITHOUT_DATABASE, ...(process.env.TEST_SHORT ? SLOW_ON_OLDER_TYPEORM : [])],
+  ignore: [WITHOUT_DATABASE],
+  ...(process.env.TEST_SHORT && { testMatch: CLOSE_TO_TYPEORM }),
 });
 
 /** @returns {import("jest").Config} */
