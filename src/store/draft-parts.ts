@@ -45,6 +45,8 @@ export interface DraftPart {
   previous: State | null;
   /** For a new record: the relations that are to refer to it, each of the record at a place. */
   referrers: { place: number; relation: string }[];
+  /** The tenant of the record's row, whose values the part holds. Without one, the part is of the draft's tenant. */
+  tenantKey?: string | null;
 }
 
 export interface StoredPart extends DraftPart {
@@ -63,6 +65,7 @@ interface Row {
   state: string;
   previous: string | null;
   metadata: string;
+  tenant_key?: string | null;
 }
 
 const standIns = new WeakMap<Table, Model>();
@@ -93,23 +96,28 @@ export async function insertParts(
   if (parts.length === 0) return {};
   const draft = randomUUID();
   for (const [store, group] of grouped(parts, ({ model }) => model.store)) {
-    const rows = group.map(({ model, entityId = NO_KEY, state, previous, place, relation, action, referrers }) => ({
-      entityType: model.entityType,
-      entityId,
-      version: null,
-      event: EVENT as VersionEvent,
-      state,
-      previous,
-      changesetId,
-      tenantKey,
-      metadata: { draft, place, relation, action, referrers } satisfies Notes,
-    }));
+    const rows = group.map(
+      ({ model, entityId = NO_KEY, state, previous, place, relation, action, referrers, tenantKey: own }) => ({
+        entityType: model.entityType,
+        entityId,
+        version: null,
+        event: EVENT as VersionEvent,
+        state,
+        previous,
+        changesetId,
+        tenantKey: own ?? tenantKey,
+        metadata: { draft, place, relation, action, referrers } satisfies Notes,
+      }),
+    );
     await store.insert(db, rows, context);
   }
   return { [PARTS]: [draft, parts.length] };
 }
 
-/** The parts that are left of a draft, in order. With `locking`, as they are now and not as a snapshot has them. */
+/**
+ * The parts that are left of a draft, in order, also those of other tenants. With `locking`, as they are now and not as
+ * a snapshot has them.
+ */
 export async function readParts(
   db: Connection,
   catalog: Catalog,
@@ -119,6 +127,11 @@ export async function readParts(
   const found = await rowsOf(db, catalog, draft);
   const rows = locking ? await lockRows(db, found) : found;
   return rows.map((row) => partOf(catalog, draft, row)).sort((first, second) => first.place - second.place);
+}
+
+/** Whether a part holds values of a tenant other than this one. */
+export function isOfOtherTenant({ tenantKey }: DraftPart, tenant: string | undefined): boolean {
+  return tenant !== undefined && (tenantKey ?? tenant) !== tenant;
 }
 
 export async function deleteParts(db: Connection, catalog: Catalog, draft: Draft): Promise<void> {
@@ -181,8 +194,9 @@ async function lockRows(db: Connection, found: readonly Row[]): Promise<Row[]> {
   return locked;
 }
 
-function columnsOf({ dialect }: VersionStore): string {
+function columnsOf({ dialect, metadata }: VersionStore): string {
   const texts = ["id", "state", "previous", "metadata"].map((name) => `${dialect.asText(`v.${name}`)} AS ${name}`);
+  if (metadata.findColumnWithPropertyName("tenantKey")) texts.push("v.tenant_key");
   return `v.entity_type, v.entity_id, ${texts.join(", ")}`;
 }
 
@@ -207,7 +221,7 @@ function partOf(catalog: Catalog, { createdAt, changesetId }: EntityVersion, row
     ...{ state, previous, createdAt, changesetId },
   });
   const entityId = action === "create" && row.entity_id === NO_KEY ? undefined : row.entity_id;
-  return { model, entityId, place, relation, action, state, previous, referrers, version };
+  return { model, entityId, place, relation, action, state, previous, referrers, version, tenantKey: row.tenant_key };
 }
 
 function parse(text: string | null): State | null {

@@ -1,4 +1,4 @@
-import type { ObjectLiteral } from "typeorm";
+import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import type { State } from "../../../entities/state";
 import { VersioningError } from "../../base/errors";
 import { join, raw, sql } from "../../base/sql/sql";
@@ -11,23 +11,34 @@ import type { Table } from "../../model/table";
 import { idAt, spanOf } from "../../store/reuses";
 import { addLinks, readByKeys } from "../../store/table-rows";
 import { rowSeenBy } from "../../store/tenant-scope";
+import { loadsTenantsEagerly, unloadCutRelations } from "./eager-relations";
 import type { ResolvedRecord } from "./record";
+import { tenantBuilder } from "./tenant-tables";
 
 /**
  * The entity as `findOne()` gives it, soft-deleted or not. It is found by its key in stored form, which may be more
  * exact than the entity's: a Date has no microseconds.
  */
-export function loadEntity(
-  { manager, tenant }: CallScope,
+export async function loadEntity(
+  scope: CallScope,
   table: Table,
   key: State,
   by = table.primary,
 ): Promise<ObjectLiteral | null> {
   const { target, name } = table.metadata;
-  const query = uncachedBuilder<ObjectLiteral>(manager, target, name).setFindOptions({ withDeleted: true });
-  const tests = by.map((column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`);
-  if (tenant !== undefined) tests.push(rowSeenBy(table, tenant, query.escape(name)));
-  return query.andWhere(embed(query, join(tests, " AND "))).getOne();
+  const { manager, runtime, tenant } = scope;
+  const find = (builder: SelectQueryBuilder<ObjectLiteral>): Promise<ObjectLiteral | null> => {
+    const query = builder.setFindOptions({ withDeleted: true });
+    const tests = by.map((column) => sql`${raw(query.escape(name))}.${column.sql} = ${column.bind(key[column.name])}`);
+    if (tenant !== undefined) tests.push(rowSeenBy(table, tenant, query.escape(name)));
+    return query.andWhere(embed(query, join(tests, " AND "))).getOne();
+  };
+  const whole = uncachedBuilder<ObjectLiteral>(manager, target, name);
+  if (tenant === undefined || !loadsTenantsEagerly(runtime.catalog, table.metadata)) return find(whole);
+  const own = await find(tenantBuilder<ObjectLiteral>(scope, target, name));
+  const all = own && (await find(whole.callListeners(false)));
+  if (own && all) unloadCutRelations(table.metadata, own, all);
+  return own;
 }
 
 export function loadRecord(scope: CallScope, { model, entityId }: ResolvedRecord): Promise<ObjectLiteral | null> {

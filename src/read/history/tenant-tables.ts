@@ -1,4 +1,4 @@
-import type { SelectQueryBuilder } from "typeorm";
+import type { EntityTarget, ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import type { EntityVersion } from "../../../entities/entity-version";
 import { VersioningError } from "../../base/errors";
 import { join, raw, type Sql, sql } from "../../base/sql/sql";
@@ -27,6 +27,15 @@ export function tenantRows({ runtime, tenant }: CallScope, { path, alias }: Tabl
 
 /** A builder over the tenant's part of a version table. It only reads. */
 export function tenantQuery(scope: CallScope, store: VersionStore, alias: string): SelectQueryBuilder<EntityVersion> {
+  return tenantBuilder<EntityVersion>(scope, store.target, alias);
+}
+
+/** A builder over any entity, to which the rows of other tenants do not exist. It only reads. */
+export function tenantBuilder<T extends ObjectLiteral>(
+  scope: CallScope,
+  target: EntityTarget<T>,
+  alias: string,
+): SelectQueryBuilder<T> {
   const { manager } = scope;
   const builder = redirectedBuilder(dataSourceOf(manager), manager.queryRunner, {
     call: "a tenant's createQueryBuilder()",
@@ -37,7 +46,7 @@ export function tenantQuery(scope: CallScope, store: VersionStore, alias: string
     send: (_runner, query) => query(),
     explain: (error) => error,
   });
-  return readingWhole(builder.select(alias).from<EntityVersion>(store.target, alias));
+  return readingWhole(builder.select(alias).from<T>(target, alias));
 }
 
 /** Refuses versions that a caller has loaded elsewhere, unless they are the tenant's. */

@@ -91,7 +91,7 @@ export async function clone(scope: CallScope, record: unknown, options: CloneOpt
     await writeCopies({ writer, action, remedy, supplying, unlinkMissing: options.onMissing === "unlink" }, copies);
     announceCopies(runtime, transaction, "cloned", records);
     await runAfter(catalog, transaction, records, ({ source }) => rulesOf(source).after);
-    return (await loadEntity({ runtime, manager }, first.table, first.row))!;
+    return (await loadEntity({ runtime, manager, tenant: destination.tenant }, first.table, first.row))!;
   };
 
   const read = (db: Connection): Promise<RowGraph> =>

@@ -25,6 +25,8 @@ export interface TargetTransaction {
 export interface Destination {
   dataSource: DataSource;
   catalog: Catalog;
+  /** The tenant that a call is confined to there. */
+  tenant?: string;
   transact<T>(work: (transaction: TargetTransaction) => Promise<T>, options: { comment?: string }): Promise<T>;
 }
 
@@ -46,6 +48,7 @@ function versioned(scope: CallScope): Destination {
   return {
     dataSource,
     catalog,
+    tenant: scope.tenant,
     transact: (work, options) =>
       transact(
         scope,

@@ -5,6 +5,7 @@ import type { Connection } from "../../base/sql/connection";
 import { masked } from "../../capture/record/policy";
 import { type Field, partOf } from "../../model/field";
 import { Reference } from "../../model/reference";
+import { tenantOf } from "../../model/tenant";
 import { changedFields } from "../../read/history/unsaved";
 import type { DraftPart } from "../../store/draft-parts";
 import { without } from "../../store/rewrite";
@@ -56,7 +57,13 @@ export async function draftedChanges(
 async function partFor(db: Connection, record: Unsaved, action: string): Promise<Omit<DraftPart, "place"> | undefined> {
   const { model, live, removal, values, path } = record;
   const { table } = model;
-  const common = { model, relation: path.join("."), previous: null, referrers: [] };
+  const common = {
+    model,
+    relation: path.join("."),
+    previous: null,
+    referrers: [],
+    tenantKey: live && tenantOf(model, live),
+  };
   if (live && removal) {
     return { ...common, entityId: model.idOf(live), action: removal, state: masked(model, model.stateOf(live)) };
   }

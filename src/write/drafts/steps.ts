@@ -6,8 +6,9 @@ import type { WriteScope } from "../../capture/entry/scope";
 import type { Field } from "../../model/field";
 import type { Model } from "../../model/model";
 import { Reference } from "../../model/reference";
+import { otherTenant } from "../../model/tenant";
 import { changedKeys } from "../../read/history/loaded-versions";
-import { type PartAction, PARTS, readParts, type StoredPart } from "../../store/draft-parts";
+import { isOfOtherTenant, type PartAction, PARTS, readParts, type StoredPart } from "../../store/draft-parts";
 import { supersededAmong } from "../../store/reuses";
 import { readByKeys } from "../../store/table-rows";
 import { isSoftDeleted, LiveRows } from "../rows/live-rows";
@@ -41,7 +42,11 @@ export async function stepsOf(
 ): Promise<Step[]> {
   const { db, runtime } = work;
   // Rows are locked before their versions, as redact() and purge() lock them.
-  const rows = await lockRows(work, await readParts(db, runtime.catalog, draft));
+  const parts = await readParts(db, runtime.catalog, draft);
+  if (parts.some((part) => isOfOtherTenant(part, work.tenant))) {
+    throw otherTenant(work.tenant!, `${action}, which also changes another tenant's record`);
+  }
+  const rows = await lockRows(work, parts);
   const steps = new Map([[0, stepOf({ model, version: draft, action: "update", live }, action)]]);
   for (const part of await readParts(db, runtime.catalog, draft, { locking: true })) {
     const { model, version, place } = part;

@@ -6,7 +6,7 @@ import { pagesOf } from "../../../base/sql/pages";
 import { type CallScope, reading } from "../../../capture/entry/scope";
 import type { Model } from "../../../model/model";
 import { Reference } from "../../../model/reference";
-import { partCount, readParts, type StoredPart } from "../../../store/draft-parts";
+import { isOfOtherTenant, partCount, readParts, type StoredPart } from "../../../store/draft-parts";
 import { without } from "../../../store/rewrite";
 import { readStates } from "../../../store/table-rows";
 import { checkVisible, wantedOfVersions } from "../visibility";
@@ -23,7 +23,8 @@ interface Drafted {
 /** The parts of a draft, for a reader: without the fields that are hidden today, and refused under row security. */
 export async function visibleParts(scope: CallScope, draft: EntityVersion): Promise<StoredPart[]> {
   if (partCount(draft) === 0) return [];
-  const parts = await reading(scope, (db) => readParts(db, scope.runtime.catalog, draft), "master");
+  const all = await reading(scope, (db) => readParts(db, scope.runtime.catalog, draft), "master");
+  const parts = all.filter((part) => !isOfOtherTenant(part, scope.tenant));
   const existing = parts.filter(({ action }) => action !== "create");
   for (const [model, group] of grouped(existing, (part) => part.model)) {
     for (const page of pagesOf(group.map(({ version }) => version))) {
