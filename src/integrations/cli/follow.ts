@@ -10,6 +10,7 @@ import { idsOf } from "../../read/history/stream";
 import { andWhere, subjectQuery } from "../../read/history/version-query";
 import { idSql } from "../../store/reuses";
 import type { CommandContext } from "./command-context";
+import { CutChangesets } from "./cut-changesets";
 import { parseDate } from "./dates";
 
 /** Between two looks at a feed that had no more. Nothing depends on its length. */
@@ -32,11 +33,12 @@ export async function follow(cli: CommandContext, options: Following): Promise<v
   const subject = await subjectOf(cli, options);
   const since = options.since === undefined ? undefined : parseDate(options.since, "start", cli.zone);
   const until = options.until === undefined ? undefined : parseDate(options.until, "end", cli.zone);
+  const cut = new CutChangesets((subject ?? since ?? until) ? undefined : "all");
   let cursor = cursorFile === undefined ? undefined : await storedCursor(cursorFile);
   while (!signal.aborted) {
     const page = await cli.versions.feed({ cursor, take });
     const inTime = page.items.filter(({ createdAt }) => !(since && createdAt < since) && !(until && createdAt > until));
-    if (inTime.length > 0) await print(cli, subject, inTime);
+    if (inTime.length > 0) await print(cli, subject, inTime, cut);
     if (cursorFile !== undefined && page.cursor !== cursor) {
       await cli.out.flushed();
       await storeCursor(cursorFile, page.cursor);
@@ -55,14 +57,22 @@ async function subjectOf(cli: CommandContext, { entity, key }: Following): Promi
 }
 
 /** It asks the primary, since a replica may not have these versions yet. */
-function print(cli: CommandContext, subject: Subject | undefined, versions: EntityVersion[]): Promise<void> {
+function print(
+  cli: CommandContext,
+  subject: Subject | undefined,
+  versions: EntityVersion[],
+  cut: CutChangesets,
+): Promise<void> {
   const { runtime } = cli.directory;
   return withRunner({ runtime, manager: cli.dataSource.manager }, "master", async ({ manager }) => {
     const scope = { runtime, manager };
-    for (const version of subject ? await belongingTo(scope, subject, versions) : versions) {
+    const wanted = subject ? await belongingTo(scope, subject, versions) : versions;
+    await cut.load(scope, wanted);
+    for (const version of wanted) {
       const store = runtime.stores.find(({ target }) => version.constructor === target)!;
       for (const part of await partLinesOf(scope, version)) await cli.out.json(part);
-      await cli.out.json(lineOf(scope, store, version));
+      const line = lineOf(scope, store, version);
+      await cli.out.json(cut.marked(line, version));
     }
   });
 }

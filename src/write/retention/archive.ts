@@ -46,11 +46,9 @@ export class Archive {
     for (const page of pagesToLoad(ids, await versionSizes(db, store, ids), PAGE_SIZE)) {
       const versions = await loadByIds(work, store, page);
       const changesets = [...new Set(versions.map(({ changesetId }) => changesetId))];
-      const sizes = await changesetSizes(db, runtime.stores, changesets);
-      const partial = await partialAmong(db, runtime.stores, changesets);
+      const sizes = await wholeSizes(db, runtime.stores, changesets);
       const lines = versions.map((version) => {
-        const { changesetId } = version;
-        const changesetSize = partial.has(changesetId) ? null : sizes.get(changesetId) || undefined;
+        const changesetSize = sizes.get(version.changesetId);
         return `${JSON.stringify({ ...lineOf(work, store, version), changesetSize })}\n`;
       });
       await this.#append(lines.join(""));
@@ -120,11 +118,25 @@ export async function changesetSizes(
   return sizes;
 }
 
-async function partialAmong(db: Connection, stores: readonly VersionStore[], ids: string[]): Promise<Set<string>> {
+/**
+ * How many changes each changeset had when it was whole, which `import()` waits for. It is `null` where some were
+ * removed uncounted, and missing for one that changed no row.
+ */
+export async function wholeSizes(
+  db: Connection,
+  stores: readonly VersionStore[],
+  ids: readonly string[],
+): Promise<Map<string, number | null>> {
+  const held = [...(await changesetSizes(db, stores, ids))];
+  const sizes = new Map<string, number | null>(held.filter(([, size]) => size > 0));
   const reads = ids.flatMap((id) =>
     stores.map(
-      (store) => sql`SELECT entity_id FROM ${store.sql} WHERE entity_type = ${NOTE_TYPE} AND entity_id = ${id}`,
+      (store) => sql`SELECT entity_id, ${raw(store.dialect.asText("metadata"))} AS metadata
+        FROM ${store.sql} WHERE entity_type = ${NOTE_TYPE} AND entity_id = ${id}`,
     ),
   );
-  return new Set((await readAll<{ entity_id: string }>(db, reads)).map((row) => row.entity_id));
+  for (const note of await readAll<{ entity_id: string; metadata: string | null }>(db, reads)) {
+    sizes.set(note.entity_id, (JSON.parse(note.metadata ?? "{}") as { size?: number }).size ?? null);
+  }
+  return sizes;
 }

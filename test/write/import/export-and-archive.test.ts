@@ -2,7 +2,7 @@ import { createReadStream, mkdtempSync, readFileSync, rmSync, writeFileSync } fr
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DataSource, type DataSourceOptions } from "typeorm";
-import { type VersioningOptions, withVersionContext, withVersioning } from "typeorm-versioned";
+import { type VersioningOptions, VersionRepository, withVersionContext, withVersioning } from "typeorm-versioned";
 import { commandLine } from "../../integrations/command-line";
 import { describeEachDatabase } from "../../support/databases";
 import { BLOG, outline, Post, Remark, rowsOf } from "./blog";
@@ -117,6 +117,27 @@ describeEachDatabase("reading back an export or an archive", (db) => {
       out: "Imported 0 versions.\n1 row cannot be placed:\n  1 at odds with a version that the history has (Line 1)\n",
     });
     await expect(versions.import([{ ...diverged, region: "eu" }])).rejects.toThrow(`Entry 1 has "region"`);
+  });
+
+  it("does not take the part of a changeset that a narrowed export has for the whole", async () => {
+    const { dataSource } = await db.open(BLOG, OPTIONS);
+    const { manager } = dataSource;
+    await manager.save(manager.create(Post, { title: "A", remarks: [{ text: "one" }] }));
+    await manager.save(Post, [{ title: "B" }, { title: "C" }]);
+    const [posts, remarks] = [(await cli("export post")).out, (await cli("export remark")).out];
+    const lines = posts
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
+    expect(lines.map(({ changesetSize }) => changesetSize)).toEqual([2, undefined, undefined]);
+    for (const table of ["entity_version", "remark_history"]) await dataSource.query(`DELETE FROM ${table}`);
+
+    const versions = new VersionRepository(dataSource);
+    await versions.import(lines);
+    expect((await cli("export post")).out).toBe(posts);
+    await expect(versions.undo(lines[0].changesetId)).rejects.toMatchObject({ code: "VERSION_NOT_FOUND" });
+    await versions.import(remarks.split("\n"));
+    expect(await versions.undo(lines[0].changesetId)).toMatchObject({ ok: true });
   });
 
   it.each(["pruned.jsonl", "pruned.jsonl.gz"])("brings back what prune() has put into %s", async (name) => {

@@ -8,6 +8,7 @@ import type { VersionQuery } from "../../../read/history/version-query";
 import { guardedSubjectQuery, guardedTableQuery } from "../../../read/history/visibility";
 import { versionSizes } from "../../../store/sizes";
 import { batchesOf, type BatchOptions, type KeyPager } from "../../../write/batches";
+import { CutChangesets } from "../cut-changesets";
 import { parseDate } from "../dates";
 import { batchSize, type Connected, ENTITY, examples, KEY } from "../define";
 import { follow } from "../follow";
@@ -40,7 +41,8 @@ export function addExport(program: Command, connected: Connected): void {
         for (const query of await queriesFor(cli, entity, key)) {
           if (since !== undefined) query.andWhere({ createdAt: MoreThanOrEqual(parseDate(since, "start", cli.zone)) });
           if (until !== undefined) query.andWhere({ createdAt: LessThanOrEqual(parseDate(until, "end", cli.zone)) });
-          await cli.inBatches((batches) => print(cli, query, batches, entity !== undefined));
+          const cut = (entity ?? since ?? until) === undefined ? undefined : new CutChangesets(query);
+          await cli.inBatches((batches) => print(cli, query, batches, entity !== undefined, cut));
         }
       }),
     );
@@ -63,6 +65,7 @@ async function print(
   query: VersionQuery,
   options: BatchOptions,
   addsParts: boolean,
+  cut: CutChangesets | undefined,
 ): Promise<void> {
   const { out, notes, directory, dataSource } = cli;
   // A bar would be drawn in between the lines, if both went to the terminal.
@@ -76,9 +79,12 @@ async function print(
     sizes: (_scope, ids) => reading(scope, (db) => versionSizes(db, store, ids)),
   };
   for await (const ids of batchesOf(scope, { entityType: "versions" }, { ...options, onProgress }, versions)) {
-    for (const version of await loadByIds(scope, store, ids)) {
+    const page = await loadByIds(scope, store, ids);
+    await cut?.load(scope, page);
+    for (const version of page) {
       for (const part of addsParts ? await partLinesOf(scope, version) : []) await out.json(part);
-      await out.json(lineOf(scope, store, version));
+      const line = lineOf(scope, store, version);
+      await out.json(cut?.marked(line, version) ?? line);
     }
   }
 }
