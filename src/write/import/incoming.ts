@@ -54,7 +54,7 @@ export interface Unplaced {
   count?: number;
 }
 
-const ENTRY_MARK = "-8e17-8e17-";
+export const ENTRY_MARK = "-8e17-8e17-";
 
 /**
  * The changeset of an entry: a UUID of version 8 that is the same in each run. No value goes into it, since it would

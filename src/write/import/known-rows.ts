@@ -5,7 +5,7 @@ import { readAll } from "../../base/sql/union";
 import type { VersionStore } from "../../model/version-store";
 import { storedStates } from "../../store/patches";
 import { timeColumn, timeIn } from "../../store/time-order";
-import type { HistoryOfKey } from "./incoming";
+import { ENTRY_MARK, type HistoryOfKey, wasEntry } from "./incoming";
 
 /** A row that the version table holds already, without its values. */
 export interface Known {
@@ -35,7 +35,10 @@ interface Row {
   state: string | null;
 }
 
-/** For each key: its versions from the last one before `since` on, by number, and then its rows without a number. */
+/**
+ * For each key: its versions from the last one before `since` on, by number, and then its rows without a number. Where
+ * something may go in between, its last entry comes first, whose number tells how far entries have moved the others.
+ */
 export async function knownRows(
   db: Connection,
   store: VersionStore,
@@ -45,17 +48,19 @@ export async function knownRows(
   const columns = sql`${raw(dialect.asText("v.id"))} AS id, v.version, v.base_version, v.event, v.changeset_id,
     ${timeColumn(store)}, CASE WHEN v.version IS NULL THEN ${raw(dialect.asText("v.metadata"))} END AS metadata,
     CASE WHEN v.version IS NULL AND v.event <> 'draftPart' THEN ${raw(dialect.asText("v.state"))} END AS state`;
-  const reads = keys.flatMap(({ entityType, entityId, since }, place) => {
-    const rows = (alias: string): Sql => sql`FROM ${store.sql} ${raw(alias)}${access.byRecord}
+  const rows = (alias: string, { entityType, entityId }: HistoryOfKey): Sql =>
+    sql`FROM ${store.sql} ${raw(alias)}${access.byRecord}
       WHERE ${raw(alias)}.entity_type = ${entityType} AND ${raw(alias)}.entity_id = ${entityId}`;
-    const from = sql`COALESCE((SELECT k.version ${rows("k")} AND k.version > 0 AND k.created_at < ${dialect.instant(since)}
+  const select = (place: number, which: Sql): Sql =>
+    sql`SELECT ${raw(String(place))} AS place, ${columns} ${rows("v", keys[place])} AND ${which}`;
+  const reads = keys.flatMap((key, place) => {
+    const { since } = key;
+    const from = sql`COALESCE((SELECT k.version ${rows("k", key)} AND k.version > 0 AND k.created_at < ${dialect.instant(since)}
       ORDER BY k.version DESC LIMIT 1), 1)`;
-    return [sql`v.version >= ${from}`, sql`v.version IS NULL`].map(
-      (which) => sql`SELECT ${raw(String(place))} AS place, ${columns} ${rows("v")} AND ${which}`,
-    );
+    return [sql`v.version >= ${from}`, sql`v.version IS NULL`].map((which) => select(place, which));
   });
   const found = keys.map((): Known[] => []);
-  for (const row of await readAll<Row>(db, reads)) {
+  const add = (row: Row): void => {
     const metadata = JSON.parse(row.metadata ?? "null") as Known["metadata"];
     found[Number(row.place)].push({
       id: row.id,
@@ -68,7 +73,15 @@ export async function knownRows(
       metadata,
       state: JSON.parse(row.state ?? "{}") as State,
     });
-  }
+  };
+  for (const row of await readAll<Row>(db, reads)) add(row);
+  const lastEntries = keys.flatMap((key, place) => {
+    const numbered = found[place].filter(({ version }) => version !== null);
+    if (numbered.some(wasEntry) || !numbered.some(({ createdAt }) => createdAt >= key.since)) return [];
+    const isEntry = sql`${raw(dialect.asText("k.changeset_id"))} LIKE ${`%${ENTRY_MARK}%`}`;
+    return select(place, sql`v.version = (SELECT MAX(k.version) ${rows("k", key)} AND ${isEntry})`);
+  });
+  for (const row of await readAll<Row>(db, lastEntries)) add(row);
   const order = ({ version }: Known): number => version ?? Number.MAX_SAFE_INTEGER;
   return found.map((rows) => rows.sort((a, b) => order(a) - order(b) || Number(BigInt(a.id) - BigInt(b.id))));
 }

@@ -60,6 +60,9 @@ export function readLine({ catalog, stores }: Runtime, place: string, line: Reco
   const stored = (value: unknown): State | undefined =>
     isObject(value) ? without(model?.upgrade(value as State) ?? (value as State), hidden) : undefined;
   const state = need("state", "an object", stored);
+  const previous = optional("previous", "an object", stored);
+  // A draft is of the tenant that its row has, and not of one that it would give it.
+  const owned = NUMBERED.includes(event) ? state : { ...state, ...previous };
   const actorId = optional("actorId", "a text", text("actorId", MAX_KEY_LENGTH));
   const actorType = optional("actorType", "a text", text("actorType", MAX_NAME_LENGTH));
   const tenantKey = optional("tenantKey", "a text", text("tenantKey", MAX_KEY_LENGTH));
@@ -74,7 +77,7 @@ export function readLine({ catalog, stores }: Runtime, place: string, line: Reco
       inherited: optional("inherited", "true or false", flag) ?? false,
       changesetSize: line.changesetSize === undefined ? undefined : optional("changesetSize", "a number", count),
     },
-    previous: optional("previous", "an object", stored),
+    previous,
     createdAt: need("createdAt", "an ISO 8601 time with its zone", instantOf),
     trashedAt: optional("trashedAt", "an ISO 8601 time with its zone", instantOf),
     changesetId: need("changesetId", "a UUID", (value) =>
@@ -82,7 +85,7 @@ export function readLine({ catalog, stores }: Runtime, place: string, line: Reco
     ),
     actor: actorId === null ? null : { type: actorType, id: actorId },
     pinned: optional("pinned", "true or false", flag) ?? false,
-    tenantKey: tenantKey ?? (model ? tenantOf(model, state) : null),
+    tenantKey: tenantKey ?? (model ? tenantOf(model, owned) : null),
     own: new Map(
       own.filter((each) => each.propertyName in line).map((each) => [each, revived(each, line[each.propertyName])]),
     ),

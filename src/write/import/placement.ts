@@ -37,18 +37,25 @@ export function place(key: HistoryOfKey, rows: readonly Known[], incoming: reado
   const seen = new Map<string, Known | undefined>();
   for (const known of rows) for (const name of namesOf(known, known)) seen.set(name, known);
 
+  let hasShifted = false;
   for (const each of incoming) {
     const name = namesOf(each, each.line).find((name) => seen.has(name));
-    const noted = isNoteOfVersion(each) ? slots.find((slot) => isNoteOf(each, rowOf(slot))) : undefined;
-    if (name !== undefined || noted) {
-      placement.present.push({ incoming: each, known: noted ? noted.known : seen.get(name!) });
+    const { line } = each;
+    const shifted = name === undefined ? shiftedNumber(slots, each) : undefined;
+    const same = isNoteOfVersion(each)
+      ? slots.find((slot) => isNoteOf(each, rowOf(slot)))
+      : name === undefined && slots.find((slot) => isRenumbered(slot, each, shifted));
+    if (name !== undefined || same) {
+      placement.present.push({ incoming: each, known: same ? same.known : seen.get(name!) });
       continue;
     }
-    const { line } = each;
     if (line?.version === null) unnumbered.push({ version: null, added: each });
-    else if (!(line ? placeLine(slots, each, line.version) : placeEntry(slots, each))) {
-      placement.unplaced.push({ place: each.place, reason: line ? "conflict" : "overlap" });
-      continue;
+    else if (!(line ? !(hasShifted && shifted) && placeLine(slots, each, line.version) : placeEntry(slots, each))) {
+      if (!shifted || !placeInGap(slots, each, shifted)) {
+        placement.unplaced.push({ place: each.place, reason: line ? "conflict" : "overlap" });
+        continue;
+      }
+      hasShifted = true;
     }
     seen.set(namesOf(each, line)[0], undefined);
   }
@@ -86,6 +93,21 @@ function namesOf(row: Incoming | Known, numbers?: { id: string; version: number 
   ];
 }
 
+/** For a line that was exported before the entries of its key were imported: the number that it would have got. */
+function shiftedNumber(slots: readonly Slot[], incoming: Incoming): number | undefined {
+  const { line } = incoming;
+  if (!line?.version || wasEntry(incoming)) return undefined;
+  const last = slots.findLast(({ known }) => known && wasEntry(known));
+  return last && BigInt(line.id) < BigInt(last.known!.id) ? line.version + last.version! : undefined;
+}
+
+/** Whether a line is of a known version whose id and number have both changed, here or where the line was exported. */
+function isRenumbered({ known, version }: Slot, incoming: Incoming, shifted: number | undefined): boolean {
+  if (!known || (version !== incoming.line?.version && version !== shifted)) return false;
+  const { changesetId, event, createdAt } = incoming;
+  return known.changesetId === changesetId && known.event === event && +known.createdAt === +createdAt;
+}
+
 function isNoteOfVersion({ event }: Incoming | Known): boolean {
   return event === "reuse" || event === "moved";
 }
@@ -110,14 +132,32 @@ function placeEntry(slots: Slot[], added: Incoming): boolean {
 
 /** A line keeps its number. That must fit its time, or else the two histories have gone separate ways. */
 function placeLine(slots: Slot[], added: Incoming, version: number): boolean {
-  const isEarlier = (slot: Slot): boolean => (+rowOf(slot).createdAt - +added.createdAt || slot.version! - version) < 0;
-  const at = slots.findLastIndex(isEarlier) + 1;
+  const at = indexFor(slots, added, version);
   if (at > 0 && slots[at - 1].version! >= version) return false;
   const next = slots.at(at);
   const makesRoom = next?.known && (BEGINNINGS.includes(next.known.event) || wasEntry(added));
   if (next && next.version! <= version && !makesRoom) return false;
+  if (next?.known && makesRoom) {
+    // An entry that was imported after that version has moved it on by one where it comes from, over any gap.
+    const hasMoved = wasEntry(added) && BigInt(added.line!.id) > BigInt(next.known.id);
+    const shift = Math.max(version + 1 - next.version!, hasMoved ? 1 : 0);
+    for (const slot of slots.slice(at)) slot.version! += shift;
+  }
   slots.splice(at, 0, { version, added });
   return true;
+}
+
+/** Puts a line under a number that is free between the versions before and after it. */
+function placeInGap(slots: Slot[], added: Incoming, version: number): boolean {
+  const at = indexFor(slots, added, version);
+  if (at === 0 || at === slots.length) return false;
+  if (slots[at - 1].version! >= version || slots[at].version! <= version) return false;
+  slots.splice(at, 0, { version, added });
+  return true;
+}
+
+function indexFor(slots: readonly Slot[], { createdAt }: Incoming, version: number): number {
+  return slots.findLastIndex((slot) => (+rowOf(slot).createdAt - +createdAt || slot.version! - version) < 0) + 1;
 }
 
 /** Entries right before a recorded creation tell of that creation again, unless they end with a deletion. */

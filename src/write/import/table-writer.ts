@@ -60,6 +60,7 @@ export class TableWriter {
     for (const [known, state] of values.whole) {
       await updateVersions(db, store, [known], sql`state = ${JSON.stringify(state)}, base_version = NULL`);
     }
+    for (const [known, tenant] of values.tenants) await updateVersions(db, store, [known], sql`tenant_key = ${tenant}`);
     for (const [known, previous] of values.previous) {
       await updateVersions(db, store, [known], sql`previous = ${JSON.stringify(previous)}`);
     }

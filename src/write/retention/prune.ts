@@ -2,14 +2,16 @@ import { grouped } from "../../base/grouped";
 import { checkChoice, invalidOption } from "../../base/options-check";
 import type { Connection } from "../../base/sql/connection";
 import { PAGE_SIZE, pagesOf } from "../../base/sql/pages";
-import { raw, sql } from "../../base/sql/sql";
-import { READS_PER_QUERY, unionOf } from "../../base/sql/union";
+import { join, raw, sql } from "../../base/sql/sql";
+import { readAll, READS_PER_QUERY, unionOf } from "../../base/sql/union";
 import { type CallScope, reading, transact } from "../../capture/entry/scope";
 import { type Expired, expiredIn, rangesOf, removeExpired, type VersionRange } from "../../capture/record/expired";
 import type { Model } from "../../model/model";
 import { lockRecords } from "../../read/history/live-record";
 import { abandonedParts } from "../../store/draft-parts";
 import { hasLimits } from "../../store/kept";
+import { idSql } from "../../store/reuses";
+import { handoverAmong } from "../../store/tenant-scope";
 import { deleteVersions } from "../../store/version-rows";
 import { batchesOf, type BatchOptions, checkBatchOptions, type KeyPager, recordIds } from "../batches";
 import { Archive } from "./archive";
@@ -73,13 +75,15 @@ async function pruneRanges(
   scope: CallScope,
   model: Model,
   ranges: VersionRange[],
-  { batchSize = PAGE_SIZE, dryRun, signal }: PruneOptions,
+  { batchSize = PAGE_SIZE, dryRun, signal, archive: path }: PruneOptions,
   archive: Archive | undefined,
 ): Promise<number> {
   const nextBatch = (db: Connection, among: VersionRange[]): Promise<Expired[]> => {
     const reads = among.map((range) => expiredIn(scope.runtime, model, range, batchSize, scope.tenant));
     return db.rows<Expired>(sql`${unionOf(reads)} LIMIT ${raw(String(batchSize))}`);
   };
+  const removable = async (db: Connection, found: Expired[]): Promise<Expired[]> =>
+    path === undefined || scope.tenant === undefined ? found : withoutHandovers(db, model, found);
   const expired = { next: () => reading(scope, (db) => nextBatch(db, ranges), "master") };
   let pruned = 0;
   for await (const found of batchesOf(scope, model, { signal }, expired)) {
@@ -87,12 +91,12 @@ async function pruneRanges(
     const lastFoundIn = ({ entityId, after, before }: VersionRange): number | undefined =>
       foundByKey.get(entityId)?.findLast(({ version }) => version > after && version < before)?.version;
     const owners = ranges.filter((range) => lastFoundIn(range) !== undefined);
-    if (dryRun) pruned += found.length;
+    if (dryRun) pruned += (await reading(scope, (db) => removable(db, found), "master")).length;
     else {
       pruned += await transact(scope, async (work) => {
         await lockRecords(work, model, [...foundByKey.keys()]);
         // Read again: until the lock, erasing a later version could make one of these the latest.
-        const leaving = await nextBatch(work.db, owners);
+        const leaving = await removable(work.db, await nextBatch(work.db, owners));
         await archive?.add(
           work,
           model.store,
@@ -105,6 +109,17 @@ async function pruneRanges(
     for (const range of owners) range.after = Number(lastFoundIn(range));
   }
   return pruned;
+}
+
+/** A tenant's archive may not hold what a handover replaced, so that version could not come back whole. */
+async function withoutHandovers(db: Connection, model: Model, found: Expired[]): Promise<Expired[]> {
+  const { store } = model;
+  const reads = [...pagesOf(found)].map(
+    (page) => sql`SELECT ${raw(store.dialect.asText("v.id"))} AS id FROM ${store.sql} v
+      WHERE v.id IN (${join(page.map(({ id }) => idSql(id)))}) AND ${handoverAmong([model])}`,
+  );
+  const handovers = new Set((await readAll<{ id: string }>(db, reads)).map(({ id }) => id));
+  return found.filter(({ id }) => !handovers.has(String(id)));
 }
 
 function oneRecord(entityId: string): KeyPager<string> {
