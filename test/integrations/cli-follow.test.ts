@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DataSource } from "typeorm";
-import { withVersioning } from "typeorm-versioned";
+import { VersionRepository, withVersioning } from "typeorm-versioned";
 import { Counter, Gauge, nameOf } from "../read/feed/reader";
 import { describeEachDatabase } from "../support/databases";
 import { commandLine } from "./command-line";
@@ -53,6 +53,23 @@ describeEachDatabase("export --follow", (db) => {
     const { names } = await followFor(1, ["counter", "--since", "2002-01-01"]);
     expect(names.filter((name) => name.endsWith("#1"))).toEqual([]);
     expect((await followFor(2, ["--until", "2002-01-01"])).names).toEqual(["counter 1 #1", "counter 2 #1"]);
+  });
+
+  it("marks a changeset of which it prints a part", async () => {
+    const file = join(folder, "parts");
+    await followFor((await run("export")).out.split("\n").length - 1, ["--cursor-file", file]);
+    const cursor = readFileSync(file);
+    await dataSource.transaction(async (manager) => {
+      for (const entity of entities) await manager.insert(entity, { id: 3 });
+    });
+    const sizeWith = async (...args: string[]) => {
+      writeFileSync(file, cursor);
+      const { out } = await followFor(1, [...args, "--cursor-file", file]);
+      return JSON.parse(out.split("\n")[0]).changesetSize;
+    };
+    expect([await sizeWith(), await sizeWith("counter")]).toEqual([undefined, 2]);
+    await new VersionRepository(dataSource).erase([Gauge, 3], "all");
+    expect(await sizeWith()).toBeNull();
   });
 
   it("refuses a damaged cursor file and leaves it, and a cursor file without --follow", async () => {
