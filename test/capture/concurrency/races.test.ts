@@ -119,8 +119,11 @@ describeEachCapture("another connection writes between any two statements", (db)
         db.kind === "postgres"
           ? /REPEATABLE|SERIAL/.test(isolation)
           : db.kind === "mariadb" && galeraPorts().length > 0;
+      // Inside a transaction, a Galera node may have heard of the key's coming and not yet of its going.
+      const lags = (error: { code?: string }) =>
+        galeraPorts().length > 0 && intrusion === "the key comes and goes" && error.code === "ER_DUP_ENTRY";
       const attempt: Write = (manager) =>
-        work(manager).catch((error) => expect((refusable && isRetryable(error)) || error).toBe(true));
+        work(manager).catch((error) => expect((refusable && isRetryable(error)) || lags(error) || error).toBe(true));
 
       for (let step = 1, interrupted = true; interrupted; step++) {
         await reset();
