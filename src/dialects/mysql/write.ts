@@ -11,7 +11,7 @@ import type { Table } from "../../model/table";
 import { matchIncoming } from "../shared/incoming";
 import { type KeyEncoding, writeReturningKeys } from "../shared/returning";
 import { amongTuples } from "../shared/tuples";
-import type { CombiningConnection } from "./combining-connection";
+import { CombiningConnection } from "./combining-connection";
 import { discountWarnings, incomingCount, notingConflicts } from "./conflicts";
 import { driverSettings } from "./driver-settings";
 
@@ -39,9 +39,9 @@ export async function writeOnMysql(db: Connection, statement: Statement, expecte
   }
 
   if (overwrites || !statement.returning) {
-    await (db as CombiningConnection).open(
-      sql`SET @versioning_met = SPACE(0), @versioning_id = LAST_INSERT_ID(), @versioning_0 = LAST_INSERT_ID(0)`,
-    );
+    const reset = sql`SET @versioning_met = SPACE(0), @versioning_id = LAST_INSERT_ID(), @versioning_0 = LAST_INSERT_ID(0)`;
+    // A clone may write to a DataSource without the plugin.
+    await (db instanceof CombiningConnection ? db.open(reset) : db.query(reset));
   }
   const { statement: noting, warnings } = overwrites ? notingConflicts(statement) : { statement, warnings: 0 };
   const written: Written = statement.returning

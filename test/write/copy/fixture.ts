@@ -39,7 +39,8 @@ export class Fixture extends SharedConnection {
     const spy = jest.spyOn(this.dataSource.logger, "logQuery");
     try {
       await work();
-      return spy.mock.calls.length;
+      // MariaDB sends short statements together, and long ones alone.
+      return spy.mock.calls.flatMap(([text]) => text.replace(/; END$/, "").split("; ")).length;
     } finally {
       spy.mockRestore();
     }
