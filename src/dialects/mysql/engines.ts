@@ -1,7 +1,7 @@
 import type { EntityMetadata } from "typeorm";
 import { VersioningError } from "../../base/errors";
 import type { Connection } from "../../base/sql/connection";
-import { join, sql } from "../../base/sql/sql";
+import { join, raw, sql } from "../../base/sql/sql";
 import { dataSourceOf } from "../../base/typeorm/metadata";
 import type { Table } from "../../model/table";
 
@@ -9,6 +9,11 @@ import type { Table } from "../../model/table";
 
 const WITHOUT_TRANSACTIONS = /^(MyISAM|MRG_MyISAM|MERGE|Aria|MEMORY|HEAP|CSV|ARCHIVE|BLACKHOLE)$/i;
 
+// Only MariaDB runs what is in this comment. Its row has no table's name.
+const GALERA_WITHOUT_BINLOG = raw(`/*M! UNION ALL SELECT NULL, NULL FROM information_schema.GLOBAL_VARIABLES
+  WHERE VARIABLE_NAME = 'WSREP_ON' AND VARIABLE_VALUE = 'ON' AND @@log_bin = 0 */`);
+
+const warned = new WeakSet<object>();
 const checked = new WeakSet<EntityMetadata>();
 
 /** Refuses a versioned entity that asks for such an engine. */
@@ -26,9 +31,22 @@ export async function checkEngines(db: Connection, { model, link, metadata }: Ta
       JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE AND e.TRANSACTIONS = 'NO'
       WHERE t.TABLE_SCHEMA = ${database} AND t.TABLE_NAME = ${tableName}`;
   });
-  const [found] = await db.rows<{ name: string; engine: string }>(join(reads, " UNION ALL "));
-  if (found) throw unsupported(found.name, found.engine);
+  type Row = { name: string | null; engine: string };
+  for (const { name, engine } of await db.rows<Row>(sql`${join(reads, " UNION ALL ")} ${GALERA_WITHOUT_BINLOG}`)) {
+    if (name !== null) throw unsupported(name, engine);
+    warnOfGalera(dataSourceOf(metadata));
+  }
   checked.add(metadata);
+}
+
+function warnOfGalera(dataSource: object): void {
+  if (warned.has(dataSource)) return;
+  warned.add(dataSource);
+  process.emitWarning(
+    `This Galera node runs without log_bin. A write that fails in a nested transaction can then make MariaDB send a ` +
+      `broken write set, on which the other nodes leave the cluster. Switch on log_bin on every node.`,
+    { code: "TYPEORM_VERSIONED_GALERA" },
+  );
 }
 
 function unsupported(table: string, engine: string): VersioningError {
