@@ -84,6 +84,8 @@ export function useTwins(db: CapturingDatabase, schema: TwinSchema): Twins {
     plain = new DataSource({ ...second.options(), entities, ...schema.options } as DataSourceOptions);
     await plain.initialize();
     if (db.kind === "sqlite") await plain.query("PRAGMA synchronous = OFF");
+    // The driver `sqlite3` runs statements that are sent side by side in any order, unless it is told not to.
+    if ((plain.options.type as string) === "sqlite") (plain.driver as any).databaseConnection.serialize();
     await plain.synchronize();
     Object.assign(twins, await db.open(entities, schema.versioning, schema.options));
   }, 120_000);
