@@ -63,7 +63,7 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
   options: HistoryViewerOptions<Request>,
 ): HistoryViewer<Request> {
   checkViewerOptions(options);
-  const { dataSource, authorize, writable = false, actor = signedInActor, title = "History", pageSize = 25 } = options;
+  const { dataSource, authorize, writable = false, actor, title = "History", pageSize = 25 } = options;
   const { timeZone, onError = (error: unknown) => console.error(error) } = options;
 
   async function answer(
@@ -114,7 +114,7 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
     }
 
     const form = await readForm(request);
-    const signedIn = await actor(request);
+    const signedIn = await (actor ? actor(request) : signedInActor(request));
     if (!signedIn) throw new Refusal(403, "Sign in first: every change is recorded under its actor.");
     // Checked now: a write would let a `request.user` without an id pass as nobody.
     storedActor(dataSource, directory.runtime.catalog, signedIn);

@@ -108,12 +108,13 @@ async function* located(source: Iterable<unknown> | AsyncIterable<unknown>): Asy
   let number = 0;
   for await (const value of all) {
     if (number === 0 && types.isUint8Array(value)) {
-      return yield* objectsIn(
+      yield* objectsIn(
         (async function* () {
           yield value;
           yield* all as AsyncGenerator<Uint8Array>;
         })(),
       );
+      return;
     }
     number++;
     if (typeof value !== "string") yield { place: `Entry ${number}`, value };

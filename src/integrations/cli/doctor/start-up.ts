@@ -1,4 +1,4 @@
-import { DataSource, type DataSourceOptions } from "typeorm";
+import { DataSource } from "typeorm";
 import { leaveSchemaAlone, missingDatabase, readDataSource } from "../open-data-source";
 
 /** Connecting may create PostgreSQL's extensions, switch an SQLite file's journal, or have sql.js save. */
@@ -11,7 +11,7 @@ export async function startUntouched(file: string, onLoad: (dataSource: DataSour
   const initialize = Reflect.get(prototype, "initialize");
   const start = (dataSource: DataSource, connect: typeof initialize): Promise<DataSource> => {
     leaveSchemaAlone(dataSource);
-    dataSource.setOptions(UNTOUCHED as Partial<DataSourceOptions>);
+    dataSource.setOptions(UNTOUCHED);
     const missing = missingDatabase(dataSource);
     const starting = missing ? Promise.reject(missing) : connect.call(dataSource);
     started.set(dataSource, starting);
@@ -24,7 +24,7 @@ export async function startUntouched(file: string, onLoad: (dataSource: DataSour
   let isLoading = true;
   prototype.initialize = function (this: DataSource) {
     return isLoading ? start(this, initialize) : initialize.call(this);
-  } as typeof initialize;
+  };
   try {
     const dataSource = await readDataSource(file);
     onLoad(dataSource);
