@@ -114,7 +114,7 @@ export function createHistoryViewer<Request extends IncomingMessage = IncomingMe
     }
 
     const form = await readForm(request);
-    const signedIn = await (actor ? actor(request) : signedInActor(request));
+    const signedIn = actor ? await actor(request) : signedInActor(request);
     if (!signedIn) throw new Refusal(403, "Sign in first: every change is recorded under its actor.");
     // Checked now: a write would let a `request.user` without an id pass as nobody.
     storedActor(dataSource, directory.runtime.catalog, signedIn);
