@@ -48,14 +48,14 @@ export interface RelatedChange {
 
 /** An unsaved state of a record, with what `save()` would have written to others. */
 export interface Draft<T = unknown> extends EntityVersion<T> {
-  /** What it would do to related records. */
-  readonly related: RelatedChange[];
+  /** What it would do to related records. Always set; optional so that any version can be assigned to a draft. */
+  readonly related?: RelatedChange[];
 }
 
 /** A draft as `draft()` returns it. */
 export interface NewDraft<T = unknown> extends Draft<T> {
-  /** The record's changed fields that are not versioned, which the draft does not hold. */
-  readonly omitted: string[];
+  /** The record's changed fields that are not versioned, which the draft does not hold. Always set, like `related`. */
+  readonly omitted?: string[];
 }
 
 export async function draft(scope: CallScope, entity: unknown, options: DraftOptions = {}): Promise<NewDraft> {
